@@ -1,0 +1,1 @@
+"""Ask/tell optimization of several objectives, for expensive simulators."""

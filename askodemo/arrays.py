@@ -1,0 +1,26 @@
+"""Array types, and the two array chores that every layer has."""
+
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+_Array = TypeVar("_Array", bound=NDArray[Any])
+
+
+def read_only(array: _Array) -> _Array:
+    """Lock an array that the caller owns, and return it."""
+    array.setflags(False)
+    return array
+
+
+def with_room(array: _Array, rows: int) -> _Array:
+    """The array itself if it has that many rows, else a longer copy with some to spare."""
+    if rows <= len(array):
+        return array
+    longer = np.empty_like(array, shape=(rows + rows // 4 + 16, *array.shape[1:]))
+    longer[: len(array)] = array
+    return longer

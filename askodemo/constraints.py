@@ -1,0 +1,55 @@
+"""Limits on outputs. A limit itself is feasible."""
+
+import math
+
+import attrs
+
+from askodemo import checks
+from askodemo.errors import InvalidInput
+
+
+def _limit(value: float) -> float:
+    return checks.finite(value, "a constraint's limit")
+
+
+@attrs.frozen
+class AtMost:
+    """The output must not exceed `limit`."""
+
+    limit: float = attrs.field(converter=_limit)
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        return -math.inf, self.limit
+
+
+@attrs.frozen
+class AtLeast:
+    """The output must not fall below `limit`."""
+
+    limit: float = attrs.field(converter=_limit)
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        return self.limit, math.inf
+
+
+@attrs.frozen
+class Between:
+    """The output must lie from `lower` to `upper`."""
+
+    lower: float = attrs.field(converter=_limit)
+    upper: float = attrs.field(converter=_limit)
+
+    def __attrs_post_init__(self) -> None:
+        if self.lower > self.upper:
+            raise InvalidInput(
+                f"Between({self.lower!r}, {self.upper!r}) has its limits reversed; swap them"
+            )
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        return self.lower, self.upper
+
+
+Constraint = AtMost | AtLeast | Between
