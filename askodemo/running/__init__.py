@@ -1,0 +1,5 @@
+"""Running evaluations: the ready-made loop, and external programs."""
+
+from askodemo.running.command import Command
+
+__all__ = ["Command"]

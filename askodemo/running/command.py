@@ -1,0 +1,363 @@
+"""An external program as an `evaluate`."""
+
+import copy
+import errno
+import itertools
+import math
+import os
+import re
+import reprlib
+import shutil
+import signal
+import subprocess
+import tempfile
+import textwrap
+import time
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Self
+
+from askodemo import checks
+from askodemo.errors import EvaluationFailed, InvalidInput, WrongType
+from askodemo.problem import Problem
+from askodemo.running import processes, text_files
+from askodemo.running.inputs import (
+    STDERR,
+    STDOUT,
+    Inputs,
+    StrPath,
+    absolute,
+    check_placeholders,
+    fill,
+    gather_inputs,
+    path_text,
+)
+from askodemo.running.outputs import read_outputs
+from askodemo.running.quantities import Unreadable
+from askodemo.variables import Label
+
+if TYPE_CHECKING:
+    from askodemo import Candidate
+
+
+class Command:
+    """Runs a program once for each candidate, in a fresh folder, and reads its outputs.
+
+    Args:
+        args: The program and its arguments. No shell reads them. `{{name}}` is a variable's value.
+        templates: Text files that are written into the folder with `{{name}}` filled in.
+        files: Files and folders that are copied into the folder.
+        output: The file in the folder that holds the outputs. The default is standard output.
+        patterns: For outputs in another form than JSON, `name = value` or `name: value`:
+            a regular expression by name, whose one group is the number.
+        timeout: Seconds after which the program, and all that it started, is ended.
+        env: Environment variables to set, on top of those inherited.
+        workdir: Where the folders are made. The default is the system's temporary folder.
+        keep: Which folders stay: `"all"`, `"failed"` or `"none"`.
+
+    Relative paths start from the current folder at the time the command is made.
+    """
+
+    def __init__(
+        self,
+        args: Sequence[StrPath | float],
+        *,
+        templates: Iterable[StrPath] = (),
+        files: Iterable[StrPath] = (),
+        output: StrPath | None = None,
+        patterns: Mapping[str, str | re.Pattern[str]] | None = None,
+        timeout: float | None = None,
+        env: Mapping[str, StrPath | float] | None = None,
+        workdir: StrPath | None = None,
+        keep: str = "failed",
+    ) -> None:
+        checks.one_of(keep, "keep", ("all", "failed", "none"))
+        self._keep = keep
+        self._inputs = gather_inputs(files, templates)
+        self._env = _environment(env)
+        self._args = _arguments(args)
+        self._args[0] = _program(self._args[0], self._inputs, self._env)
+        self._output = None if output is None else _output_place(output, self._inputs)
+        self._patterns = _compiled(patterns)
+        self._timeout = seconds_or_none(timeout, "timeout")
+        self._workdir = None if workdir is None else _workdir(workdir, self._inputs)
+        self._names: tuple[str, ...] | None = None
+        self._left_behind = [
+            argument
+            for argument in self._args[1:]
+            if os.path.isfile(argument)
+            and not os.path.isabs(argument)
+            and self._inputs.source_of(Path(argument)) is None
+        ]
+
+    def __repr__(self) -> str:
+        return f"Command({self._args!r})"
+
+    def for_problem(self, problem: Problem, *, timeout: float | None = None) -> Self:
+        """A copy that reads the problem's outputs, and fails without one. `ao.run` calls this.
+
+        Raises if a placeholder is no variable. A `timeout` applies if it is the shorter one.
+        """
+        self._check_placeholders(problem.variables)
+        bound = copy.copy(self)
+        bound._names = problem.outputs
+        limits = self._timeout, seconds_or_none(timeout, "timeout")
+        bound._timeout = min(filter(None, limits), default=None)
+        return bound
+
+    def __call__(self, candidate: "Candidate") -> dict[str, object]:
+        """The outputs by name. Raises `EvaluationFailed` with the cause and the end of the log."""
+        self._check_placeholders(candidate.params)
+        folder = self.new_folder(candidate)
+        keep = self._keep == "all"
+        try:
+            return self.run_in(folder, candidate)
+        except EvaluationFailed as error:
+            keep = self._keep != "none"
+            if keep:
+                raise EvaluationFailed(f"{error}\nfolder: {folder}") from None
+            raise
+        finally:
+            if not keep:
+                shutil.rmtree(folder, ignore_errors=True)
+
+    def new_folder(self, candidate: "Candidate") -> Path:
+        """Makes an empty folder, named after the candidate's id and attempt."""
+        name = f"{candidate.id:06d}-{candidate.attempt}"
+        try:
+            if self._workdir is None:
+                return Path(tempfile.mkdtemp(prefix=f"askodemo-{name}-"))
+            self._workdir.mkdir(parents=True, exist_ok=True)
+            # Another study may share the workdir, and Dask repeats a task whose worker died.
+            folder, numbers = self._workdir / name, itertools.count(2)
+            while True:
+                try:
+                    folder.mkdir()
+                    return folder
+                except FileExistsError:
+                    folder = self._workdir / f"{name}.{next(numbers)}"
+        except OSError as error:
+            raise EvaluationFailed(f"no folder could be made to run in: {error}") from error
+
+    def run_in(self, folder: Path, candidate: "Candidate") -> dict[str, object]:
+        """One evaluation in an empty folder, which stays whatever `keep` says."""
+        self._check_placeholders(candidate.params)
+        values = {"id": candidate.id, **candidate.params}
+        try:
+            self._inputs.write(folder, candidate.params, values)
+            if self._output is not None:
+                # A copied folder may hold the result of an earlier run.
+                (folder / self._output).unlink(missing_ok=True)
+            self._execute(folder, values)
+            return self._read(folder)
+        except OSError as error:
+            raise self._failure(f"could not be run: {error}", folder) from error
+
+    def _check_placeholders(self, variables: Collection[str]) -> None:
+        known = [*variables, "id"]
+        for argument in self._args[1:]:
+            check_placeholders(argument, known, f"the argument {argument!r}")
+        for name, value in self._env.items():
+            check_placeholders(value, known, f"the environment variable {name}")
+        for template in self._inputs.templates.values():
+            check_placeholders(template.text, known, f"the template {template.source}")
+
+    def _execute(self, folder: Path, values: Mapping[str, Label]) -> None:
+        program = self._args[0]
+        args = [str(folder / program) if os.path.dirname(program) else program]
+        args += [fill(argument, values) for argument in self._args[1:]]
+        env = {**os.environ, "PWD": str(folder)}
+        env |= {name: fill(value, values) for name, value in self._env.items()}
+        with processes.ProcessTree() as tree:
+            process = _start(args, folder, env, tree.group)
+            try:
+                tree.adopt(process.pid)
+                code = processes.wait(process, self._timeout)
+                tree.settle()
+            except TimeoutError:
+                code = None
+            finally:
+                tree.end()
+                process.poll()
+        if code is None:
+            raise self._failure(f"timed out after {self._timeout:g} s", folder)
+        if code in (-signal.SIGTERM, 128 + signal.SIGTERM):
+            # A batch queue signals all processes of a job. When `run` hears of it first,
+            # it does not hold this against the candidate.
+            time.sleep(processes.GRACE_SECONDS)
+        if code:
+            raise self._failure(processes.describe_exit(code), folder)
+
+    def _read(self, folder: Path) -> dict[str, object]:
+        path = folder / (self._output or STDOUT)
+        if not path.is_file():
+            raise self._failure(f"did not write {path.relative_to(folder)}", folder)
+        found = read_outputs(path, self._names, self._patterns)
+        causes = {name: v.cause for name, v in found.items() if isinstance(v, Unreadable)}
+        outputs = {name: value for name, value in found.items() if name not in causes}
+        for name in self._names or self._patterns:
+            value = outputs.get(name)
+            if name in causes:
+                raise self._failure(f"gave no usable {name!r}: {causes[name]}", folder)
+            if not isinstance(value, float):
+                where = self._output or "its standard output"
+                raise self._failure(f"gave no {name!r} in {where}", folder)
+            if not math.isfinite(value):
+                raise self._failure(f"gave {name} = {value}", folder)
+        if not outputs:
+            details = "".join(f"; {name}: {cause}" for name, cause in list(causes.items())[-3:])
+            raise self._failure(f"gave no outputs{details}", folder)
+        return outputs if self._names else _Outputs(outputs, causes)
+
+    def _failure(self, what: str, folder: Path) -> EvaluationFailed:
+        """The first line is the cause alone, so that like failures can be grouped."""
+        lines = [f"{Path(self._args[0]).name} {what}"]
+        for log in dict.fromkeys([STDOUT, STDERR, str(self._output or STDOUT)]):
+            if end := text_files.tail(folder / log):
+                lines += [f"end of {log}:", textwrap.indent(end, "  ")]
+        for argument in self._left_behind:
+            if not (folder / argument).exists():
+                lines.append(f"{argument} is not in the folder; list it in files or templates")
+        return EvaluationFailed("\n".join(lines))
+
+
+class _Outputs(dict[str, object]):
+    """All that was printed, for a caller who has not said which names matter."""
+
+    def __init__(self, outputs: Mapping[str, object], causes: Mapping[str, str]) -> None:
+        super().__init__(outputs)
+        self._causes = causes
+
+    def __missing__(self, name: str) -> object:
+        if name in self._causes:
+            raise EvaluationFailed(f"the program gave no usable {name!r}: {self._causes[name]}")
+        raise KeyError(name)
+
+
+def seconds_or_none(value: object, what: str) -> float | None:
+    if value is None:
+        return None
+    seconds = checks.number(value, what)
+    if isinstance(value, bool) or not seconds > 0:
+        raise InvalidInput(f"{what} must be a number of seconds above 0, not {value!r}")
+    return seconds if math.isfinite(seconds) else None
+
+
+def _start(
+    args: list[str], folder: Path, env: Mapping[str, str], group: int | None
+) -> subprocess.Popen[bytes]:
+    # The logs are files, not pipes: no amount of output can block the program or fill memory.
+    with (folder / STDOUT).open("wb") as stdout, (folder / STDERR).open("wb") as stderr:
+        tries = itertools.count()
+        while True:
+            try:
+                return subprocess.Popen(
+                    args,
+                    cwd=folder,
+                    env=env,
+                    stdin=subprocess.DEVNULL,
+                    stdout=stdout,
+                    stderr=stderr,
+                    process_group=group,
+                    creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+                )
+            except OSError as error:
+                # Another thread's child holds a freshly copied program open until its own exec.
+                if error.errno != errno.ETXTBSY or next(tries) == 100:
+                    raise
+                time.sleep(0.01)
+
+
+def _text(value: object, what: str) -> str:
+    is_number = isinstance(value, int | float) and not isinstance(value, bool)
+    return str(value) if is_number else path_text(value, what)
+
+
+def _arguments(args: object) -> list[str]:
+    if isinstance(args, str | os.PathLike):
+        raise WrongType(
+            f"args must be a list such as {str(args).split()!r}, not one text: no shell splits it"
+        )
+    arguments = [_text(argument, "each of args") for argument in checks.listed(args, "args")]
+    if not arguments:
+        raise InvalidInput("args is empty; give the program, then its arguments")
+    return arguments
+
+
+def _program(name: str, inputs: Inputs, env: Mapping[str, str]) -> str:
+    """A bare name for the PATH of the machine that runs it, a path in the folder, or a full one."""
+    if not os.path.dirname(name) and shutil.which(name, path=env.get("PATH")):
+        found = shutil.which(name, path=env.get("PATH"))
+        return name if os.path.isabs(found or name) else str(absolute(found, "the program"))
+    source = inputs.source_of(Path(name))
+    path = source or absolute(name, "the program")
+    if not path.is_file():
+        where = f"at {path}" if os.path.dirname(name) else "on the PATH"
+        raise InvalidInput(
+            f"the program {name!r} was not found {where}; install it or fix the path"
+        )
+    if not os.access(path, os.X_OK):
+        raise InvalidInput(
+            f"the program {path} is not executable; use chmod +x, or put its interpreter first"
+        )
+    return os.path.join(os.curdir, name) if source else str(path)
+
+
+def _named(given: object, what: str) -> Mapping[str, object]:
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping) or not all(isinstance(name, str) for name in given):
+        raise WrongType(f"{what} must be a dict by name, not {reprlib.repr(given)}")
+    return given
+
+
+def _environment(env: object) -> dict[str, str]:
+    given = _named(env, "env")
+    for name in given:
+        if not name or "=" in name or "\0" in name:
+            raise InvalidInput(f"{name!r} cannot be the name of an environment variable")
+    return {name: _text(value, f"env[{name!r}]") for name, value in given.items()}
+
+
+def _compiled(patterns: object) -> dict[str, re.Pattern[str]]:
+    compiled = {}
+    for name, given in _named(patterns, "patterns").items():
+        what = f"the pattern for {name!r}"
+        if not isinstance(getattr(given, "pattern", given), str):
+            raise WrongType(f"{what} must be a regular expression, not {reprlib.repr(given)}")
+        try:
+            pattern = given if isinstance(given, re.Pattern) else re.compile(str(given), re.M)
+        except re.error as error:
+            raise InvalidInput(f"{what} is not a regular expression: {error}") from None
+        if pattern.groups != 1:
+            raise InvalidInput(
+                f"{what} has {pattern.groups} groups; it needs one, around the number, "
+                r"as in 'gain is (\S+)'; write others as (?:…)"
+            )
+        compiled[name] = pattern
+    return compiled
+
+
+def _output_place(output: object, inputs: Inputs) -> Path:
+    place = Path(path_text(output, "output"))
+    if place.is_absolute() or ".." in place.parts or not place.parts:
+        raise InvalidInput(
+            f"output must be a file inside the attempt's own folder, such as 'result.txt', "
+            f"not {str(output)!r}"
+        )
+    if place in inputs.templates or place in inputs.files or place == Path("params.json"):
+        raise InvalidInput(
+            f"output {str(place)!r} is also an input; name a file the program writes"
+        )
+    return place
+
+
+def _workdir(workdir: object, inputs: Inputs) -> Path:
+    path = absolute(workdir, "workdir")
+    nearest = next(folder for folder in (path, *path.parents) if os.path.exists(folder))
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise InvalidInput(f"workdir {path} cannot be used: {nearest} is not a writable folder")
+    for source in inputs.files.values():
+        if path.is_relative_to(source):
+            raise InvalidInput(f"workdir {path} is inside {source}, which is copied; move it out")
+    return path

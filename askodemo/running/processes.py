@@ -1,0 +1,161 @@
+"""Child processes that end together, even when the process that started them is killed.
+
+This file also runs as a script, to clean up after a dead owner, so it imports no askodemo.
+"""
+
+import contextlib
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextvars import ContextVar
+from types import TracebackType
+from typing import Self
+
+import psutil
+
+# Time to hand back a licence, between SIGTERM and SIGKILL.
+GRACE_SECONDS = 1.0
+# Nothing is ever written to its input, so `read` returns exactly when the owner has died.
+_WATCHDOG = 'trap "" HUP INT TERM; read line; "$0" -P "$1" $$; kill -s KILL 0'
+
+_cancelled: ContextVar[threading.Event | None] = ContextVar("cancelled", default=None)
+
+
+class ProcessTree:
+    """A process group and all that descends from it. Leaving the `with` block ends it.
+
+    The group is apart from the terminal's, so Ctrl-C does not reach it. Its leader is an idle
+    watchdog. Windows has no such groups: there the tree is what descends from `adopt`ed processes.
+    """
+
+    def __init__(self) -> None:
+        self._roots: set[psutil.Process] = set()
+        self._watchdog = None
+        self.group: int | None = None
+        if sys.platform != "win32":
+            self._watchdog = subprocess.Popen(
+                ["/bin/sh", "-c", _WATCHDOG, sys.executable, __file__],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+                process_group=0,
+            )
+            self.group = self._watchdog.pid
+
+    def adopt(self, pid: int) -> None:
+        """Keeps hold of a process even if it moves to a group of its own."""
+        with contextlib.suppress(psutil.Error):
+            self._roots.add(psutil.Process(pid))
+
+    def settle(self) -> None:
+        """Gives stragglers, such as a `tee` with output still to write, a moment to finish."""
+        _wait_for(_members(self.group, self._roots))
+
+    def end(self) -> None:
+        _end(self.group, self._roots)
+        if self._watchdog is not None:
+            self._watchdog.kill()
+            self._watchdog.communicate()
+        # The number is free for another process now.
+        self._watchdog = self.group = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: object, traceback: TracebackType | None
+    ) -> None:
+        self.end()
+
+
+@contextlib.contextmanager
+def cancelled_by(event: threading.Event | None) -> Iterator[None]:
+    """Makes `wait` give up, in this thread, once the event is set."""
+    token = _cancelled.set(event)
+    try:
+        yield
+    finally:
+        _cancelled.reset(token)
+
+
+def wait(process: subprocess.Popen[bytes], timeout: float | None) -> int:
+    """The exit code. Raises TimeoutError, or InterruptedError if cancelled."""
+    start, cancelled = time.monotonic(), _cancelled.get()
+    while (code := process.poll()) is None:
+        elapsed = time.monotonic() - start
+        if timeout is not None and elapsed >= timeout:
+            raise TimeoutError
+        if cancelled is not None and cancelled.is_set():
+            raise InterruptedError
+        time.sleep(min(0.001 + elapsed / 100, 0.05))
+    return code
+
+
+def describe_exit(code: int) -> str:
+    if code >= 0:
+        return f"exited with code {code}"
+    names = {known.value: known.name for known in signal.Signals}
+    return f"was killed by {names.get(-code, f'signal {-code}')}"
+
+
+def _end(group: int | None, roots: set[psutil.Process]) -> None:
+    members = _members(group, roots)
+    if not members:
+        return
+    for process in members:
+        with contextlib.suppress(psutil.Error):
+            process.terminate()
+    _wait_for(members)
+    # Survivors may start others meanwhile. The limit is for those that we may not signal.
+    for _ in range(5):
+        members = _members(group, members)
+        for process in members:
+            with contextlib.suppress(psutil.Error):
+                process.kill()
+        _wait_for(members)
+
+
+def _members(group: int | None, roots: set[psutil.Process]) -> set[psutil.Process]:
+    """The living roots and members of the group, their descendants, and the groups those lead."""
+    found: set[psutil.Process] = set()
+    new = set(filter(_alive, roots)) | _in_groups({group} if group else set())
+    while new := {process for process in new - found if process.pid not in (group, os.getpid())}:
+        found |= new
+        descendants: set[psutil.Process] = set()
+        for process in new:
+            with contextlib.suppress(psutil.Error):
+                descendants.update(filter(_alive, process.children(recursive=True)))
+        new = descendants | _in_groups({process.pid for process in new})
+    return found
+
+
+def _in_groups(groups: set[int]) -> set[psutil.Process]:
+    found = set()
+    if groups and sys.platform != "win32":
+        for pid in psutil.pids():
+            with contextlib.suppress(OSError, psutil.Error):
+                if pid and os.getpgid(pid) in groups:
+                    found.add(psutil.Process(pid))
+    return set(filter(_alive, found))
+
+
+def _alive(process: psutil.Process) -> bool:
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.Error:
+        return False
+
+
+def _wait_for(processes: set[psutil.Process]) -> None:
+    # psutil.wait_procs would take the exit codes away from those who started the processes.
+    deadline = time.monotonic() + GRACE_SECONDS
+    while any(map(_alive, processes)) and time.monotonic() < deadline:
+        time.sleep(0.005)
+
+
+if __name__ == "__main__":
+    _end(int(sys.argv[1]), set())
