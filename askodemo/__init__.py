@@ -1,1 +1,131 @@
 """Ask/tell optimization of several objectives, for expensive simulators."""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from askodemo.constraints import AtLeast, AtMost, Between
+from askodemo.errors import (
+    AskodemoError,
+    ConflictingResult,
+    EvaluationFailed,
+    Exhausted,
+    FailureStreak,
+    InvalidInput,
+    MissingExtra,
+    MissingName,
+    PartError,
+    StorageError,
+    StudyInUse,
+    StudyMismatch,
+    UnknownCandidate,
+    WrongLength,
+    WrongType,
+)
+from askodemo.problem import Problem
+from askodemo.strategies.archives.epsilon_box import EpsilonBoxArchive
+from askodemo.strategies.archives.pareto import ParetoArchive
+from askodemo.strategies.context import Context
+from askodemo.strategies.evaluations import Evaluations
+from askodemo.strategies.initializers.orthogonal import OrthogonalInitializer
+from askodemo.strategies.initializers.uniform import RandomInitializer
+from askodemo.strategies.populations.dominance_replacement import DominanceReplacement
+from askodemo.strategies.populations.one_to_one import OneToOneReplacement
+from askodemo.strategies.recipes import auto, eps_demo, eps_moea, eps_odemo, eps_omoea
+from askodemo.strategies.roles import (
+    Algorithm,
+    Archive,
+    Children,
+    Initializer,
+    PopulationUpdate,
+    Variation,
+)
+from askodemo.strategies.variations.differential import DifferentialEvolution
+from askodemo.strategies.variations.simulated_binary import SimulatedBinaryCrossover
+from askodemo.study.candidate import Batch, Candidate
+from askodemo.study.loading import load
+from askodemo.study.optimizer import Optimizer
+from askodemo.study.results import Results
+from askodemo.variables import Choice, Integer, Ordinal, Real
+
+__version__ = "0.1.0"
+__all__ = [
+    "Algorithm",
+    "Archive",
+    "AskodemoError",
+    "AtLeast",
+    "AtMost",
+    "Batch",
+    "Between",
+    "Candidate",
+    "Children",
+    "Choice",
+    "Command",
+    "ConflictingResult",
+    "Context",
+    "DifferentialEvolution",
+    "DominanceReplacement",
+    "EpsilonBoxArchive",
+    "EvaluationFailed",
+    "Evaluations",
+    "Exhausted",
+    "FailureStreak",
+    "Initializer",
+    "Integer",
+    "InvalidInput",
+    "MissingExtra",
+    "MissingName",
+    "OneToOneReplacement",
+    "Optimizer",
+    "Ordinal",
+    "OrthogonalInitializer",
+    "ParetoArchive",
+    "PartError",
+    "PopulationUpdate",
+    "Problem",
+    "RandomInitializer",
+    "Real",
+    "Results",
+    "SimulatedBinaryCrossover",
+    "StorageError",
+    "StudyInUse",
+    "StudyMismatch",
+    "UnknownCandidate",
+    "Variation",
+    "WrongLength",
+    "WrongType",
+    "after_seconds",
+    "after_stall",
+    "auto",
+    "eps_demo",
+    "eps_moea",
+    "eps_odemo",
+    "eps_omoea",
+    "load",
+    "run",
+    "tell_csv",
+    "write_report",
+]
+
+# These load on first use, so that a user's own loop imports no more than it needs.
+_HOMES = {
+    "Command": "running",
+    "after_seconds": "running",
+    "after_stall": "running",
+    "run": "running",
+    "tell_csv": "csv_import",
+    "write_report": "report",
+}
+
+if TYPE_CHECKING:
+    from askodemo.csv_import import tell_csv
+    from askodemo.report import write_report
+    from askodemo.running import Command, after_seconds, after_stall, run
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'askodemo' has no attribute {name!r}")
+        return getattr(importlib.import_module(f"askodemo.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -32,7 +32,9 @@ class UnitCube:
             for column, variable in enumerate(variables)
             if isinstance(variable, Ordinal)
         }
-        self._lower, self._upper = np.array([_bounds(each) for each in variables], dtype=float).T.copy()
+        self._lower, self._upper = np.array(
+            [_bounds(each) for each in variables], dtype=float
+        ).T.copy()
         self._start, self._width = self._lower.copy(), self._upper - self._lower
         self._start[self._logs] = np.log(self._lower[self._logs])
         self._width[self._logs] = np.log(self._upper[self._logs]) - self._start[self._logs]
@@ -74,11 +76,12 @@ class UnitCube:
         snapped[..., self._discrete] = (self._cell(unit) + 0.5) / self._cells
         return snapped
 
-    def contains(self, x: Floats) -> Bools:
-        inside: Bools = np.all((x >= self._lower) & (x <= self._upper), axis=1)
+    def strays(self, x: Floats) -> Bools:
+        """Which coordinates lie outside the bounds or off their catalogue."""
+        stray: Bools = (x < self._lower) | (x > self._upper)
         for column, catalogue in self._catalogues.items():
-            inside &= np.isin(x[:, column], catalogue)
-        return inside
+            stray[:, column] = ~np.isin(x[:, column], catalogue)
+        return stray
 
     def _cell(self, unit: Floats) -> Floats:
         return np.clip(np.floor(unit[..., self._discrete] * self._cells), 0, self._cells - 1)

@@ -10,6 +10,5 @@ def require(module: str, extra: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        raise MissingExtra(
-            f'this needs {module.partition(".")[0]}; install it with: pip install "askodemo[{extra}]"'
-        ) from error
+        package, command = module.partition(".")[0], f'pip install "askodemo[{extra}]"'
+        raise MissingExtra(f"this needs {package}; install it with: {command}") from error

@@ -39,7 +39,9 @@ class Problem:
         self.__attrs_init__(
             _named(variables, "variables", '{"width": ao.Real(1, 5)}'),
             _named(objectives, "objectives", '{"mass": "min"}'),
-            _named({} if constraints is None else constraints, "constraints", '{"g": ao.AtMost(0)}'),
+            _named(
+                {} if constraints is None else constraints, "constraints", '{"g": ao.AtMost(0)}'
+            ),
         )
         if not self.variables or not self.objectives:
             raise InvalidInput("a problem needs at least one variable and one objective")
@@ -101,7 +103,9 @@ def params_of(problem: Problem, x: Floats) -> dict[str, Any]:
 
 def objective_signs(problem: Problem) -> Floats:
     """The factor that turns each objective into one to minimize."""
-    return read_only(np.array([1.0 if way == "min" else -1.0 for way in problem.objectives.values()]))
+    return read_only(
+        np.array([1.0 if way == "min" else -1.0 for way in problem.objectives.values()])
+    )
 
 
 def constraint_values(problem: Problem, outputs: Floats) -> Floats:

@@ -89,7 +89,9 @@ class Ordinal:
         given = [_plain(level) for level in checks.listed(levels, "Ordinal's levels")]
         if not given:
             raise InvalidInput("Ordinal needs at least one level")
-        sizes = [checks.finite(level, "an Ordinal's level (for labels use Choice)") for level in given]
+        sizes = [
+            checks.finite(level, "an Ordinal's level (for labels use Choice)") for level in given
+        ]
         if all(isinstance(level, int) for level in given):
             sizes = [int(size) for size in sizes]
         sizes.sort()

@@ -1,0 +1,1 @@
+"""Algorithms as values: the four roles, their parts, and the recipes over them."""

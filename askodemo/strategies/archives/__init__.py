@@ -1,0 +1,1 @@
+"""Parts that keep the best results."""

@@ -1,0 +1,59 @@
+"""The ε-box archive of ε-MOEA and ε-ODEMO."""
+
+import attrs
+
+from askodemo.arrays import Floats, read_only
+from askodemo.boxes import box_winners
+from askodemo.per_objective import PerObjective, as_setting, as_vector
+from askodemo.strategies.archives.automatic_epsilon import automatic_epsilon
+from askodemo.strategies.checkpoints import last_checkpoint
+from askodemo.strategies.context import Context
+from askodemo.strategies.evaluations import Evaluations
+
+
+def _epsilon(given: PerObjective | None) -> PerObjective | None:
+    return None if given is None else as_setting(given, "epsilon", positive=True)
+
+
+def _origin(given: PerObjective) -> PerObjective:
+    return as_setting(given, "origin")
+
+
+@attrs.frozen
+class EpsilonBoxArchive:
+    """Keeps one result in each non-dominated box of a grid.
+
+    `epsilon` is the boxes' size and `origin` a corner of the grid, in the user's units: a number,
+    a sequence or a mapping by objective. With `epsilon=None` the boxes follow the front's extent,
+    aiming at about 100 members, and are redrawn each time the answers have grown by a fifth.
+    """
+
+    epsilon: PerObjective | None = attrs.field(default=None, converter=_epsilon, hash=False)
+    origin: PerObjective = attrs.field(default=0.0, converter=_origin, hash=False)
+    takes_groups = True
+
+    def check(self, context: Context) -> None:
+        self._grid(context)
+
+    def box_size(self, context: Context) -> Floats:
+        """The ε in force. It is 0 for an objective that is compared exactly."""
+        return self._grid(context)[0]
+
+    def admit(self, context: Context, newcomers: Evaluations) -> Evaluations:
+        answers = len(context.history)
+        redrawn = self.epsilon is None and last_checkpoint(answers) > answers - len(newcomers)
+        pool = (context.history if redrawn else context.archive + newcomers).least_violating()
+        return pool[box_winners(pool.objectives, *self._grid(context))]
+
+    def _grid(self, context: Context) -> tuple[Floats, Floats]:
+        names = context.objective_names
+        seen = last_checkpoint(len(context.history)) if self.epsilon is None else 0
+
+        def grid() -> tuple[Floats, Floats]:
+            origin = as_vector(self.origin, names, "origin") * context.objective_signs
+            if self.epsilon is not None:
+                return as_vector(self.epsilon, names, "epsilon"), origin
+            values = context.history[:seen].least_violating().objectives
+            return read_only(automatic_epsilon(values)), origin
+
+        return context.cached(self, seen, grid)

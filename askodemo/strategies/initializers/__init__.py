@@ -1,0 +1,1 @@
+"""Parts that lay out the first points."""

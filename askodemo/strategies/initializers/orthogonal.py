@@ -1,0 +1,64 @@
+"""Leung and Wang's orthogonal array, computed row by row."""
+
+import functools
+import itertools
+import math
+
+import attrs
+import numpy as np
+
+from askodemo.arrays import Floats, Ints, read_only
+from askodemo.strategies import fields
+from askodemo.strategies.context import Context
+
+MOST_LEVELS = 10_000
+_GOLDEN_SHARE = (math.sqrt(5) - 1) / 2
+
+
+@attrs.frozen
+class OrthogonalInitializer:
+    """A grid of `levels` values a variable, on which each pair of variables meets evenly.
+
+    By default there are levels² rows, with 21 levels up to 22 variables, else the smallest prime
+    that is at least the variables less one. Given `levels`, there are levels³ rows or more if the
+    variables need them. The array is strictly orthogonal only when `levels` is prime.
+    """
+
+    levels: int | None = attrs.field(default=None, validator=fields.count(2, MOST_LEVELS))
+    origin = "orthogonal"
+
+    def design_size(self, context: Context) -> int:
+        levels, generators = _layout(self.levels, context.dimension)
+        size: int = levels ** len(generators)
+        return size
+
+    def design(self, context: Context, count: int) -> Floats:
+        levels, generators = _layout(self.levels, context.dimension)
+        size = self.design_size(context)
+        # In this order any first rows are spread out, should the budget end among them.
+        stride = next(
+            s for s in itertools.count(round(size * _GOLDEN_SHARE)) if math.gcd(s, size) == 1
+        )
+        rows = np.arange(context.ask_number, context.ask_number + count) * stride % size
+        digits = rows[:, None] // levels ** np.arange(len(generators))[::-1] % levels
+        grid = digits @ generators % levels
+        # A discrete variable's end levels own as much of the interval as the others do.
+        points: Floats = np.where(context.levels, (grid + 0.5) / levels, grid / (levels - 1))
+        return points
+
+
+@functools.lru_cache(maxsize=16)
+def _layout(levels: int | None, dimension: int) -> tuple[int, Ints]:
+    """The levels, and for each column its weight on each digit of the row number."""
+    if levels is None:
+        levels = 21 if dimension <= 22 else next(filter(_is_prime, itertools.count(dimension - 1)))
+    digits = next(j for j in itertools.count(1) if (levels**j - 1) // (levels - 1) >= dimension)
+    columns: list[Ints] = []
+    for basic in np.eye(digits, dtype=np.int64):
+        mixed = (earlier * t + basic for earlier in columns.copy() for t in range(1, levels))
+        columns += itertools.islice(itertools.chain([basic], mixed), dimension - len(columns))
+    return levels, read_only(np.array(columns).T % levels)
+
+
+def _is_prime(number: int) -> bool:
+    return all(number % divisor for divisor in range(2, math.isqrt(number) + 1))

@@ -1,0 +1,89 @@
+"""Checks on what parts return. Each error names the part."""
+
+import reprlib
+from typing import NamedTuple
+
+import numpy as np
+
+from askodemo.arrays import Floats
+from askodemo.errors import PartError
+from askodemo.strategies.context import Context
+from askodemo.strategies.evaluations import Columns, Evaluations, fetches_from
+from askodemo.strategies.roles import Children, Initializer, Variation
+
+# These say that the user supplied the row.
+_RESERVED_ORIGINS = ("added", "enqueued")
+
+
+class Brood(NamedTuple):
+    """Checked points that the caller owns, with a parent and an origin for each."""
+
+    points: Floats
+    parents: list[int]
+    origins: list[str]
+
+
+def name_of(part: object) -> str:
+    """What a part's rows have as their origin: its `origin` if it has one, else its class."""
+    return getattr(part, "origin", None) or type(part).__name__
+
+
+def design_size(initializer: Initializer, context: Context) -> int:
+    size = initializer.design_size(context)
+    if not isinstance(size, int | np.integer) or size < 0:
+        raise _broken(initializer, "design_size", f"a whole number from 0 up, not {size!r}")
+    return int(size)
+
+
+def design(initializer: Initializer, context: Context, count: int) -> Brood:
+    points = _points(initializer, "design", initializer.design(context, count), context, count)
+    return Brood(points, [-1] * count, [name_of(initializer)] * count)
+
+
+def breed(variation: Variation, context: Context, count: int) -> Brood:
+    children = variation.breed(context, count)
+    if not isinstance(children, Children):
+        children = Children(children)
+    points = _points(variation, "breed", children.points, context, count)
+    parents = np.full(count, -1) if children.parents is None else np.asarray(children.parents)
+    if parents.shape != (count,) or parents.dtype.kind not in "iu":
+        raise _broken(variation, "breed", f"{count} ids as parents, not {reprlib.repr(parents)}")
+    origin = name_of(variation) if children.origin is None else children.origin
+    origins = [origin] * count if np.isscalar(origin) else list(origin)
+    if len(origins) != count or not all(map(_is_origin, origins)):
+        wanted = f"one printable name or {count} as origin, other than {_RESERVED_ORIGINS}"
+        raise _broken(variation, "breed", f"{wanted}, not {reprlib.repr(origin)}")
+    return Brood(points, parents.tolist(), list(map(str, origins)))
+
+
+def members(part: object, method: str, table: object, columns: Columns) -> Evaluations:
+    if not isinstance(table, Evaluations) or not fetches_from(table, columns):
+        wanted = f"a selection from the context's tables, not {reprlib.repr(table)}"
+        raise _broken(part, method, wanted)
+    if not len(table):
+        raise _broken(part, method, "at least one member")
+    if len(set(table.ids.tolist())) < len(table):
+        raise _broken(part, method, f"each member once, not the ids {table.ids}")
+    return table
+
+
+def _is_origin(name: object) -> bool:
+    return isinstance(name, str) and name.isprintable() and name not in _RESERVED_ORIGINS
+
+
+def _points(part: object, method: str, given: object, context: Context, count: int) -> Floats:
+    shape = count, context.dimension
+    try:
+        points = np.array(given, dtype=float)
+    except (TypeError, ValueError):
+        raise _broken(part, method, f"an array of numbers, not {reprlib.repr(given)}") from None
+    if points.shape != shape:
+        raise _broken(part, method, f"an array of shape {shape}, not {points.shape}")
+    if not (points.min() >= 0 and points.max() <= 1):
+        stray = points[~((points >= 0) & (points <= 1))][0]
+        raise _broken(part, method, f"points in the unit cube, not the value {stray}; clip them")
+    return points
+
+
+def _broken(part: object, method: str, wanted: str) -> PartError:
+    return PartError(f"{type(part).__name__}.{method} must return {wanted}")

@@ -1,0 +1,97 @@
+"""The four roles, and the algorithm that is one part for each.
+
+Any part may also have `check(context)`. It is called when a study opens, before anything is
+stored, and raises if the part's settings do not fit the problem.
+"""
+
+from collections.abc import Sequence
+from typing import Protocol, runtime_checkable
+
+import attrs
+
+from askodemo.arrays import Floats, Ints
+from askodemo.errors import WrongType
+from askodemo.strategies.context import Context
+from askodemo.strategies.evaluations import Evaluations
+
+
+@attrs.frozen(eq=False)
+class Children:
+    """New points, with where they come from."""
+
+    points: Floats
+    parents: Ints | None = None
+    """An id for each point, or -1. It comes back as `Evaluations.parent`."""
+    origin: str | Sequence[str] | None = None
+    """The operator's name, for all points or for each. The default is the part's class name."""
+
+
+@runtime_checkable
+class Initializer(Protocol):
+    """Lays out the first points."""
+
+    def design_size(self, context: Context) -> int:
+        """How many points to ask before breeding starts."""
+
+    def design(self, context: Context, count: int) -> Floats:
+        """The design's `count` rows from row `context.ask_number` on."""
+
+
+@runtime_checkable
+class Variation(Protocol):
+    """Makes new points from the results so far."""
+
+    def breed(self, context: Context, count: int) -> Floats | Children:
+        """`count` points in the unit cube. The population has at least one member."""
+
+
+@runtime_checkable
+class Archive(Protocol):
+    """Keeps the best results.
+
+    Newcomers arrive one at a time. A part whose outcome is the same however they are grouped
+    can set `takes_groups = True`, and is then faster.
+    """
+
+    def admit(self, context: Context, newcomers: Evaluations) -> Evaluations:
+        """What `context.archive` becomes. `context.history` ends with the newcomers."""
+
+
+@runtime_checkable
+class PopulationUpdate(Protocol):
+    """Keeps the results to breed from. Newcomers arrive as they do for an `Archive`."""
+
+    def start(self, context: Context) -> Evaluations:
+        """The first population, taken from `context.history`."""
+
+    def update(self, context: Context, newcomers: Evaluations) -> Evaluations:
+        """What `context.population` becomes. The archive has seen the newcomers."""
+
+
+def require_role(part: object, role: type, what: str) -> None:
+    if isinstance(part, type):
+        raise WrongType(f"{what} must be an instance; write {part.__name__}(), with brackets")
+    if not isinstance(part, role):
+        methods = " and ".join(name for name in vars(role) if not name.startswith("_"))
+        raise WrongType(f"{what} must be an ao.{role.__name__}, with {methods}; {part!r} is not")
+
+
+def check_part(part: object, context: Context) -> None:
+    if check := getattr(part, "check", None):
+        check(context)
+
+
+@attrs.frozen
+class Algorithm:
+    """One part for each role. It holds no state, so it can serve many optimizers at once."""
+
+    initializer: Initializer
+    variation: Variation
+    archive: Archive
+    population_update: PopulationUpdate
+
+    def __attrs_post_init__(self) -> None:
+        require_role(self.initializer, Initializer, "initializer")
+        require_role(self.variation, Variation, "variation")
+        require_role(self.archive, Archive, "archive")
+        require_role(self.population_update, PopulationUpdate, "population_update")

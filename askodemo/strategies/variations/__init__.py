@@ -1,0 +1,1 @@
+"""Parts that make new points from the results so far."""

@@ -1,0 +1,1 @@
+"""A study: ids, budget and validation; the history and its storage; results."""

@@ -1,0 +1,101 @@
+"""Points that wait for an evaluation."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, Self, overload
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from askodemo.arrays import Floats, Ints, read_only
+from askodemo.problem import Problem, params_of
+
+
+class Candidate:
+    """One point to evaluate. `np.asarray(candidate)` is its `x`."""
+
+    __slots__ = ("_attempt", "_id", "_problem", "_x")
+
+    def __init__(self, problem: Problem, id: int, x: Floats, attempt: int) -> None:
+        self._problem, self._id, self._x, self._attempt = problem, id, read_only(x), attempt
+
+    @property
+    def id(self) -> int:
+        return self._id
+
+    @property
+    def x(self) -> Floats:
+        """The point in the user's units. A `Choice` is its index."""
+        return self._x
+
+    @property
+    def params(self) -> dict[str, Any]:
+        """The point by name, as Python floats, ints and labels."""
+        return params_of(self._problem, self._x)
+
+    @property
+    def attempt(self) -> int:
+        """How often it has been handed out, this time included."""
+        return self._attempt
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Floats:
+        return np.array(self._x, dtype=dtype, copy=copy)
+
+    def __eq__(self, other: object) -> bool:
+        same_id = isinstance(other, Candidate) and self._id == other._id
+        return same_id and np.array_equal(self._x, np.asarray(other))
+
+    def __hash__(self) -> int:
+        return hash(self._id)
+
+    def __reduce__(self) -> tuple[type[Self], tuple[object, ...]]:
+        return type(self), (self._problem, self._id, self._x, self._attempt)
+
+    def __repr__(self) -> str:
+        return f"Candidate(id={self._id}, params={self.params})"
+
+
+class Batch(Sequence[Candidate]):
+    """Candidates to evaluate together. `np.asarray(batch)` is its `x`."""
+
+    __slots__ = ("_attempts", "_ids", "_problem", "_x")
+
+    def __init__(self, problem: Problem, ids: Ints, x: Floats, attempts: list[int]) -> None:
+        self._problem, self._attempts = problem, attempts
+        self._ids, self._x = read_only(ids), read_only(x)
+
+    @property
+    def ids(self) -> Ints:
+        return self._ids
+
+    @property
+    def x(self) -> Floats:
+        """Of shape (candidates, variables)."""
+        return self._x
+
+    def __len__(self) -> int:
+        return len(self._ids)
+
+    @overload
+    def __getitem__(self, index: int) -> Candidate: ...
+    @overload
+    def __getitem__(self, index: slice) -> "Batch": ...
+    def __getitem__(self, index: int | slice) -> "Candidate | Batch":
+        if isinstance(index, slice):
+            return Batch(self._problem, self._ids[index], self._x[index], self._attempts[index])
+        attempt = self._attempts[index]
+        return Candidate(self._problem, int(self._ids[index]), self._x[index], attempt)
+
+    def __iter__(self) -> Iterator[Candidate]:
+        return (self[index] for index in range(len(self)))
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Floats:
+        return np.array(self._x, dtype=dtype, copy=copy)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Batch | list | tuple) and list(self) == list(other)
+
+    def __reduce__(self) -> tuple[type[Self], tuple[object, ...]]:
+        return type(self), (self._problem, self._ids, self._x, self._attempts)
+
+    def __repr__(self) -> str:
+        return f"Batch(ids={self._ids})"

@@ -1,0 +1,78 @@
+"""Tables as CSV text: numbers that read back exactly, and text that stays text."""
+
+import json
+import math
+import os
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING
+
+from askodemo.errors import InvalidInput, StorageError, WrongType
+from askodemo.problem import Problem
+from askodemo.study.table import columns_of
+from askodemo.variables import Choice, label_text
+
+if TYPE_CHECKING:
+    from askodemo.study.results import Results
+
+# A spreadsheet set to another separator also starts a cell after a semicolon, tab or line end.
+_RISKY = r"""(?:^(?=\s)|(?:^|(?<=[;\t\r\n]))(?=(?:[^\S\t\r\n]|")*+[=+\-@＝＋－＠']))"""
+_NEEDS_GUARD = re.compile(_RISKY)
+_GUARD = re.compile(r"(?:^|(?<=[;\t\r\n]))'")
+_PLAIN_NUMBER = re.compile(r"-[0-9]+(\.[0-9]+)?([eE][+-]?[0-9]+)?")
+_NEEDS_QUOTES = re.compile(r'[,;"\t\r\n]')
+
+
+def write_csv(results: "Results", path: str | os.PathLike[str]) -> None:
+    """Writes every row and column of `results` as UTF-8."""
+    if not isinstance(path, str | os.PathLike):
+        raise WrongType(f"path must be a file's name, not {path!r}")
+    lines = list(csv_lines(columns_of(results), results.problem))
+    try:
+        with open(path, "w", encoding="utf-8", errors="backslashreplace", newline="") as file:
+            file.writelines(lines)
+    except OSError as error:
+        raise StorageError(f"cannot write {os.fspath(path)}: {error.strerror}") from error
+    except ValueError as error:
+        raise InvalidInput(f"{path!r} cannot be a file's name: {error}") from error
+
+
+def csv_lines(columns: Mapping[str, Sequence[object]], problem: Problem) -> Iterator[str]:
+    """The header, then one line for each row."""
+    yield ",".join(map(_text_cell, columns)) + "\n"
+    cells = [
+        map(_label_cell if isinstance(problem.variables.get(name), Choice) else _cell, values)
+        for name, values in columns.items()
+    ]
+    for row in zip(*cells, strict=True):
+        yield ",".join(row) + "\n"
+
+
+def guarded(text: str) -> str:
+    """Text with an apostrophe wherever a spreadsheet could see a formula begin."""
+    return text if _PLAIN_NUMBER.fullmatch(text) else _NEEDS_GUARD.sub("'", text)
+
+
+def unguarded(text: str) -> str:
+    """The reverse of `guarded`. Text that it cannot have written is left alone."""
+    bare = _GUARD.sub("", text)
+    return bare if guarded(bare) == text else text
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return "" if math.isnan(value) else repr(value)
+    if isinstance(value, str):
+        return _text_cell(value)
+    if value is None or value == {}:
+        return ""
+    return _text_cell(json.dumps(value, ensure_ascii=False))
+
+
+def _label_cell(label: object) -> str:
+    return label_text(None) if label is None else _cell(label)
+
+
+def _text_cell(text: str) -> str:
+    text = guarded(text)
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text

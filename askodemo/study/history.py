@@ -1,0 +1,245 @@
+"""The record of asks and answers: the only state that a study has."""
+
+import math
+import sys
+import time
+from array import array
+from collections import deque
+from collections.abc import Sequence
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from askodemo.arrays import Floats, with_room
+from askodemo.cube import UnitCube
+from askodemo.problem import Problem
+
+STATUSES = PENDING, DONE, FAILED = "pending", "done", "failed"
+KINDS = DESIGN, BRED, ENQUEUED, ADDED = "design", "bred", "enqueued", "added"
+MOST_ABANDONMENTS = 3
+_Value = TypeVar("_Value")
+
+
+class Row(NamedTuple):
+    """All that is known of an evaluation besides its point and its outputs."""
+
+    id: int
+    status: str
+    reason: str | None
+    origin: str
+    seconds: float | None
+    extras: str | None
+    kind: str
+    parent: int
+    answer: int | None
+    attempts: int
+    abandoned: int
+    queued: int | None
+    claimed: int
+    asked_at: float | None
+
+
+class History:
+    """One row for each id, in the user's units. Callers validate first: nothing here refuses."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.cube = UnitCube(problem)
+        # These two have spare rows at their ends.
+        self.x: Floats = np.empty((0, len(problem.variables)))
+        self.outputs: Floats = np.empty((0, len(problem.outputs)))
+        self.status: list[str] = []
+        self.kind: list[str] = []
+        self.origin: list[str] = []
+        self.attempts: list[int] = []
+        self.parent = array("q")
+        self.seconds = array("d")
+        self.reasons: dict[int, str] = {}
+        self.extras: dict[int, str] = {}
+        self.counts = dict.fromkeys(KINDS, 0)
+        self.answers = array("q")
+        """The ids that are done, in the order of their answers."""
+        self.pending: dict[int, float | None] = {}
+        """When each pending id was last handed out."""
+        self.failed: set[int] = set()
+        self.outside: set[int] = set()
+        """The ids whose points lie outside the bounds."""
+        self.queue: dict[int, int] = {}
+        """The ids to hand out next, each with a ticket. The lowest goes first."""
+        self.changed: deque[int] = deque(maxlen=0)
+        """The ids that storage has to write. Without storage it keeps nothing."""
+        self._answer = array("q")
+        self._claimed: set[int] = set()
+        self._abandoned: dict[int, int] = {}
+
+    def __len__(self) -> int:
+        return len(self.status)
+
+    @property
+    def spent(self) -> int:
+        return len(self.status) - self.counts[ADDED]
+
+    def append(self, x: Floats, kind: str, origins: list[str], parents: list[int]) -> range:
+        """New pending rows."""
+        ids = self._grow(len(x))
+        self.x[ids.start : ids.stop] = x
+        self.kind[ids.start :] = [kind] * len(x)
+        self.origin[ids.start :] = map(sys.intern, origins)
+        self.parent[ids.start :] = array("q", parents)
+        self.counts[kind] += len(x)
+        self.pending.update(dict.fromkeys(ids))
+        if kind == ADDED:
+            self._note_outside(ids)
+        self.changed.extend(ids)
+        return ids
+
+    def queued(self, count: int) -> list[int]:
+        return sorted(self.queue, key=self.queue.__getitem__)[:count]
+
+    def put_in_queue(self, ids: Sequence[int], first: bool = False) -> None:
+        ids = [id for id in dict.fromkeys(ids) if id not in self.queue]
+        tickets = self.queue.values()
+        start = min(tickets, default=0) - len(ids) if first else max(tickets, default=0) + 1
+        for ticket, id in enumerate(ids, start):
+            if id in self.failed:
+                self.failed.remove(id)
+                self._abandoned.pop(id, None)
+            self.status[id], self.pending[id], self.queue[id] = (
+                PENDING,
+                self.pending.get(id),
+                ticket,
+            )
+            self._claimed.discard(id)
+        self.changed.extend(ids)
+
+    def hand_out(self, ids: Sequence[int], claim: bool) -> None:
+        """A claimed candidate is taken back if its holder leaves it unanswered."""
+        now = time.time()
+        for id in ids:
+            self.attempts[id] += 1
+            self.pending[id] = now
+            self.queue.pop(id, None)
+        if claim:
+            self._claimed.update(ids)
+        self.changed.extend(ids)
+
+    def take_back_claimed(self) -> None:
+        """Queue what an earlier holder left unanswered, or fail it if that keeps happening."""
+        ids = sorted(self._claimed - self.outside)
+        for id in ids:
+            self._abandoned[id] = self._abandoned.get(id, 0) + 1
+            if self._abandoned[id] >= MOST_ABANDONMENTS:
+                self.fail(id, f"abandoned {MOST_ABANDONMENTS} times: its process ended each time")
+                self.seconds[id] = math.nan
+        self.put_in_queue([id for id in ids if id in self.pending], first=True)
+
+    def finish(self, id: int, outputs: Sequence[float], extras: str | None) -> None:
+        self._close(id, DONE, outputs, extras)
+        self.failed.discard(id)
+        self.reasons.pop(id, None)
+        self._answer[id] = len(self.answers)
+        self.answers.append(id)
+
+    def fail(
+        self,
+        id: int,
+        reason: str,
+        outputs: Sequence[float] = (math.nan,),
+        extras: str | None = None,
+    ) -> None:
+        self._close(id, FAILED, outputs, extras)
+        self.failed.add(id)
+        self.reasons[id] = reason
+
+    def row(self, id: int) -> Row:
+        seconds, answer = self.seconds[id], self._answer[id]
+        return Row(
+            id=id,
+            status=self.status[id],
+            reason=self.reasons.get(id),
+            origin=self.origin[id],
+            seconds=None if math.isnan(seconds) else seconds,
+            extras=self.extras.get(id),
+            kind=self.kind[id],
+            parent=self.parent[id],
+            answer=None if answer < 0 else answer,
+            attempts=self.attempts[id],
+            abandoned=self._abandoned.get(id, 0),
+            queued=self.queue.get(id),
+            claimed=int(id in self._claimed),
+            asked_at=self.pending.get(id),
+        )
+
+    def restore(self, rows: Sequence[Row], x: Floats, outputs: Floats) -> None:
+        """Take stored rows, new or changed, in the order of their ids.
+
+        Raises ValueError if they cannot be the continuation of this history.
+        """
+        ids = [row.id for row in rows]
+        new = self._grow(sum(id >= len(self) for id in ids))
+        if ids[len(ids) - len(new) :] != list(new) or min(ids, default=0) < 0:
+            raise ValueError("some ids are missing")
+        self.x[ids], self.outputs[ids] = x, outputs
+        self._note_outside(new)
+        answered = {
+            row.answer: row.id for row in rows if row.status == DONE and self.status[row.id] != DONE
+        }
+        for row in rows:
+            self._restore(row)
+            self.counts[row.kind] += row.id in new
+        places = range(len(self.answers), len(self.answers) + len(answered))
+        if answered.keys() != set(places) or self.status.count(DONE) != places.stop:
+            raise ValueError("the order of the answers has gaps")
+        self.answers.extend(answered[place] for place in places)
+
+    def _restore(self, row: Row) -> None:
+        id = row.id
+        self.status[id], self.kind[id] = sys.intern(row.status), sys.intern(row.kind)
+        self.origin[id], self.parent[id] = sys.intern(row.origin), row.parent
+        self.attempts[id] = row.attempts
+        self.seconds[id] = math.nan if row.seconds is None else row.seconds
+        self._answer[id] = -1 if row.answer is None else row.answer
+        _keep(self.reasons, id, row.reason)
+        _keep(self.extras, id, row.extras)
+        _keep(self.queue, id, row.queued)
+        _keep(self._abandoned, id, row.abandoned or None)
+        (self._claimed.add if row.claimed else self._claimed.discard)(id)
+        (self.failed.add if row.status == FAILED else self.failed.discard)(id)
+        if row.status == PENDING:
+            self.pending[id] = row.asked_at
+        else:
+            self.pending.pop(id, None)
+
+    def _close(self, id: int, status: str, outputs: Sequence[float], extras: str | None) -> None:
+        asked_at = self.pending.pop(id, None)
+        if asked_at is not None:
+            self.seconds[id] = max(time.time() - asked_at, 0.0)
+        self.status[id], self.outputs[id] = status, outputs
+        _keep(self.extras, id, extras)
+        self.queue.pop(id, None)
+        self._claimed.discard(id)
+        self.changed.append(id)
+
+    def _grow(self, count: int) -> range:
+        ids = range(len(self), len(self) + count)
+        self.x, self.outputs = with_room(self.x, ids.stop), with_room(self.outputs, ids.stop)
+        self.outputs[ids.start : ids.stop] = math.nan
+        self.status += [PENDING] * count
+        self.kind += [""] * count
+        self.origin += [""] * count
+        self.attempts += [0] * count
+        self.parent.extend([-1] * count)
+        self._answer.extend([-1] * count)
+        self.seconds.extend([math.nan] * count)
+        return ids
+
+    def _note_outside(self, ids: range) -> None:
+        outside = self.cube.strays(self.x[ids.start : ids.stop]).any(axis=1)
+        self.outside.update((ids.start + np.flatnonzero(outside)).tolist())
+
+
+def _keep(sparse: dict[int, _Value], id: int, value: _Value | None) -> None:
+    if value is None:
+        sparse.pop(id, None)
+    else:
+        sparse[id] = value

@@ -1,0 +1,176 @@
+"""The ids, points and results that users hand in, checked and in plain form."""
+
+import json
+import math
+import reprlib
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from askodemo import checks
+from askodemo.arrays import Floats
+from askodemo.errors import InvalidInput, MissingName, UnknownCandidate, WrongLength, WrongType
+from askodemo.problem import Problem
+from askodemo.study.candidate import Batch, Candidate
+from askodemo.study.history import History
+from askodemo.variables import Choice
+
+
+class Answer(NamedTuple):
+    outputs: list[float]
+    """NaN stands for any value that is not finite."""
+    extras: str | None
+    failure: str | None
+
+
+def is_one(candidates: object) -> bool:
+    return not isinstance(candidates, Iterable) or getattr(candidates, "ndim", 1) == 0
+
+
+def read_id(history: History, candidate: object) -> int:
+    if not isinstance(candidate, Candidate):
+        id = checks.whole(candidate, "a candidate's id")
+    elif (id := candidate.id) < len(history) and candidate.x.tobytes() != history.x[id].tobytes():
+        raise UnknownCandidate(
+            f"candidate {id} is another point in this study; "
+            "tell the optimizer that asked for it, or use add(params, values)"
+        )
+    if not 0 <= id < len(history):
+        known = (
+            f"its ids run from 0 to {len(history) - 1}" if len(history) else "nothing is asked yet"
+        )
+        raise UnknownCandidate(
+            f"this study has no candidate {id}: {known}; for earlier work use add(params, values)"
+        )
+    return id
+
+
+def read_ids(history: History, candidates: object) -> list[int]:
+    if (
+        isinstance(candidates, Batch)
+        and candidates.ids.max(initial=0) < len(history)
+        and np.array_equal(history.x.take(candidates.ids, axis=0), candidates.x)
+    ):
+        ids: list[int] = candidates.ids.tolist()
+        return ids
+    if is_one(candidates):
+        return [read_id(history, candidates)]
+    return [read_id(history, each) for each in checks.listed(candidates, "candidates")]
+
+
+def read_answer(problem: Problem, values: Any) -> Answer:
+    names = problem.outputs
+    extras = None
+    if (named := _by_name(values)) is not None:
+        values = _picked(named, names, "the result")
+        if len(named) > len(names):
+            extras = json.dumps(_plain({key: named[key] for key in named if key not in names}))
+    elif values is None:
+        raise WrongType("the result is None; for an evaluation that gave none, use fail()")
+    else:
+        values = _counted(values, names, "the result")
+    outputs = [
+        value if type(value) is float else checks.number(value, f"output {name!r}")
+        for name, value in zip(names, values, strict=True)
+    ]
+    if all(map(math.isfinite, outputs)):
+        return Answer(outputs, extras, None)
+    pairs = list(zip(names, outputs, strict=True))
+    failure = ", ".join(f"{name} is {value}" for name, value in pairs if not math.isfinite(value))
+    return Answer(
+        [value if math.isfinite(value) else math.nan for value in outputs], extras, failure
+    )
+
+
+def read_answers(problem: Problem, rows: Any, count: int) -> list[Answer]:
+    if hasattr(rows, "columns") and hasattr(rows, "to_dict"):
+        named = any(isinstance(name, str) for name in rows.columns)
+        rows = rows.to_dict("records") if named else rows.to_numpy()
+    rows = rows.tolist() if type(rows) is np.ndarray and rows.ndim else checks.listed(rows, "rows")
+    if len(rows) != count:
+        raise WrongLength(
+            f"there are {count} candidates and {len(rows)} rows; give one row for each"
+        )
+    answers = []
+    for number, row in enumerate(rows):
+        try:
+            answers.append(read_answer(problem, row))
+        except InvalidInput as error:
+            raise type(error)(f"row {number}: {error}") from None
+    return answers
+
+
+def read_point(problem: Problem, params: Any) -> Floats:
+    """A point by name, or as a vector in which a `Choice` is its index. Of shape (1, variables)."""
+    variables, names = problem.variables, tuple(problem.variables)
+    if isinstance(params, Candidate):
+        params = params.params
+    if (named := _by_name(params)) is not None:
+        values = _picked(named, names, "the point")
+        for name in named.keys() - variables.keys():
+            raise InvalidInput(f"the point has {name!r}, but the variables are {list(names)}")
+    else:
+        values = _counted(params, names, "the point")
+        for column, (name, variable) in enumerate(variables.items()):
+            if isinstance(variable, Choice):
+                what = f"in a vector, the index of the label of {name!r}"
+                index = checks.whole(values[column], what)
+                checks.within(index, what, 0, len(variable.labels) - 1)
+                values[column] = variable.labels[index]
+    pairs = zip(variables.items(), values, strict=True)
+    return np.array([[variable.encode(value, name) for (name, variable), value in pairs]])
+
+
+def read_reason(reason: object) -> str:
+    if isinstance(reason, BaseException):
+        reason = f"{type(reason).__name__}: {reason}"
+    if not isinstance(reason, str):
+        raise WrongType(f"reason must be text or an exception, not {reprlib.repr(reason)}")
+    # Undecodable output of a program can hold surrogates, which no file can store.
+    return reason.encode(errors="backslashreplace").decode()
+
+
+def _by_name(values: Any) -> Mapping[Any, Any] | None:
+    if isinstance(values, Mapping):
+        return values
+    # A pandas Series with names must not be read by position.
+    if hasattr(values, "keys") and any(isinstance(key, str) for key in list(values.keys())):
+        return dict(values)
+    return None
+
+
+def _picked(named: Mapping[Any, Any], names: Sequence[str], what: str) -> list[Any]:
+    for name in names:
+        if name not in named:
+            others = [key for key in named if key not in names]
+            raise MissingName(
+                f"{what} lacks {name!r}; it needs {reprlib.repr(list(names))}"
+                + (f" and has {reprlib.repr(others)} instead" if others else "")
+            )
+    return [named[name] for name in names]
+
+
+def _counted(values: Any, names: Sequence[str], what: str) -> list[Any]:
+    if type(values) is np.ndarray and values.ndim == 1:
+        items: list[Any] = values.tolist()
+    else:
+        items = [values] if is_one(values) else checks.listed(values, what)
+    if len(items) != len(names):
+        raise WrongLength(
+            f"{what} has {len(items)} values; it needs {len(names)}: {reprlib.repr(list(names))}"
+        )
+    return items
+
+
+def _plain(value: Any, depth: int = 0) -> Any:
+    """What JSON can hold. An odd extra becomes text: it must never cost the result."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if depth < 20 and isinstance(value, Mapping):
+        return {str(key): _plain(item, depth + 1) for key, item in value.items()}
+    if depth < 20 and isinstance(value, list | tuple):
+        return [_plain(item, depth + 1) for item in value]
+    return str(value)

@@ -1,0 +1,270 @@
+"""The ask/tell interface."""
+
+import math
+import os
+import reprlib
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager
+from typing import Literal, Self, overload
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from askodemo import checks
+from askodemo.arrays import Ints, read_only
+from askodemo.errors import ConflictingResult, Exhausted, InvalidInput, WrongType
+from askodemo.problem import Problem
+from askodemo.strategies import returns
+from askodemo.strategies.recipes import auto
+from askodemo.strategies.roles import Algorithm
+from askodemo.study import inputs
+from askodemo.study.answers import EarlierWork, record_answers, record_failures
+from askodemo.study.candidate import Batch, Candidate
+from askodemo.study.history import BRED, DESIGN, DONE, ENQUEUED, History
+from askodemo.study.ledger import DEFAULT_ALGORITHM, FileLedger, Ledger
+from askodemo.study.proposals import propose
+from askodemo.study.results import Results, results_of
+from askodemo.study.search import Search
+
+Values = Mapping[str, object] | ArrayLike
+One = Candidate | int | np.integer
+Several = Iterable[One] | Ints
+# 800 MB of points.
+_MOST_NUMBERS_IN_ONE_ASK = 10**8
+
+
+class Optimizer:
+    """Hands out points to evaluate and takes their results, in any order and from any thread.
+
+    Without `algorithm` it runs `auto()`, without `storage` it lives in memory, and without `seed`
+    it draws one. On a stored study, `pending="retry"` first hands out what an earlier such
+    optimizer left unanswered, and `pending="keep"` lets several processes share the study.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        algorithm: Algorithm | None = None,
+        *,
+        budget: int | None = None,
+        seed: int | None = None,
+        storage: str | os.PathLike[str] | None = None,
+        pending: Literal["retry", "keep"] = "retry",
+    ) -> None:
+        if not isinstance(problem, Problem):
+            raise WrongType(f"problem must be an ao.Problem, not {reprlib.repr(problem)}")
+        if not isinstance(algorithm, Algorithm | None):
+            raise WrongType(
+                f"algorithm must be an ao.Algorithm like ao.auto(), not {reprlib.repr(algorithm)}"
+            )
+        budget = None if budget is None else checks.whole(budget, "budget", at_least=0)
+        seed = None if seed is None else checks.whole(seed, "seed", at_least=0)
+        checks.one_of(pending, "pending", ("retry", "keep"))
+        self._problem, self._algorithm = problem, algorithm or auto()
+        self._claims = storage is not None and pending == "retry"
+        self._ledger = Ledger(problem, budget, seed)
+        self._derive()
+        self._search.check_parts()
+        if storage is not None:
+            name = algorithm and (DEFAULT_ALGORITHM if algorithm == auto() else repr(algorithm))
+            self._ledger = FileLedger(storage, problem, budget, seed, name, self._claims)
+        self._design_checked = False
+
+    @property
+    def problem(self) -> Problem:
+        return self._problem
+
+    @property
+    def algorithm(self) -> Algorithm:
+        return self._algorithm
+
+    @property
+    def budget(self) -> int | None:
+        """How many points the study may ask in all. Retries and added results are free."""
+        return self._ledger.budget
+
+    @property
+    def seed(self) -> int:
+        return self._ledger.seed
+
+    @property
+    def done(self) -> bool:
+        """Whether nothing is left to ask. Answers may still be out."""
+        with self._ledger.reading():
+            return not self._history().queue and self._room() <= 0
+
+    @property
+    def pending(self) -> Batch:
+        """The candidates that are asked and not yet answered."""
+        with self._ledger.reading():
+            history = self._history()
+            return self._batch([id for id in sorted(history.pending) if history.attempts[id]])
+
+    @overload
+    def ask(self, n: None = None) -> Candidate: ...
+    @overload
+    def ask(self, n: int) -> Batch: ...
+    def ask(self, n: int | None = None) -> Candidate | Batch:
+        """One candidate, or a batch of `n` that is shorter only when little is left to ask."""
+        count = 1 if n is None else checks.whole(n, "n", at_least=0)
+        with self._ledger.writing():
+            history = self._history()
+            ids = history.queued(count)
+            if (fresh := int(min(count - len(ids), self._room()))) > 0:
+                self._check_before_proposing(fresh)
+                for proposal in propose(self._search, fresh):
+                    ids += history.append(*proposal)
+            if n is None and not ids:
+                raise self._exhausted()
+            history.hand_out(ids, self._claims)
+            batch = self._batch(ids)
+        return batch[0] if n is None else batch
+
+    @overload
+    def tell(self, candidate: One, values: Values) -> None: ...
+    @overload
+    def tell(self, candidate: Several, values: Sequence[Values] | ArrayLike) -> None: ...
+    def tell(self, candidate: One | Several, values: object) -> None:
+        """Record a result, or a row for each of several candidates: all of them, or none.
+
+        A result is a mapping by name, whose other keys are kept as extras, or a sequence of the
+        objectives and then the constraints. NaN or infinity makes the evaluation a failure.
+        """
+        with self._ledger.writing():
+            history = self._history()
+            ids = inputs.read_ids(history, candidate)
+            if inputs.is_one(candidate):
+                answers = [inputs.read_answer(self._problem, values)]
+            else:
+                answers = inputs.read_answers(self._problem, values, len(ids))
+            record_answers(history, ids, answers)
+
+    def fail(self, candidate: One | Several, reason: str | BaseException) -> None:
+        """Record that an evaluation gave no result. A late `tell` still replaces the failure."""
+        text = inputs.read_reason(reason)
+        with self._ledger.writing():
+            history = self._history()
+            record_failures(history, inputs.read_ids(history, candidate), text)
+
+    def retry(self, ids: One | Several) -> None:
+        """Queue failed or pending candidates to be asked next, under their ids and at no budget."""
+        with self._ledger.writing():
+            history = self._history()
+            chosen = inputs.read_ids(history, sorted(ids) if isinstance(ids, set) else ids)
+            if finished := [id for id in chosen if history.status[id] == DONE]:
+                raise ConflictingResult(
+                    f"candidate {finished[0]} has its result; to repeat it, use enqueue(params)"
+                )
+            history.put_in_queue(chosen)
+
+    def enqueue(self, params: Values) -> int:
+        """Queue a point to be asked next, known or not. It costs budget. Returns its id."""
+        x = inputs.read_point(self._problem, params)
+        with self._ledger.writing():
+            history = self._history()
+            for column in np.flatnonzero(history.cube.strays(x)):
+                name, variable = list(self._problem.variables.items())[column]
+                raise InvalidInput(
+                    f"{name!r} is {x[0, column]}, outside {variable}; move it inside"
+                )
+            if self._budget_left() <= 0:
+                raise self._exhausted()
+            ids = history.append(x, ENQUEUED, [ENQUEUED], [-1])
+            history.put_in_queue(ids)
+            return ids[0]
+
+    def add(self, params: Values, values: Values) -> int:
+        """Record a result from earlier work, at no budget. Returns its id.
+
+        The same row twice counts once. The same point with other values is a replicate.
+        """
+        x = inputs.read_point(self._problem, params)
+        answer = inputs.read_answer(self._problem, values)
+        with self._ledger.writing():
+            self._history()
+            return self._earlier_work.add(x, answer)
+
+    def transaction(self) -> AbstractContextManager[None]:
+        """Makes the calls in a `with` block take effect together, or on an exception not at all."""
+        return self._ledger.all_or_none()
+
+    def history(self) -> Results:
+        """Every evaluation by id, failed and pending ones too."""
+        with self._ledger.reading():
+            return results_of(self._history(), self.budget)
+
+    def front(self) -> Results:
+        """Every feasible result that no other dominates."""
+        return self.history().nondominated()
+
+    def archive(self) -> Results:
+        """The archive's members: one for each ε-box, or the least violating if none is feasible."""
+        with self._ledger.reading():
+            history = self._history()
+            context = self._search.context()
+            if not context.archive:
+                return self.front()
+            members = results_of(history, self.budget, sorted(context.archive.ids.tolist()))
+            box_size = getattr(self._algorithm.archive, "box_size", None)
+            return attrs.evolve(
+                members, epsilon=box_size and read_only(np.array(box_size(context)))
+            )
+
+    def close(self) -> None:
+        """Release the storage. Results can still be read."""
+        self._ledger.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def _history(self) -> History:
+        """The ledger's history, with what is derived from it brought in line."""
+        ledger = self._ledger
+        if ledger.history is not self._search.history or ledger.budget != self._search.budget:
+            self._derive()
+        return ledger.history
+
+    def _derive(self) -> None:
+        ledger = self._ledger
+        self._search = Search(ledger.history, self._algorithm, ledger.budget, ledger.seed)
+        self._earlier_work = EarlierWork(ledger.history)
+
+    def _budget_left(self) -> float:
+        return math.inf if self.budget is None else self.budget - self._ledger.history.spent
+
+    def _room(self) -> float:
+        return min(self._budget_left(), self._search.known.unasked())
+
+    def _exhausted(self) -> Exhausted:
+        if self._budget_left() <= 0:
+            return Exhausted(
+                f"the budget of {self.budget} is spent; open the study with a larger one"
+            )
+        return Exhausted("every point of the space has been asked; loop while not optimizer.done")
+
+    def _check_before_proposing(self, count: int) -> None:
+        if count * len(self._problem.variables) > _MOST_NUMBERS_IN_ONE_ASK:
+            most = _MOST_NUMBERS_IN_ONE_ASK // len(self._problem.variables)
+            raise InvalidInput(f"{count} candidates are too many at once; ask for {most} at most")
+        if self._design_checked:
+            return
+        self._design_checked = True
+        history = self._ledger.history
+        size = returns.design_size(self._algorithm.initializer, self._search.context())
+        first = not history.counts[DESIGN] + history.counts[BRED]
+        if first and self.budget is not None and self.budget < min(size, history.cube.size):
+            warnings.warn(
+                f"the budget of {self.budget} ends inside the initial design of {size} points, so "
+                "no search follows; raise the budget, or use ao.auto() or a smaller initializer",
+                stacklevel=3,
+            )
+
+    def _batch(self, ids: list[int]) -> Batch:
+        history, rows = self._ledger.history, np.array(ids, dtype=np.int64)
+        attempts = [history.attempts[id] for id in ids]
+        return Batch(self._problem, rows, history.x.take(rows, axis=0), attempts)

@@ -1,0 +1,152 @@
+"""The archive and the population, derived from the history by replaying its answers."""
+
+from collections.abc import Iterable
+
+import attrs
+import numpy as np
+
+from askodemo.arrays import Floats, Ints, read_only, with_room
+from askodemo.problem import objective_signs
+from askodemo.strategies import returns
+from askodemo.strategies.checkpoints import next_checkpoint
+from askodemo.strategies.context import Context, Setting
+from askodemo.strategies.evaluations import Evaluations
+from askodemo.strategies.roles import Algorithm, check_part
+from askodemo.study import streams
+from askodemo.study.columns import columns_over, rescaled
+from askodemo.study.history import BRED, DESIGN, History
+from askodemo.study.known_points import KnownPoints
+
+# Large groups would cost a part that compares all pairs too much memory.
+_LARGEST_GROUP = 2048
+
+
+class Search:
+    """It takes answers in only when it is asked for a context, so telling stays cheap."""
+
+    def __init__(self, history: History, algorithm: Algorithm, budget: int | None, seed: int):
+        self.history, self.algorithm, self.budget = history, algorithm, budget
+        self.known = KnownPoints(history)
+        self._setting = Setting(
+            cube=history.cube,
+            objective_names=tuple(history.problem.objectives),
+            objective_signs=objective_signs(history.problem),
+            budget=budget,
+            seed=seed,
+            pending=lambda: self._points(history.pending),
+            failed=lambda: self._points(history.failed),
+            is_known=self.known.contains,
+            cache={},
+        )
+        self._replay_setting = attrs.evolve(
+            self._setting,
+            pending=lambda: self._points(()),
+            failed=lambda: self._points(()),
+            is_known=lambda points: np.zeros(len(points), dtype=bool),
+        )
+        self._asks = streams.Streams(seed, streams.ASKS)
+        self._starts = streams.Streams(seed, streams.FIRST_POPULATION)
+        keepers = algorithm.archive, algorithm.population_update
+        groups = all(getattr(part, "takes_groups", False) for part in keepers)
+        self._group_size = _LARGEST_GROUP if groups else 1
+        self._reset()
+
+    def check_parts(self) -> None:
+        for part in attrs.astuple(self.algorithm, recurse=False):
+            check_part(part, self._replay_context(self._count, self._starts.at(0)))
+
+    def context(self) -> Context:
+        """The context of the next ask."""
+        try:
+            self._catch_up()
+            population = self._population or self._first_population()
+        except BaseException:
+            # A part stopped halfway. Starting over gives what an undisturbed run has.
+            self._reset()
+            raise
+        counts = self.history.counts
+        return Context(
+            self._table(self._order[: self._count]),
+            population,
+            self._archive,
+            counts[DESIGN] + counts[BRED],
+            self._asks.at(len(self.history)),
+            self._setting,
+        )
+
+    def _reset(self) -> None:
+        self._columns = columns_over(self.history)
+        self._order: Ints = np.empty(0, dtype=np.int64)
+        self._seen = self._count = 0
+        self._archive = self._population = self._table(self._order[:0])
+        self._rng = streams.Streams(self._setting.seed, streams.ANSWERS).at(0)
+        self._setting.cache.clear()
+
+    def _catch_up(self) -> None:
+        history = self.history
+        ids = [id for id in history.answers[self._seen :] if id not in history.outside]
+        self._seen = len(history.answers)
+        end = self._count + len(ids)
+        self._order = with_room(self._order, end)
+        self._order[self._count : end] = ids
+        # The first population is drawn as late as can be: just before the first child's answer.
+        first_child = end
+        if not self._population:
+            kinds = (history.kind[id] for id in ids)
+            first_child = next(
+                (n for n, kind in enumerate(kinds, self._count) if kind == BRED), end
+            )
+            self._take_until(first_child)
+            if first_child < end:
+                self._take_until(max(first_child, 1))
+                self._population = self._first_population()
+        self._take_until(end)
+
+    def _take_until(self, end: int) -> None:
+        while self._count < end:
+            checkpoint = next_checkpoint(self._count)
+            self._take(min(end, checkpoint, self._count + self._group_size))
+            if self._count == checkpoint and self.history.problem.constraints:
+                self._rescale_violations()
+
+    def _take(self, end: int) -> None:
+        newcomers = self._table(self._order[self._count : end])
+        self._admit(newcomers, end)
+        if self._population:
+            part = self.algorithm.population_update
+            members = part.update(self._replay_context(end, self._rng), newcomers)
+            self._population = returns.members(part, "update", members, self._columns)
+        self._count = end
+
+    def _admit(self, newcomers: Evaluations, end: int) -> None:
+        part = self.algorithm.archive
+        members = part.admit(self._replay_context(end, self._rng), newcomers)
+        self._archive = returns.members(part, "admit", members, self._columns)
+
+    def _rescale_violations(self) -> None:
+        self._columns = rescaled(self._columns, self._order[: self._count])
+        self._archive = self._table(self._archive.ids)
+        self._population = self._table(self._population.ids)
+        # On the new scales another result may be the least violating.
+        results = self._table(self._order[: self._count])
+        nearest = results[int(results.violation.argmin())]
+        if nearest.violation[0] < self._archive.violation.min():
+            self._admit(nearest, self._count)
+
+    def _first_population(self) -> Evaluations:
+        if not self._count:
+            return self._population
+        part = self.algorithm.population_update
+        members = part.start(self._replay_context(self._count, self._starts.at(self._count)))
+        return returns.members(part, "start", members, self._columns)
+
+    def _replay_context(self, count: int, rng: np.random.Generator) -> Context:
+        history = self._table(self._order[:count])
+        return Context(history, self._population, self._archive, 0, rng, self._replay_setting)
+
+    def _table(self, ids: Ints) -> Evaluations:
+        return Evaluations(self._columns, ids)
+
+    def _points(self, ids: Iterable[int]) -> Floats:
+        inside = np.array(sorted(set(ids) - self.history.outside), dtype=np.int64)
+        return read_only(self._columns.x(inside))
