@@ -1,0 +1,85 @@
+"""What the plots share: their axes, their colours and their text."""
+
+import reprlib
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+from askodemo import checks
+from askodemo.errors import InvalidInput, MissingName, WrongType
+from askodemo.extras import require
+from askodemo.problem import Problem
+
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+
+# From Okabe and Ito's palette for the colour-blind. Markers and dashes differ as well.
+COLOURS = {
+    "out of bounds": "#cc79a7",
+    "infeasible": "#d55e00",
+    "dominated": "#a9b2bc",
+    "front": "#0072b2",
+}
+
+
+def axes_for(
+    ax: "Axes | None", size: tuple[float, float] | None = None, solid: bool = False
+) -> "Axes":
+    """The user's axes, or new ones. Only with `solid` are they three-dimensional, or may be."""
+    require("matplotlib", "plots")
+    from matplotlib.axes import Axes
+
+    if ax is None:
+        figure = require("matplotlib.pyplot", "plots").figure(figsize=size, layout="constrained")
+        new: Axes = figure.add_subplot(projection="3d" if solid else None)
+        return new
+    if not isinstance(ax, Axes):
+        raise WrongType(f"ax must be one matplotlib Axes or None, not {reprlib.repr(ax)}")
+    if ax.name == "3d" and not solid:
+        raise InvalidInput("3-D axes can show only a front of three objectives; pass plain axes")
+    return ax
+
+
+def chosen_names(given: Iterable[str], known: Sequence[str], what: str) -> list[str]:
+    names = checks.listed(given, what)
+    for name in names:
+        if not isinstance(name, str) or name not in known:
+            raise MissingName(
+                f"{what} names {name!r}{checks.suggestion(name, known)}; "
+                f"choose from {reprlib.repr(list(known))}"
+            )
+    if not names or len(set(names)) < len(names):
+        raise InvalidInput(f"{what} must hold one or more names, each once, not {names!r}")
+    return names
+
+
+def literal(text: str) -> str:
+    """Text that matplotlib does not read as a formula."""
+    return text.replace("$", r"\$")
+
+
+def axis_label(problem: Problem, name: str, gap: str = " ") -> str:
+    aim = problem.objectives.get(name)
+    return literal(f"{name}{gap}({aim})" if aim else name)
+
+
+def say(ax: "Axes", message: str) -> None:
+    """Writes across the middle of the axes."""
+    frame = {"facecolor": "white", "edgecolor": "0.8", "alpha": 0.9, "boxstyle": "round"}
+    ax.annotate(message, (0.5, 0.5), xycoords="axes fraction", ha="center", bbox=frame)
+
+
+def legend_above(ax: "Axes", handles: "Sequence[Artist]") -> None:
+    """Outside the axes, where it hides no data. The last drawn comes first."""
+    if len(handles) > 1:
+        ax.legend(
+            handles=handles[::-1],
+            loc="lower right",
+            bbox_to_anchor=(1, 1),
+            ncols=len(handles),
+            frameon=False,
+            fontsize="small",
+            borderaxespad=0.2,
+            columnspacing=1.2,
+            handletextpad=0.4,
+        )

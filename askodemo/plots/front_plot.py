@@ -1,0 +1,146 @@
+"""The front, over the results that it beats."""
+
+import itertools
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from askodemo.arrays import Bools, Floats
+from askodemo.boxes import locate
+from askodemo.per_objective import PerObjective
+from askodemo.plots import canvas
+from askodemo.plots.standing import check_results, standings, why_no_front
+from askodemo.problem import objective_signs
+from askodemo.study.results import Results
+
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+
+_MARKERS: dict[str, dict[str, Any]] = {
+    "out of bounds": {"marker": "s", "markersize": 3.5, "fillstyle": "none"},
+    "infeasible": {"marker": "x", "markersize": 3.5, "alpha": 0.5, "markeredgewidth": 0.8},
+    "dominated": {"marker": "o", "markersize": 3.5, "alpha": 0.7, "markeredgewidth": 0},
+    "front": {"marker": "o", "markersize": 6, "markeredgecolor": "white", "markeredgewidth": 0.4},
+}
+_MOST_VECTOR_POINTS = 5000
+
+
+def front(
+    results: Results,
+    ax: "Axes | None" = None,
+    *,
+    objectives: Sequence[str] | None = None,
+    epsilon: PerObjective | None = None,
+) -> "Axes":
+    """Draws the front over the dominated and the infeasible results, and returns the axes.
+
+    One objective is drawn against the id, two in a plane and three in space. More, or three on
+    plain axes, get a panel for each pair, in `ax.child_axes`. `objectives` names the ones to
+    show. `epsilon` adds the boxes that `results.thin(epsilon)` keeps.
+    """
+    check_results(results)
+    names = list(results.problem.objectives)
+    if objectives is not None:
+        names = canvas.chosen_names(objectives, names, "objectives")
+    boxes = {} if epsilon is None else _box_edges(results, epsilon)
+    side = min(2.0 * len(names) - 1, 14)
+    ax = canvas.axes_for(ax, (side, side) if len(names) > 3 else None, solid=len(names) == 3)
+    masks = standings(results)
+    if len(names) > 2 and ax.name != "3d":
+        handles = _draw_pairs(ax, results, masks, names, boxes)
+    else:
+        shown = names if len(names) > 1 else ["id", *names]
+        handles = _draw(ax, results, masks, shown, boxes)
+        ax.set(
+            **{
+                f"{xyz}label": canvas.axis_label(results.problem, name)
+                for xyz, name in zip("xyz", shown, strict=False)
+            }
+        )
+    if ax.name == "3d":
+        _face_the_front(ax, [results.problem.objectives[name] for name in names])
+    canvas.legend_above(ax, handles)
+    if not masks["front"].any():
+        canvas.say(ax, why_no_front(results, masks))
+    return ax
+
+
+def _box_edges(results: Results, epsilon: PerObjective) -> dict[str, Floats]:
+    """For each objective, where each box starts and ends, in the user's signs."""
+    kept, signs = results.thin(epsilon), objective_signs(results.problem)
+    assert kept.epsilon is not None
+    corners, _ = locate(kept.objectives * signs, kept.epsilon)
+    edges = np.stack([corners * signs, (corners + kept.epsilon) * signs], axis=2)
+    return {name: edges[:, i] for i, name in enumerate(results.problem.objectives) if len(kept)}
+
+
+def _draw(
+    ax: "Axes",
+    results: Results,
+    masks: dict[str, Bools],
+    names: Sequence[str],
+    boxes: dict[str, Floats],
+    shrink: float = 1.0,
+) -> "list[Artist]":
+    handles: list[Artist] = []
+    if boxes:
+        ids = np.tile([results.ids.min(), results.ids.max()], (len(boxes[names[-1]]), 1))
+        outlines = _outlines([boxes.get(name, ids) for name in names])
+        handles += ax.plot(*outlines, color="0.25", linewidth=0.6, label="ε-box", zorder=2.5)
+    for standing, marker in _MARKERS.items():
+        if (rows := masks[standing]).any():
+            handles += ax.plot(
+                *(results[name][rows] for name in names),
+                linestyle="none",
+                color=canvas.COLOURS[standing],
+                label=standing,
+                zorder=3 if standing == "front" else 2,
+                rasterized=bool(rows.sum() > _MOST_VECTOR_POINTS),
+                **(marker | {"markersize": marker["markersize"] * shrink}),
+            )
+    return handles
+
+
+def _outlines(edges: list[Floats]) -> Floats:
+    """Every edge of every box as one broken line, with a row for each axis."""
+    corners = list(itertools.product((0, 1), repeat=len(edges)))
+    sides = np.array(
+        [pair for pair in itertools.combinations(corners, 2) if np.not_equal(*pair).sum() == 1]
+    )
+    ends = np.array([along[:, sides[:, :, axis]] for axis, along in enumerate(edges)], dtype=float)
+    return np.insert(ends, 2, np.nan, axis=3).reshape(len(edges), -1)
+
+
+def _draw_pairs(
+    ax: "Axes",
+    results: Results,
+    masks: dict[str, Bools],
+    names: Sequence[str],
+    boxes: dict[str, Floats],
+) -> "list[Artist]":
+    ax.set_axis_off()
+    count = len(names) - 1
+    cell = 1 / (count - 0.1)
+    for column, row in itertools.combinations(range(len(names)), 2):
+        panel = ax.inset_axes((column * cell, (count - row) * cell, 0.9 * cell, 0.9 * cell))
+        handles = _draw(panel, results, masks, [names[column], names[row]], boxes, shrink=0.7)
+        panel.locator_params(nbins=4)
+        panel.tick_params(labelsize="small", labelleft=column == 0, labelbottom=row == count)
+        panel.xaxis.offsetText.set_visible(row == count)
+        panel.yaxis.offsetText.set_visible(column == 0)
+        if row == count:
+            panel.set_xlabel(canvas.axis_label(results.problem, names[column], "\n"))
+        if column == 0:
+            panel.set_ylabel(canvas.axis_label(results.problem, names[row], "\n"))
+    return handles
+
+
+def _face_the_front(ax: Any, aims: list[str]) -> None:
+    """Looks from the side where the first two objectives are best, so less hides the front."""
+    x, y = (1 if aim == "max" else -1 for aim in aims[:2])
+    ax.view_init(elev=22, azim=np.degrees(np.arctan2(y, x)) + 15)
+    ax.locator_params(nbins=4)
+    # Matplotlib's layout leaves no room for the labels of 3-D axes.
+    ax.set_box_aspect(None, zoom=0.92)

@@ -1,0 +1,165 @@
+"""Parallel coordinates: an upright axis for each column, and a line for each result."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from askodemo.arrays import Bools, Floats
+from askodemo.plots import canvas
+from askodemo.plots.standing import check_results, standings, why_no_front
+from askodemo.study.results import Results
+from askodemo.variables import Choice, Integer, Ordinal, Real, label_text
+
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+
+_MOST_DEFAULT_AXES = 16
+_MOST_LINES_BEHIND = 300
+_MOST_LABELS = 20
+_DASHES: dict[str, Literal[":", "--", "-"]] = {
+    "out of bounds": ":",
+    "infeasible": "--",
+    "dominated": "-",
+}
+
+
+def parallel(
+    results: Results, ax: "Axes | None" = None, *, columns: Sequence[str] | None = None
+) -> "Axes":
+    """Draws the front as lines over a sample of the other results, and returns the axes.
+
+    `columns` names objectives, constraints and variables. The default is all of them, or only
+    the objectives if there are more than 16. The front's colours follow the first axis.
+    """
+    check_results(results)
+    problem = results.problem
+    names = [*problem.outputs, *problem.variables]
+    if columns is not None:
+        names = canvas.chosen_names(columns, names, "columns")
+    elif len(names) > _MOST_DEFAULT_AXES:
+        names = list(problem.objectives)
+    ax = canvas.axes_for(ax, (min(max(6.4, 1.1 * len(names)), 40), 4.8))
+    masks = standings(results)
+    for standing in _DASHES:
+        masks[standing] = _sample(masks[standing])
+    drawn: Bools = np.logical_or.reduce([masks[standing] for standing in canvas.COLOURS])
+    heights = np.column_stack(
+        [_draw_axis(ax, place, results[drawn], name) for place, name in enumerate(names)]
+    )
+    canvas.legend_above(
+        ax, _draw_lines(ax, heights, {key: rows[drawn] for key, rows in masks.items()})
+    )
+    ax.set_xticks(range(len(names)), [canvas.axis_label(problem, name, "\n") for name in names])
+    ax.set(xlim=(-0.5, len(names) - 0.8), ylim=(-0.03, 1.03), yticks=[], frame_on=False)
+    ax.tick_params(axis="x", length=0)
+    if not masks["front"].any():
+        canvas.say(ax, why_no_front(results, masks))
+    return ax
+
+
+def _sample(mask: Bools) -> Bools:
+    rows = np.flatnonzero(mask)
+    if len(rows) <= _MOST_LINES_BEHIND:
+        return mask
+    kept = np.zeros_like(mask)
+    kept[rows[np.linspace(0, len(rows) - 1, _MOST_LINES_BEHIND).astype(int)]] = True
+    return kept
+
+
+def _draw_axis(ax: "Axes", place: int, results: Results, name: str) -> Floats:
+    """Draws one axis with its ticks. Returns the height of each row on it, from 0 to 1."""
+    from matplotlib.patheffects import withStroke
+
+    ax.vlines(place, 0, 1, color="0.2", linewidth=0.9, zorder=4)
+    if not len(results):
+        return np.zeros(0)
+    values, ticks = _values_and_ticks(results, name)
+    low, high = values.min(), values.max()
+    if isinstance(results.problem.variables.get(name), Choice):
+        low, high = -0.5, max(high, *ticks) + 0.5
+    if low == high:
+        low, high = low - max(abs(low), 1), high + max(abs(high), 1)
+    halo = [withStroke(linewidth=2.5, foreground="white")]
+    for tick, text in ticks.items():
+        if -1e-9 <= (height := (tick - low) / (high - low)) <= 1 + 1e-9:
+            ax.annotate(
+                canvas.literal(text),
+                (place, height),
+                xytext=(-4, 0),
+                textcoords="offset points",
+                ha="right",
+                va="center",
+                fontsize="small",
+                path_effects=halo,
+                zorder=5,
+            )
+            ax.hlines(height, place - 0.02, place, color="0.2", linewidth=0.9, zorder=4)
+    return np.asarray((values - low) / (high - low))
+
+
+def _values_and_ticks(results: Results, name: str) -> tuple[Floats, dict[float, str]]:
+    """Both on the axis's own scale: an index for a label, and a logarithm for `log=True`."""
+    from matplotlib.ticker import MaxNLocator
+
+    variable = results.problem.variables.get(name)
+    if isinstance(variable, Choice):
+        every = -(-len(variable.labels) // _MOST_LABELS)
+        indices = results.x[:, list(results.problem.variables).index(name)]
+        return indices, dict(list(enumerate(map(label_text, variable.labels)))[::every])
+    values = results[name].astype(float)
+    low, high = values.min(), values.max()
+    log = isinstance(variable, Real) and variable.log and low > 0
+    if low == high:
+        ticks = values[:1]
+    elif isinstance(variable, Ordinal) and len(variable.levels) <= _MOST_LABELS // 2:
+        ticks = np.array(variable.levels, dtype=float)
+    elif log and high > 100 * low:
+        ticks = 10.0 ** np.array(
+            MaxNLocator(6, integer=True).tick_values(np.log10(low), np.log10(high))
+        )
+    else:
+        locator = MaxNLocator(6, steps=[1, 2, 5, 10], integer=isinstance(variable, Integer))
+        ticks = np.array(locator.tick_values(low, high))
+    if log:
+        ticks = ticks[ticks > 0]
+    places = np.log10(ticks) if log else ticks
+    return np.log10(values) if log else values, dict(
+        zip(places, _distinct_texts(ticks), strict=True)
+    )
+
+
+def _distinct_texts(ticks: Floats) -> list[str]:
+    for digits in range(6, 18):
+        texts = [f"{tick + 0.0:.{digits}g}" for tick in ticks]
+        if len(set(texts)) == len(texts):
+            break
+    return texts
+
+
+def _draw_lines(ax: "Axes", heights: Floats, masks: dict[str, Bools]) -> "list[Artist]":
+    from matplotlib import colormaps
+    from matplotlib.collections import LineCollection
+    from matplotlib.lines import Line2D
+
+    places = np.arange(heights.shape[1], dtype=float)
+    if len(places) == 1:
+        places, heights = np.array([0.0, 0.1]), heights.repeat(2, axis=1)
+    lines = np.stack(np.broadcast_arrays(places, heights), axis=2)
+    handles: list[Artist] = []
+    for standing, colour in canvas.COLOURS.items():
+        if not (rows := masks[standing]).any():
+            continue
+        collection = LineCollection(list(lines[rows]), label=standing)
+        if standing == "front":
+            # Viridis, without the yellow that is lost on white.
+            shades = colormaps["viridis"](0.85 * heights[rows, 0])
+            collection.set(color=shades, linewidth=1.2, alpha=0.8, zorder=3)
+        else:
+            collection.set(color=colour, linewidth=0.6, alpha=0.3, linestyle=_DASHES[standing])
+        ax.add_collection(collection)
+        # A single line is too faint for the legend.
+        dashes = _DASHES.get(standing, "-")
+        handles.append(Line2D([], [], color=colour, linestyle=dashes, label=standing))
+    return handles

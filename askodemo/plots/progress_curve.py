@@ -1,0 +1,90 @@
+"""How good the front was after each evaluation. The plots and the report both draw this."""
+
+import attrs
+import numpy as np
+
+from askodemo.arrays import Bools, Floats, Ints
+from askodemo.per_objective import PerObjective, as_setting, as_vector
+from askodemo.plots.dominated_volume import estimated_volumes, exact_volumes
+from askodemo.problem import objective_signs
+from askodemo.study.results import Results
+
+_MOST_EXACT_OBJECTIVES = 3
+# An exact step costs as much as the front is long, so long fronts get fewer steps.
+_FEWEST_STEPS, _MOST_STEPS, _FRONT_ROWS_IN_ALL_STEPS = 25, 500, 10**6
+_MARGIN = 0.1
+
+
+@attrs.frozen(eq=False)
+class ProgressCurve:
+    evaluations: Ints
+    values: Floats
+    label: str
+    reference: dict[str, float]
+    """In the user's units and signs. Empty for one objective, whose best value is the curve."""
+
+    @property
+    def reference_text(self) -> str:
+        return ", ".join(f"{name}={value:.6g}" for name, value in self.reference.items())
+
+
+def progress_curve(
+    results: Results, masks: dict[str, Bools], reference: PerObjective | None = None
+) -> ProgressCurve:
+    """Rows count in the order of their ids. `masks` are their standings."""
+    names, signs = list(results.problem.objectives), objective_signs(results.problem)
+    corner = None
+    if reference is not None:
+        corner = as_vector(as_setting(reference, "reference"), names, "reference") * signs
+    order = np.argsort(results.ids, kind="stable")
+    usable = (masks["front"] | masks["dominated"])[order]
+    spent = _evaluations_spent(results, order)
+    points, found_at = (results.objectives[order] * signs)[usable], spent[usable]
+    label = f"best {names[0]}" if len(names) == 1 else "hypervolume"
+    if not len(points):
+        return ProgressCurve(np.zeros(0, np.int64), np.zeros(0), label, {})
+
+    if len(names) == 1:
+        best = np.minimum.accumulate(points[:, 0])
+        steps = np.union1d(found_at[np.r_[True, best[1:] < best[:-1]]], spent[-1:])
+        values = best[found_at.searchsorted(steps, side="right") - 1] * signs[0]
+        return ProgressCurve(steps, values, label, {})
+
+    front = results.objectives[masks["front"]] * signs
+    corner = _default_corner(front, points) if corner is None else corner
+    count = np.clip(_FRONT_ROWS_IN_ALL_STEPS // len(front), _FEWEST_STEPS, _MOST_STEPS)
+    steps = np.unique(np.linspace(spent[0], spent[-1], count).round().astype(np.int64))
+    counting = (points < corner).all(axis=1)
+    gains = corner - points[counting]
+    lengths = found_at[counting].searchsorted(steps, side="right")
+    extent = gains.max(axis=0) if len(gains) else np.ones(len(names))
+    if len(names) <= _MOST_EXACT_OBJECTIVES:
+        values = exact_volumes(gains / extent, lengths)
+    else:
+        values, label = estimated_volumes(gains / extent, lengths), "estimated hypervolume"
+    # A product of many large or small ranges can leave the range of floats.
+    if abs(decades := np.log10(extent).sum()) < 300:
+        values *= 10**decades
+    else:
+        label += " (rescaled)"
+    return ProgressCurve(
+        steps, values, label, dict(zip(names, (corner * signs).tolist(), strict=True))
+    )
+
+
+def _evaluations_spent(results: Results, order: Ints) -> Ints:
+    """Up to and with each row. Earlier work is free, unless it is all there is."""
+    finished = results.status != "pending"
+    paid = finished & (results.origin != "added")
+    return np.cumsum((paid if paid.any() else finished)[order], dtype=np.int64)
+
+
+def _default_corner(front: Floats, points: Floats) -> Floats:
+    """Just beyond the front and the median result: early results count, and outliers do not."""
+    worst = np.maximum(front.max(axis=0), np.median(points, axis=0))
+    spread = worst - front.min(axis=0)
+    margin = _MARGIN * np.select([spread > 0, worst != 0], [spread, np.abs(worst)], 1.0)
+    corner = np.maximum(worst + margin, np.nextafter(worst, np.inf))
+    # Rounded up to a number that is short enough to be printed and typed again.
+    short = np.array([float(f"{value:.4g}") for value in worst + 1.1 * margin])
+    return np.where((short >= corner) & (short <= corner + margin), short, corner)
