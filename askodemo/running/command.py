@@ -8,14 +8,14 @@ import os
 import re
 import reprlib
 import shutil
-import signal
 import subprocess
 import tempfile
 import textwrap
 import time
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 from askodemo import checks
 from askodemo.errors import EvaluationFailed, InvalidInput, WrongType
@@ -34,10 +34,8 @@ from askodemo.running.inputs import (
 )
 from askodemo.running.outputs import read_outputs
 from askodemo.running.quantities import Unreadable
+from askodemo.study.candidate import Candidate
 from askodemo.variables import Label
-
-if TYPE_CHECKING:
-    from askodemo import Candidate
 
 
 class Command:
@@ -105,7 +103,7 @@ class Command:
         bound._timeout = min(filter(None, limits), default=None)
         return bound
 
-    def __call__(self, candidate: "Candidate") -> dict[str, object]:
+    def __call__(self, candidate: Candidate) -> dict[str, object]:
         """The outputs by name. Raises `EvaluationFailed` with the cause and the end of the log."""
         self._check_placeholders(candidate.params)
         folder = self.new_folder(candidate)
@@ -121,7 +119,7 @@ class Command:
             if not keep:
                 shutil.rmtree(folder, ignore_errors=True)
 
-    def new_folder(self, candidate: "Candidate") -> Path:
+    def new_folder(self, candidate: Candidate) -> Path:
         """Makes an empty folder, named after the candidate's id and attempt."""
         name = f"{candidate.id:06d}-{candidate.attempt}"
         try:
@@ -139,7 +137,7 @@ class Command:
         except OSError as error:
             raise EvaluationFailed(f"no folder could be made to run in: {error}") from error
 
-    def run_in(self, folder: Path, candidate: "Candidate") -> dict[str, object]:
+    def run_in(self, folder: Path, candidate: Candidate) -> dict[str, object]:
         """One evaluation in an empty folder, which stays whatever `keep` says."""
         self._check_placeholders(candidate.params)
         values = {"id": candidate.id, **candidate.params}
@@ -172,7 +170,8 @@ class Command:
             process = _start(args, folder, env, tree.group)
             try:
                 tree.adopt(process.pid)
-                code = processes.wait(process, self._timeout)
+                processes.wait(partial(_exits_within, process), self._timeout)
+                code = process.returncode
                 tree.settle()
             except TimeoutError:
                 code = None
@@ -181,10 +180,7 @@ class Command:
                 process.poll()
         if code is None:
             raise self._failure(f"timed out after {self._timeout:g} s", folder)
-        if code in (-signal.SIGTERM, 128 + signal.SIGTERM):
-            # A batch queue signals all processes of a job. When `run` hears of it first,
-            # it does not hold this against the candidate.
-            time.sleep(processes.GRACE_SECONDS)
+        processes.allow_for_job_end(code)
         if code:
             raise self._failure(processes.describe_exit(code), folder)
 
@@ -266,6 +262,11 @@ def _start(
                 if error.errno != errno.ETXTBSY or next(tries) == 100:
                     raise
                 time.sleep(0.01)
+
+
+def _exits_within(process: subprocess.Popen[bytes], seconds: float) -> bool:
+    time.sleep(seconds)
+    return process.poll() is not None
 
 
 def _text(value: object, what: str) -> str:

@@ -10,7 +10,7 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from types import TracebackType
 from typing import Self
@@ -82,17 +82,28 @@ def cancelled_by(event: threading.Event | None) -> Iterator[None]:
         _cancelled.reset(token)
 
 
-def wait(process: subprocess.Popen[bytes], timeout: float | None) -> int:
-    """The exit code. Raises TimeoutError, or InterruptedError if cancelled."""
-    start, cancelled = time.monotonic(), _cancelled.get()
-    while (code := process.poll()) is None:
+def wait(finished: Callable[[float], bool], timeout: float | None) -> None:
+    """Raises TimeoutError, or InterruptedError if cancelled.
+
+    `finished` may block for as many seconds as it is given.
+    """
+    start, cancelled, elapsed = time.monotonic(), _cancelled.get(), 0.0
+    while not finished(min(0.001 + elapsed / 100, 0.05)):
         elapsed = time.monotonic() - start
         if timeout is not None and elapsed >= timeout:
             raise TimeoutError
         if cancelled is not None and cancelled.is_set():
             raise InterruptedError
-        time.sleep(min(0.001 + elapsed / 100, 0.05))
-    return code
+
+
+def allow_for_job_end(code: int) -> None:
+    """Delays the news that a child died of SIGTERM.
+
+    A batch queue signals every process of a job. Once `run` has its own signal,
+    it does not hold the death against the candidate.
+    """
+    if code in (-signal.SIGTERM, 128 + signal.SIGTERM):
+        time.sleep(GRACE_SECONDS)
 
 
 def describe_exit(code: int) -> str:

@@ -1,0 +1,257 @@
+"""The ready-made loop. It uses only what any user of `Optimizer` can call."""
+
+import contextlib
+import queue
+import reprlib
+from collections import Counter
+from collections.abc import Callable
+from concurrent.futures import Executor, Future
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from askodemo import checks
+from askodemo.errors import ConflictingResult, InvalidInput, StorageError, WrongType
+from askodemo.running.command import Command, seconds_or_none
+from askodemo.running.dispatch import Dispatcher, outcome_in
+from askodemo.running.outcomes import Evaluate, Failure
+from askodemo.running.progress import Progress, logger, someone_watches
+from askodemo.running.signals import Signals, deferred_signals
+from askodemo.running.stops import Stop
+from askodemo.running.streak import StreakGuard
+from askodemo.study.candidate import Candidate
+from askodemo.study.optimizer import Optimizer
+from askodemo.study.results import Results
+
+# How long a signal waits for its answer while nothing finishes.
+TICK_SECONDS = 0.05
+# A candidate that was there each time a pool broke is its likely cause.
+MOST_ATTEMPTS_CUT_SHORT = 3
+
+
+def run(
+    optimizer: Optimizer,
+    evaluate: Evaluate,
+    *,
+    workers: int = 1,
+    executor: Executor | None = None,
+    timeout: float | None = None,
+    retries: int = 0,
+    progress: bool | None = None,
+    stop: Stop | None = None,
+    failure_streak: bool = True,
+) -> Results:
+    """Asks, evaluates and tells until nothing is left to ask, and returns the front.
+
+    Args:
+        optimizer: The study, new or resumed.
+        evaluate: Takes a `Candidate` and returns what `tell` takes. If it raises, crashes or
+            times out, that evaluation fails and the run goes on.
+        workers: How many evaluations run at once, each in a process apart from this one.
+        executor: Runs the evaluations instead, `workers` at a time. It is left open.
+        timeout: Seconds after which an evaluation is ended. Not with `executor`.
+        retries: How often a failed evaluation is repeated, under the same id.
+        progress: Whether to draw a bar. By default, on a terminal and in a notebook.
+        stop: A function of the optimizer. Once it is true, what runs is finished and no more asked.
+        failure_streak: Whether to raise `FailureStreak` after more failures in a row than the
+            study's earlier ones explain. Those candidates are retried once when the study goes on.
+
+    Ctrl-C waits for what runs and then raises `KeyboardInterrupt`. A second one, or SIGTERM, ends
+    what runs, and those candidates are the next to be asked.
+    """
+    _check_kinds(optimizer, evaluate, executor, stop)
+    workers = checks.whole(workers, "workers", at_least=1)
+    retries = checks.whole(retries, "retries", at_least=0)
+    timeout = seconds_or_none(timeout, "timeout")
+    progress = someone_watches() if progress is None else progress
+    for name, switch in ("progress", progress), ("failure_streak", failure_streak):
+        if not isinstance(switch, bool):
+            raise WrongType(f"{name} must be True or False, not {reprlib.repr(switch)}")
+    if executor is not None and timeout is not None:
+        raise InvalidInput(
+            "an executor cannot end a running task, so timeout= does not work with executor=; "
+            "use ao.Command(..., timeout=), which ends its program wherever it runs"
+        )
+    if isinstance(evaluate, Command):
+        evaluate = evaluate.for_problem(optimizer.problem, timeout=timeout)
+    dispatcher = Dispatcher(evaluate, workers, executor, timeout)
+    with deferred_signals() as signals, contextlib.closing(Progress(optimizer, progress)) as shown:
+        _Loop(optimizer, dispatcher, signals, shown, workers, retries, stop, failure_streak).run()
+    return optimizer.front()
+
+
+class _Loop:
+    def __init__(
+        self,
+        optimizer: Optimizer,
+        dispatcher: Dispatcher,
+        signals: Signals,
+        progress: Progress,
+        workers: int,
+        retries: int,
+        stop: Stop | None,
+        guarded: bool,
+    ) -> None:
+        self._optimizer, self._dispatcher = optimizer, dispatcher
+        self._signals, self._progress = signals, progress
+        self._workers, self._retries, self._stop = workers, retries, stop
+        self._guard = StreakGuard(optimizer.history()) if guarded else None
+        self._running: dict[Future[object], Candidate] = {}
+        self._finished: queue.SimpleQueue[Future[object]] = queue.SimpleQueue()
+        self._unsaved: list[tuple[Candidate, object]] = []
+        self._failures: Counter[int] = Counter()
+        self._stopped = self._said_waiting = False
+        self._error: Exception | None = None
+
+    def run(self) -> None:
+        try:
+            while not self._signals.end_now:
+                self._carefully(self._start_more)
+                if not self._running:
+                    break
+                self._carefully(self._report)
+                self._collect()
+        finally:
+            self._wind_up()
+        if self._error is not None:
+            raise self._error
+        if self._guard is not None and self._guard.tripped:
+            raise self._guard.error()
+
+    def _carefully(self, step: Callable[[], None]) -> None:
+        """An error stops the asking, and is raised once what runs has been told."""
+        try:
+            step()
+        except Exception as error:
+            if self._error is None:
+                self._error = error
+                if self._running:
+                    self._progress.say(f"Waiting for {len(self._running)} running, after: {error}")
+
+    def _start_more(self) -> None:
+        free = self._workers - len(self._running)
+        tripped = self._guard is not None and self._guard.tripped
+        if not free or tripped or self._stopped or self._error or self._signals.stop_asking:
+            return
+        if self._stop is not None and self._stop(self._optimizer):
+            logger.info("the stop condition is met")
+            self._stopped = True
+            return
+        batch = self._optimizer.ask(free)
+        for place, candidate in enumerate(batch):
+            try:
+                future = self._dispatcher.start(candidate)
+            except BaseException:
+                self._optimizer.retry(batch[place:])
+                raise
+            self._running[future] = candidate
+            future.add_done_callback(self._finished.put)
+            if self._guard is not None:
+                self._guard.asked(candidate.id)
+
+    def _report(self) -> None:
+        if self._signals.stop_asking and not self._said_waiting:
+            self._said_waiting = True
+            self._progress.say(f"Waiting for {len(self._running)} running. Ctrl-C again ends them.")
+        self._progress.update(len(self._running))
+
+    def _collect(self) -> None:
+        """Waits until something has finished or a tick has passed, and records all that has."""
+        with contextlib.suppress(queue.Empty):
+            future = self._finished.get(timeout=TICK_SECONDS)
+            while not self._signals.end_now:
+                self._carefully(partial(self._save, self._running.pop(future), outcome_in(future)))
+                future = self._finished.get_nowait()
+
+    def _save(self, candidate: Candidate, outcome: object) -> None:
+        try:
+            # Someone who shares the study may have answered first. That answer stands.
+            with contextlib.suppress(ConflictingResult):
+                self._record(candidate, outcome)
+        except StorageError:
+            self._unsaved.append((candidate, outcome))
+            raise
+
+    def _record(self, candidate: Candidate, outcome: object) -> None:
+        failure = outcome if isinstance(outcome, Failure) else self._tell(candidate, outcome)
+        if failure is None:
+            if self._guard is not None:
+                self._guard.succeeded(candidate.id)
+        elif failure.cut_short and candidate.attempt < MOST_ATTEMPTS_CUT_SHORT:
+            self._optimizer.retry(candidate)
+        else:
+            logger.warning("candidate %d failed: %s", candidate.id, failure.reason)
+            self._optimizer.fail(candidate, failure.reason)
+            self._failures[candidate.id] += 1
+            if self._failures[candidate.id] <= self._retries:
+                self._optimizer.retry(candidate)
+            elif self._guard is not None:
+                self._optimizer.retry(self._guard.failed(candidate.id, failure.reason))
+
+    def _tell(self, candidate: Candidate, values: Any) -> Failure | None:
+        try:
+            self._optimizer.tell(candidate, values)
+        except ConflictingResult:
+            raise
+        except InvalidInput as error:
+            return Failure(f"evaluate returned no usable result: {error}")
+        if _plainly_finite(values, self._optimizer.problem.outputs):
+            return None
+        # Reading the history is slow in a large study, so it is only asked in doubt.
+        history = self._optimizer.history()
+        failed = history.status[candidate.id] == "failed"
+        return Failure(history.reason[candidate.id]) if failed else None
+
+    def _wind_up(self) -> None:
+        """Ends what runs. Whatever has a result is told, and the rest is the next to be asked."""
+        for future in self._running:
+            future.cancel()
+        self._dispatcher.close()
+        late, self._unsaved = self._unsaved, []
+        unanswered = []
+        for future, candidate in self._running.items():
+            if future.done() and not isinstance(outcome := outcome_in(future), Failure):
+                late.append((candidate, outcome))
+            else:
+                unanswered.append(candidate.id)
+        self._running.clear()
+        for candidate, outcome in late:
+            self._carefully(partial(self._save, candidate, outcome))
+        for id in unanswered:
+            self._carefully(partial(self._queue_again, id))
+        if self._error is not None:
+            for candidate, outcome in self._unsaved:
+                self._error.add_note(f"not saved: candidate {candidate.id} gave {outcome!r}")
+
+    def _queue_again(self, id: int) -> None:
+        with contextlib.suppress(ConflictingResult):
+            self._optimizer.retry(id)
+
+
+def _plainly_finite(values: Any, names: tuple[str, ...]) -> bool:
+    try:
+        outputs = [values[name] for name in names] if hasattr(values, "keys") else values
+        return bool(np.isfinite(np.ma.asarray(outputs, dtype=float).filled(np.nan)).all())
+    except (ArithmeticError, LookupError, TypeError, ValueError):
+        return False
+
+
+def _check_kinds(optimizer: object, evaluate: object, executor: object, stop: object) -> None:
+    if not isinstance(optimizer, Optimizer):
+        raise WrongType(f"optimizer must be an ao.Optimizer, not {reprlib.repr(optimizer)}")
+    if not callable(evaluate):
+        raise WrongType(
+            f"evaluate must be a function of a candidate or an ao.Command, "
+            f"not {reprlib.repr(evaluate)}"
+        )
+    if stop is not None and not callable(stop):
+        raise WrongType(
+            f"stop must be a function of the optimizer, such as ao.after_seconds(60), "
+            f"not {reprlib.repr(stop)}"
+        )
+    if executor is not None and not isinstance(executor, Executor):
+        raise WrongType(
+            f"executor must be a concurrent.futures.Executor (for Dask, client.get_executor()), "
+            f"not {reprlib.repr(executor)}"
+        )
