@@ -1,0 +1,33 @@
+"""Sizes the pipes of Hanoi's water network in EPANET: what does more resilience cost?"""
+
+import argparse
+from pathlib import Path
+
+from hanoi_network import PROBLEM, simulate
+from tqdm import tqdm
+
+import askodemo as ao
+from askodemo import plots
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("--budget", type=int, default=3000, help="how many simulations")
+parser.add_argument("--seed", type=int, default=1)
+parser.add_argument("--plot", type=Path, default=Path("hanoi.png"))
+options = parser.parse_args()
+
+optimizer = ao.Optimizer(PROBLEM, budget=options.budget, seed=options.seed)
+with tqdm(total=options.budget, unit="run", disable=None) as progress:
+    while not optimizer.done:
+        candidate = optimizer.ask()
+        optimizer.tell(candidate, simulate(candidate.params))
+        progress.update()
+
+front = optimizer.front()
+print(front)
+axes = plots.front(optimizer.history())
+if len(front):
+    print(f"Cheapest: ${front['cost'].min():.3f} M. The best known design costs $6.081 M.")
+    # Infeasible designs reach a resilience of −200, which would flatten the front.
+    axes.set(xlim=(5.5, 11.2), ylim=(0.1, 0.37))
+axes.figure.savefig(options.plot, dpi=150)
+print(f"Saved {options.plot}")
