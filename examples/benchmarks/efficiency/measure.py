@@ -22,6 +22,7 @@ from .peers import PEERS
 from .score import STORED, gap, is_two_objective, peer_gaps
 from .tasks import Floats, Task, load_task
 
+BUDGETS = (100, 200, 1000, 5000)
 MOST_BEHIND_BEST_PEER = 1.25
 
 
@@ -50,9 +51,7 @@ def measure(optimizer: str, batch: int, budget: int, problem: str, seed: int) ->
     return {"gap": gap(problem, found), "ms_per_ask": 1000 * seconds / len(outputs)}
 
 
-def with_askodemo(
-    algorithm: "ao.Algorithm", task: Task, budget: int, seed: int, batch: int
-) -> None:
+def with_askodemo(algorithm: ao.Algorithm, task: Task, budget: int, seed: int, batch: int) -> None:
     optimizer = ao.Optimizer(task.problem, algorithm, budget=budget, seed=seed)
     while asked := optimizer.ask(batch):
         optimizer.tell(asked, [task.evaluate(x) for x in asked.x])
@@ -100,27 +99,26 @@ def stored_means(problems: Sequence[str], budget: int) -> dict[str, float]:
 
 
 def problems_matching(parts: Sequence[str]) -> list[str]:
-    return [
-        name
-        for name in STORED
-        if any(part in name or (part == "two" and is_two_objective(name)) for part in parts)
-    ]
+    def matches(name: str, part: str) -> bool:
+        return part in name or (part == "two" and is_two_objective(name))
+
+    for part in parts:
+        if not any(matches(name, part) for name in STORED):
+            raise SystemExit(f"no problem matches {part!r}; the problems are {', '.join(STORED)}")
+    return [name for name in STORED if any(matches(name, part) for part in parts)]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     add = parser.add_argument
     add("--optimizers", nargs="+", default=["auto"], choices=[*CONFIGURATIONS, *PEERS])
-    add("--budgets", nargs="+", type=positive, default=[100, 200, 1000, 5000])
+    add("--budgets", nargs="+", type=positive, default=BUDGETS)
     add("--problems", nargs="+", default=[""], help="parts of names; 'two' for two objectives")
     add("--seeds", type=positive, default=3, help="how many")
     add("--batch", type=positive, default=1, help="asks at a time (askodemo only)")
     add("--workers", type=positive, default=1)
     add("--results", type=Path, default=Path("efficiency.jsonl"), help="runs in it are skipped")
     options = parser.parse_args()
-    for part in options.problems:
-        if not problems_matching([part]):
-            parser.error(f"no problem matches {part!r}; the problems are {', '.join(STORED)}")
     if options.batch > 1 and PEERS.keys() & set(options.optimizers):
         parser.error("--batch applies to askodemo only; measure the peers without it")
 

@@ -63,19 +63,17 @@ def with_optuna(method: str, name: str, task: Task, budget: int, seed: int) -> N
     def objective(trial):
         bounds = enumerate(zip(task.lower, task.upper, strict=True))
         outputs = task.evaluate(np.array([trial.suggest_float(f"x{i}", *b) for i, b in bounds]))
-        trial.set_user_attr("constraints", outputs[task.objectives :].tolist())
+        for i, value in enumerate(outputs[task.objectives :]):
+            trial.set_constraint(f"g{i}", value)
         return outputs[: task.objectives].tolist()
 
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     warnings.filterwarnings("ignore", category=optuna.exceptions.ExperimentalWarning)
-    constraints = (lambda trial: trial.user_attrs["constraints"]) if task.constraints else None
     if method == "gp":
         # Told that the objectives are free of noise.
-        sampler = optuna.samplers.GPSampler(
-            seed=seed, constraints_func=constraints, deterministic_objective=True
-        )
+        sampler = optuna.samplers.GPSampler(seed=seed, deterministic_objective=True)
     else:
-        sampler = optuna.samplers.TPESampler(seed=seed, constraints_func=constraints)
+        sampler = optuna.samplers.TPESampler(seed=seed)
     study = optuna.create_study(directions=["minimize"] * task.objectives, sampler=sampler)
     study.optimize(objective, n_trials=budget)
 

@@ -23,7 +23,7 @@ class Task:
     evaluate: Callable[[Floats], Floats]
 
     @property
-    def problem(self) -> "ao.Problem":
+    def problem(self) -> ao.Problem:
         limits = [ao.AtMost(0)] * self.constraints
         return ao.Problem.from_bounds(self.lower, self.upper, self.objectives, limits)
 
