@@ -10,14 +10,15 @@ from typing import TYPE_CHECKING
 from askodemo.errors import InvalidInput, StorageError, WrongType
 from askodemo.problem import Problem
 from askodemo.study.table import columns_of
-from askodemo.variables import Choice, label_text
+from askodemo.variables import label_text
 
 if TYPE_CHECKING:
     from askodemo.study.results import Results
 
 # A spreadsheet set to another separator also starts a cell after a semicolon, tab or line end.
-_RISKY = r"""(?:^(?=\s)|(?:^|(?<=[;\t\r\n]))(?=(?:[^\S\t\r\n]|")*+[=+\-@＝＋－＠']))"""
-_NEEDS_GUARD = re.compile(_RISKY)
+_NEEDS_GUARD = re.compile(
+    r"""^(?=\s)|(?:^|(?<=[;\t\r\n]))(?=(?:[^\S\t\r\n]|")*+[=+\-@＝＋－＠'])"""
+)
 _GUARD = re.compile(r"(?:^|(?<=[;\t\r\n]))'")
 _PLAIN_NUMBER = re.compile(r"-[0-9]+(\.[0-9]+)?([eE][+-]?[0-9]+)?")
 _NEEDS_QUOTES = re.compile(r'[,;"\t\r\n]')
@@ -37,12 +38,14 @@ def write_csv(results: "Results", path: str | os.PathLike[str]) -> None:
         raise InvalidInput(f"{path!r} cannot be a file's name: {error}") from error
 
 
-def csv_lines(columns: Mapping[str, Sequence[object]], problem: Problem) -> Iterator[str]:
-    """The header, then one line for each row."""
+def csv_lines(
+    columns: Mapping[str, Sequence[object]], problem: Problem | None = None
+) -> Iterator[str]:
+    """The header, then each row. None is a label for a variable, and elsewhere no value."""
+    variables = problem.variables if problem else {}
     yield ",".join(map(_text_cell, columns)) + "\n"
     cells = [
-        map(_label_cell if isinstance(problem.variables.get(name), Choice) else _cell, values)
-        for name, values in columns.items()
+        map(_label_cell if name in variables else _cell, values) for name, values in columns.items()
     ]
     for row in zip(*cells, strict=True):
         yield ",".join(row) + "\n"
@@ -64,7 +67,7 @@ def _cell(value: object) -> str:
         return "" if math.isnan(value) else repr(value)
     if isinstance(value, str):
         return _text_cell(value)
-    if value is None or value == {}:
+    if value is None:
         return ""
     return _text_cell(json.dumps(value, ensure_ascii=False))
 

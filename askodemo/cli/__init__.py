@@ -1,0 +1,5 @@
+"""The `askodemo` command."""
+
+from askodemo.cli.entry import main
+
+__all__ = ["main"]

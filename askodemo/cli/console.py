@@ -1,0 +1,73 @@
+"""Data goes to standard output, and messages go to standard error."""
+
+import contextlib
+import io
+import logging
+import sys
+import warnings
+from collections.abc import Iterable, Iterator
+
+
+def write(lines: Iterable[str]) -> None:
+    if sys.stdout is not None:
+        sys.stdout.writelines(lines)
+    flush()
+
+
+def flush() -> None:
+    if sys.stdout is not None:
+        sys.stdout.flush()
+
+
+def say(message: str) -> None:
+    """A run goes on even if nobody listens any more."""
+    if sys.stderr is None:
+        return
+    text = "\n".join(map(printable, message.split("\n")))
+    with contextlib.suppress(OSError):
+        if sys.stderr.isatty():
+            from tqdm import tqdm
+
+            # This keeps a progress bar below the message.
+            tqdm.write(text, file=sys.stderr)
+        else:
+            print(text, file=sys.stderr, flush=True)
+
+
+def printable(text: str) -> str:
+    """Text that cannot steer a terminal."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
+@contextlib.contextmanager
+def attached() -> Iterator[None]:
+    """Makes the output UTF-8 in any locale, and shows warnings and log lines as plain messages."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    logger, handler = logging.getLogger("askodemo"), _Messages()
+    level = logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_: say(f"askodemo: warning: {message}")
+            yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+        flush()
+
+
+class _Messages(logging.Handler):
+    """Shows the first failure with the end of its log, and later ones by their cause alone."""
+
+    _shown_one_in_full = False
+
+    def emit(self, record: logging.LogRecord) -> None:
+        message = record.getMessage()
+        say(message.partition("\n")[0] if self._shown_one_in_full else message)
+        self._shown_one_in_full |= "\n" in message

@@ -1,0 +1,113 @@
+"""`ask`, `tell` and `retry`: for evaluations that someone else runs."""
+
+import os
+import sys
+from argparse import Namespace
+
+import askodemo as ao
+from askodemo.cli.console import counted, say, write
+from askodemo.cli.named_values import split_pairs
+from askodemo.cli.study_file import Study, read_study
+from askodemo.cli.tables import table_lines
+from askodemo.csv_import.decoding import read_stream, read_text
+from askodemo.csv_import.records import Records, wanted_columns
+from askodemo.csv_import.sheet import MOST_MEGABYTES, sheet_of_one_row
+from askodemo.csv_import.telling import read_records, tell_records
+from askodemo.errors import ConflictingResult, InvalidInput, UnknownCandidate
+
+
+def ask(options: Namespace) -> None:
+    study = read_study(options.study)
+    if options.pending:
+        with _open_if_stored(study) as optimizer:
+            batch = optimizer.pending
+    else:
+        wanted = options.n or 1
+        with study.open("keep", study.budget) as optimizer:
+            batch = optimizer.ask(wanted)
+        if len(batch) < wanted:
+            say(
+                f"Asked {len(batch)} of {wanted}: the budget is spent, or every point has been "
+                "asked. `askodemo status` shows which."
+            )
+    variables, points = study.problem.variables, [candidate.params for candidate in batch]
+    columns = {name: [point[name] for point in points] for name in variables}
+    try:
+        write(table_lines({"id": batch.ids.tolist(), **columns}, options.format, study.problem))
+    except OSError as error:
+        error.add_note("The candidates are stored; `askodemo ask --pending` prints them again.")
+        raise
+
+
+def tell(options: Namespace) -> None:
+    study = read_study(options.study)
+    if options.id is not None:
+        _tell_one(study, options.id, options.results, options.failed)
+        return
+    if options.failed is not None:
+        raise InvalidInput("--failed needs the --id of the candidate that failed")
+    if not options.results:
+        raise InvalidInput("give a CSV file, - for standard input, or --id 7 NAME=VALUE …")
+    # Files are read before the study is locked, so a slow pipe keeps nobody waiting.
+    files = [_records_in(name, study.problem) for name in options.results]
+    with study.open("keep") as optimizer:
+        say(str(tell_records(optimizer, files)))
+
+
+def retry(options: Namespace) -> None:
+    with _open_if_stored(read_study(options.study)) as optimizer, optimizer.transaction():
+        history = optimizer.history()
+        for id in options.ids:
+            _require_no_result(history, id, "cannot be retried")
+        failed = history.ids[(history.status == "failed") & (history.origin != "added")]
+        ids = list(dict.fromkeys(options.ids)) or failed.tolist()
+        optimizer.retry(ids)
+    queued = f"Queued {counted(len(ids), 'candidate')} for the next `run` or `ask`."
+    say(queued if ids else "No candidate has failed.")
+
+
+def _tell_one(study: Study, id: int, arguments: list[str], reason: str | None) -> None:
+    if bool(arguments) == (reason is not None):
+        raise InvalidInput("--id takes either results as NAME=VALUE or --failed REASON")
+    pairs = split_pairs(arguments, "--id")
+    if reason is not None:
+        pairs = [
+            ("status", "failed"),
+            ("reason", reason),
+            *((name, "") for name in study.problem.outputs),
+        ]
+    sheet = sheet_of_one_row(
+        [("id", str(id)), *pairs], "the arguments", wanted_columns(study.problem)
+    )
+    records = Records(sheet, study.problem, keep_others=True)
+    with _open_if_stored(study) as optimizer, optimizer.transaction():
+        if reason is not None or id >= len(optimizer.history()):
+            _require_no_result(optimizer.history(), id, "cannot fail")
+        told = tell_records(optimizer, [records])
+    say(str(told))
+
+
+def _records_in(name: str, problem: ao.Problem) -> Records:
+    if name == "-":
+        if sys.stdin is None:
+            raise InvalidInput("standard input is closed; pipe a CSV file into it")
+        name = "standard input"
+        return read_records(read_stream(sys.stdin.buffer, name, MOST_MEGABYTES), name, problem)
+    if "=" in name and not os.path.exists(name):
+        raise InvalidInput(f"there is no file {name}; results as NAME=VALUE need an --id")
+    return read_records(read_text(name, MOST_MEGABYTES), name, problem)
+
+
+def _require_no_result(history: ao.Results, id: int, consequence: str) -> None:
+    if id >= len(history):
+        known = (
+            f"its ids end at {len(history) - 1}" if len(history) else "nothing has been asked yet"
+        )
+        raise UnknownCandidate(f"this study has no candidate {id}: {known}")
+    if history.status[id] == "done":
+        raise ConflictingResult(f"candidate {id} has its result, so it {consequence}")
+
+
+def _open_if_stored(study: Study) -> ao.Optimizer:
+    """A study that has not begun is empty, and gets no file for being looked at."""
+    return study.open("keep") if study.storage.exists() else ao.Optimizer(study.problem)

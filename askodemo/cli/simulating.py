@@ -1,0 +1,111 @@
+"""`check` and `run`: the commands that start the simulator."""
+
+import contextlib
+from argparse import Namespace
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from typing import Any
+
+import askodemo as ao
+from askodemo.cli.console import counted, say, write
+from askodemo.cli.study_file import read_study
+from askodemo.cli.tables import as_json, table_lines
+from askodemo.cli.viewing import show_front
+from askodemo.errors import EvaluationFailed, InvalidInput, StudyInUse
+from askodemo.extras import require
+from askodemo.variables import label_text
+
+
+def check(options: Namespace) -> None:
+    study = read_study(options.study)
+    command, _ = study.command()
+    candidate = ao.Optimizer(
+        study.problem, study.algorithm, budget=study.budget or None, seed=study.seed
+    ).ask()
+    folder = command.new_folder(candidate)
+    outputs: dict[str, object] = {}
+    try:
+        outputs = command.run_in(folder, candidate)
+    finally:
+        write(_check_lines(candidate.params, str(folder), outputs, options.format))
+    say("The simulator gave every output. Nothing was stored.")
+
+
+def run(options: Namespace) -> None:
+    study = read_study(options.study)
+    command, simulator = study.command()
+    budget = study.budget if options.budget is None else options.budget
+    if budget is None:
+        raise InvalidInput(
+            f"{study.path} has no budget; put budget = 200 at its top, or use --budget"
+        )
+    with contextlib.ExitStack() as stack:
+        executor, threads = (
+            stack.enter_context(_cluster(options.dask)) if options.dask else (None, 1)
+        )
+        try:
+            optimizer = stack.enter_context(study.open("retry", budget))
+        except StudyInUse:
+            raise StudyInUse(
+                f"{study.path} is running in another process; `askodemo status` shows how far"
+            ) from None
+        if optimizer.done:
+            say("Nothing is left to run. To go on, raise the budget or use `askodemo retry`.")
+        try:
+            ao.run(
+                optimizer,
+                command,
+                workers=options.workers or simulator.workers or threads,
+                executor=executor,
+                retries=simulator.retries,
+                failure_streak=simulator.failure_streak,
+            )
+        except KeyboardInterrupt:
+            say("Every result so far is stored. The same command goes on from here.")
+            raise
+        history, waiting = optimizer.history(), len(optimizer.pending)
+    if waiting:
+        say(f"Waiting for `tell`: {counted(waiting, 'candidate')}; `ask --pending` lists them.")
+    failed = history[history.status == "failed"]
+    if len(failed) and "done" not in history.status:
+        raise EvaluationFailed(
+            "every evaluation failed. Fix the cause, then use `askodemo retry` and run again. "
+            f"The first, candidate {failed.ids[0]}:\n{failed.reason[0]}"
+        )
+    show_front(history.nondominated(), options.format)
+
+
+@contextlib.contextmanager
+def _cluster(address: str) -> Iterator[tuple[Executor, int]]:
+    """An executor on a Dask scheduler, and how many threads its workers have now."""
+    distributed = require("distributed", "dask")
+    try:
+        client = distributed.Client(address, set_as_default=False)
+    except ValueError as error:
+        raise InvalidInput(f"--dask takes an address such as tcp://host:8786: {error}") from None
+    except OSError as error:
+        raise OSError(f"no Dask scheduler answers at {address}: {error}") from None
+    with client:
+        if not client.nthreads():
+            say(f"Waiting for the first worker of {address}.")
+            client.wait_for_workers(1)
+        yield client.get_executor(), max(sum(client.nthreads().values()), 1)
+
+
+def _check_lines(
+    inputs: dict[str, Any], folder: str, outputs: dict[str, object], format: str
+) -> Iterator[str]:
+    if format == "json":
+        yield as_json({"inputs": inputs, "folder": folder, "outputs": outputs}) + "\n"
+        return
+    rows = [
+        *(("input", name, label_text(value)) for name, value in inputs.items()),
+        ("folder", "", folder),
+        *(
+            ("output", name, value if isinstance(value, str) else as_json(value))
+            for name, value in outputs.items()
+        ),
+    ]
+    yield from table_lines(
+        dict(zip(("kind", "name", "value"), zip(*rows, strict=True), strict=True)), format
+    )

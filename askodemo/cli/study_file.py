@@ -1,0 +1,262 @@
+"""The study file: a problem, its algorithm and its simulator, in TOML."""
+
+import contextlib
+import os
+import reprlib
+from collections.abc import Collection, Iterator
+from pathlib import Path
+from typing import Any, Literal
+
+import attrs
+
+import askodemo as ao
+from askodemo import checks
+from askodemo.cli.toml_text import read_toml
+from askodemo.constraints import Constraint
+from askodemo.errors import InvalidInput, StorageError, StudyInUse
+from askodemo.per_objective import as_setting, as_vector
+from askodemo.variables import Variable
+
+SETTINGS = "budget", "seed", "storage"
+TABLES = "variables", "objectives", "constraints", "algorithm", "simulator"
+COMMAND_KEYS = "templates", "files", "output", "patterns", "timeout", "env", "workdir", "keep"
+RUN_KEYS = "workers", "retries", "failure_streak"
+RECIPES = {
+    recipe.__name__.replace("_", "-"): recipe
+    for recipe in (ao.auto, ao.eps_odemo, ao.eps_demo, ao.eps_omoea, ao.eps_moea)
+}
+_VARIABLE_FORMS = '{ min = 1, max = 5 }, { levels = [12, 16] } or { choices = ["a", "b"] }'
+# Words that people use for a key, and that do not look like it.
+_SYNONYMS = {
+    "lower": ("min", "at_least"),
+    "upper": ("max", "at_most"),
+    "min": ("at_least",),
+    "max": ("at_most",),
+    "args": ("command",),
+    "values": ("levels",),
+    "parameters": ("variables",),
+}
+
+
+@attrs.frozen
+class Simulator:
+    """The `[simulator]` table. Its program and files are looked for only when it is to run."""
+
+    args: list[str]
+    options: dict[str, Any]
+    workers: int | None
+    retries: int
+    failure_streak: bool
+
+
+@attrs.frozen
+class Study:
+    path: Path
+    problem: ao.Problem
+    algorithm: ao.Algorithm
+    budget: int | None
+    seed: int | None
+    storage: Path
+    simulator: Simulator | None
+
+    def open(self, pending: Literal["retry", "keep"], budget: int | None = None) -> ao.Optimizer:
+        """Without a `budget` a stored one stands, so that a `tell` does not cut a run short."""
+        if budget is None and not self.storage.exists():
+            budget = self.budget
+        with storage_as_input():
+            try:
+                return ao.Optimizer(
+                    self.problem,
+                    self.algorithm,
+                    budget=budget,
+                    seed=self.seed,
+                    storage=self.storage,
+                    pending=pending,
+                )
+            except ao.StudyMismatch as error:
+                raise ao.StudyMismatch(
+                    f"{self.path} no longer fits {self.storage}: {error}"
+                ) from None
+
+    def command(self) -> "tuple[ao.Command, Simulator]":
+        if self.simulator is None:
+            raise InvalidInput(
+                f'{self.path} has no [simulator] table with a command = ["program", "argument"]; '
+                "add one, or use `ask` and `tell`"
+            )
+        with _at(f"{self.path}: [simulator]"), contextlib.chdir(self.path.parent):
+            command = ao.Command(self.simulator.args, **self.simulator.options)
+            return command.for_problem(self.problem), self.simulator
+
+
+@contextlib.contextmanager
+def storage_as_input() -> Iterator[None]:
+    """A study that cannot even be opened is bad input, unlike one that fails on the way."""
+    try:
+        yield
+    except StudyInUse:
+        raise
+    except StorageError as error:
+        raise InvalidInput(str(error)) from error
+
+
+def is_storage(path: Path) -> bool:
+    """Whether a path names a study's database and not its study file."""
+    with contextlib.suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                if file.read(16) == b"SQLite format 3\0":
+                    return True
+    return path.suffix.lower() == ".db"
+
+
+def read_study(path: Path) -> Study:
+    if is_storage(path):
+        raise InvalidInput(
+            f"{path} holds a study's results; this command needs its study file, "
+            f"such as {path.with_suffix('.toml')}"
+        )
+    content = read_toml(path)
+    with _at(str(path)):
+        _check_keys(content, [*SETTINGS, *TABLES])
+        tables = {name: _table(content.get(name, {}), name) for name in TABLES}
+        for name in "variables", "objectives":
+            if not tables[name]:
+                raise InvalidInput(
+                    f"[{name}] is missing or empty; `askodemo init` writes an example"
+                )
+        problem = ao.Problem(
+            {name: _variable(name, given) for name, given in tables["variables"].items()},
+            {name: _keyword(given) for name, given in tables["objectives"].items()},
+            {name: _constraint(name, given) for name, given in tables["constraints"].items()},
+        )
+        storage = content.get("storage", path.with_suffix(".db").name)
+        if not isinstance(storage, str) or not storage or "\0" in storage:
+            raise InvalidInput(f'storage must be a name such as "study.db", not {storage!r}')
+        return Study(
+            path,
+            problem,
+            _algorithm(tables["algorithm"], problem),
+            _count(content, "budget", at_least=0),
+            _count(content, "seed", at_least=0),
+            path.parent / os.path.expanduser(storage),
+            _simulator(tables["simulator"]) if tables["simulator"] else None,
+        )
+
+
+def _variable(name: str, given: object) -> Variable:
+    with _at(f"variable {name!r}"):
+        if not isinstance(given, dict):
+            raise InvalidInput(f"write it as {_VARIABLE_FORMS}, not {reprlib.repr(given)}")
+        _check_keys(given, ["min", "max", "log", "integer", "levels", "choices"])
+        if given.keys() == {"levels"}:
+            return ao.Ordinal(given["levels"])
+        if given.keys() == {"choices"}:
+            return ao.Choice(given["choices"])
+        if given.keys() - {"log", "integer"} != {"min", "max"}:
+            raise InvalidInput(f"it has the keys {list(given)}; write it as {_VARIABLE_FORMS}")
+        bounds = _number(given, "min"), _number(given, "max")
+        log, integer = _switch(given, "log", False), _switch(given, "integer", False)
+        if log and integer:
+            raise InvalidInput("an integer has no log scale; list its levels, such as [1, 2, 4, 8]")
+        return ao.Integer(*bounds) if integer else ao.Real(*bounds, log=log)
+
+
+def _constraint(name: str, given: object) -> Constraint:
+    with _at(f"constraint {name!r}"):
+        if not isinstance(given, dict) or not given:
+            raise InvalidInput(
+                f"write it as {{ at_least = 1 }}, {{ at_most = 2 }} or with both, "
+                f"not {reprlib.repr(given)}"
+            )
+        _check_keys(given, ["at_least", "at_most"])
+        if len(given) == 2:
+            return ao.Between(_number(given, "at_least"), _number(given, "at_most"))
+        (key,) = given
+        return (ao.AtLeast if key == "at_least" else ao.AtMost)(_number(given, key))
+
+
+def _algorithm(given: dict[str, Any], problem: ao.Problem) -> ao.Algorithm:
+    with _at("[algorithm]"):
+        _check_keys(given, ["name", "epsilon"])
+        name = _keyword(given.get("name", "auto"))
+        name = name.replace("_", "-") if isinstance(name, str) else name
+        checks.one_of(name, "name", tuple(RECIPES))
+        epsilon = given.get("epsilon")
+        if epsilon is not None:
+            setting = as_setting(epsilon, "epsilon", positive=True)
+            as_vector(setting, list(problem.objectives), "epsilon")
+        return RECIPES[name](epsilon)
+
+
+def _simulator(given: dict[str, Any]) -> Simulator:
+    with _at("[simulator]"):
+        _check_keys(given, ["command", *COMMAND_KEYS, *RUN_KEYS])
+        args = given.get("command")
+        if not isinstance(args, list) or not args:
+            example = args.split() if isinstance(args, str) and args else ["program", "argument"]
+            raise InvalidInput(
+                f"command must be a list such as {example}, since no shell splits it"
+            )
+        options = {key: given[key] for key in COMMAND_KEYS if key in given}
+        if "keep" in options:
+            options["keep"] = _keyword(options["keep"])
+        return Simulator(
+            args,
+            options,
+            _count(given, "workers", at_least=1),
+            _count(given, "retries", at_least=0) or 0,
+            _switch(given, "failure_streak", True),
+        )
+
+
+def _table(given: object, name: str) -> dict[str, Any]:
+    if not isinstance(given, dict):
+        raise InvalidInput(f"{name} must be a table under [{name}], not {reprlib.repr(given)}")
+    for key in SETTINGS:
+        if (
+            key in given
+            and not isinstance(given[key], dict)
+            and _keyword(given[key]) not in ("min", "max")
+        ):
+            raise InvalidInput(f"{key} stands under [{name}]; move it above the first [table]")
+    return given
+
+
+def _check_keys(given: dict[str, Any], known: Collection[str]) -> None:
+    for key in given:
+        if key not in known:
+            meant = [other for other in _SYNONYMS.get(key, ()) if other in known]
+            hint = checks.suggestion(meant[0] if meant else key, known)
+            raise InvalidInput(f"unknown key {key!r}{hint}; the keys here are {', '.join(known)}")
+
+
+def _keyword(given: Any) -> Any:
+    return given.strip().lower() if isinstance(given, str) else given
+
+
+def _number(given: dict[str, Any], key: str) -> Any:
+    value = given[key]
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        fix = "; leave out quotes and units" if isinstance(value, str) else ""
+        raise InvalidInput(f"{key} must be a number, not {reprlib.repr(value)}{fix}")
+    return value
+
+
+def _count(given: dict[str, Any], key: str, at_least: int) -> int | None:
+    return checks.whole(_number(given, key), key, at_least) if key in given else None
+
+
+def _switch(given: dict[str, Any], key: str, default: bool) -> bool:
+    value = given.get(key, default)
+    if not isinstance(value, bool):
+        raise InvalidInput(f"{key} must be true or false, without quotes, not {value!r}")
+    return value
+
+
+@contextlib.contextmanager
+def _at(place: str) -> Iterator[None]:
+    try:
+        yield
+    except InvalidInput as error:
+        raise type(error)(f"{place}: {error}") from None

@@ -1,0 +1,149 @@
+"""`status`, `front`, `pick`, `export` and `report`: the commands that change no study."""
+
+import os
+from argparse import Namespace
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+
+import askodemo as ao
+from askodemo.cli.console import counted, say, write
+from askodemo.cli.named_values import named_numbers, number
+from askodemo.cli.study_file import is_storage, read_study, storage_as_input
+from askodemo.cli.tables import as_json, design_lines, table_lines
+from askodemo.errors import InvalidInput
+from askodemo.per_objective import PerObjective
+from askodemo.study.table import columns_of
+
+_MOST_IDS_SHOWN = 8
+
+
+def status(options: Namespace) -> None:
+    history = _history(options.study)
+    asked = history.status[history.origin != "added"]
+    front = history.nondominated()
+    counts = {
+        "budget": history.budget,
+        "left": None if history.budget is None else max(history.budget - len(asked), 0),
+        "done": int(np.sum(asked == "done")),
+        "pending": int(np.sum(history.status == "pending")),
+        "failed": int(np.sum(history.status == "failed")),
+        "added": int(np.sum((history.origin == "added") & (history.status == "done"))),
+        "feasible": int(np.sum(history.feasible)),
+        "front": len(front),
+    }
+    failures = _failures(history)
+    if options.format == "json":
+        groups = [{"reason": why, "count": len(ids), "ids": ids} for why, ids in failures]
+        write([as_json(counts | {"failures": groups}), "\n"])
+        return
+    most = _MOST_IDS_SHOWN if options.format == "table" else len(history)
+    columns: dict[str, list[object]] = {
+        "item": [*counts, *["failure"] * len(failures)],
+        "count": [*counts.values(), *(len(ids) for _, ids in failures)],
+    }
+    if failures or options.format == "csv":
+        blank = [""] * len(counts)
+        listed = (" ".join(map(str, ids[:most])) + " …" * (len(ids) > most) for _, ids in failures)
+        columns |= {"reason": [*blank, *(why for why, _ in failures)], "ids": [*blank, *listed]}
+    write(table_lines(columns, options.format))
+
+
+def front(options: Namespace) -> None:
+    history = _history(options.study)
+    if options.epsilon:
+        show_front(history.thin(_epsilon(options.epsilon, history.problem)), options.format)
+    else:
+        show_front(history.nondominated(), options.format)
+
+
+def pick(options: Namespace) -> None:
+    designs = _history(options.study).nondominated()
+    problem = designs.problem
+    numeric = [name for name, kind in problem.variables.items() if not isinstance(kind, ao.Choice)]
+    weights = named_numbers(options.weights, "--weights", problem.objectives)
+    limits = [
+        (f"{name} {words} {limit:g}", name, holds, limit)
+        for words, holds, given in [
+            ("at least", np.greater_equal, options.at_least),
+            ("at most", np.less_equal, options.at_most),
+        ]
+        for name, limit in named_numbers(
+            given, f"--{words.replace(' ', '-')}", [*problem.outputs, *numeric]
+        ).items()
+    ]
+    for wish, name, holds, limit in limits:
+        values = designs[name]
+        if len(designs) and not holds(values, limit).any():
+            raise InvalidInput(
+                f"no design has {wish}: among the {len(designs)} left on the front it runs "
+                f"from {values.min():g} to {values.max():g}; loosen a limit"
+            )
+        designs = designs[holds(values, limit)]
+    write(design_lines(designs.pick(weights or None), options.format))
+    say(f"Picked from {counted(len(designs), 'design')}.")
+
+
+def export(options: Namespace) -> None:
+    history, output = _history(options.study, options.output), options.output
+    format = options.format or ("json" if output and output.suffix.lower() == ".json" else "csv")
+    lines = table_lines(columns_of(history), format, history.problem)
+    if output is None:
+        write(lines)
+        return
+    output.write_text("".join(lines), "utf-8", "backslashreplace", newline="")
+    say(f"Wrote {counted(len(history), 'row')} to {output}.")
+
+
+def report(options: Namespace) -> None:
+    ao.write_report(_history(options.study, options.output), options.output)
+    say(f"Wrote {options.output}.")
+
+
+def show_front(designs: ao.Results, format: str) -> None:
+    """From the best value of the first objective to the worst."""
+    first, direction = next(iter(designs.problem.objectives.items()))
+    order = np.argsort(designs[first] * (1 if direction == "min" else -1), kind="stable")
+    if len(designs) or format != "table":
+        write(design_lines(designs[order], format))
+    if not len(designs):
+        say(repr(designs))
+
+
+def _history(path: Path, output: Path | None = None) -> ao.Results:
+    """From a study file or its storage. `output` is a file that is about to be written."""
+    study = None if is_storage(path) else read_study(path)
+    storage = path if study is None else study.storage
+    if output is not None:
+        _check_output(output, path, storage)
+    if study is not None and not (storage.exists() and storage.stat().st_size):
+        return ao.Optimizer(study.problem, budget=study.budget).history()
+    with storage_as_input():
+        history = ao.load(storage)
+    if study is not None and study.problem != history.problem:
+        say(f"The problem in {path} has changed; this shows it as of the last run, ask or tell.")
+    return history
+
+
+def _check_output(output: Path, *inputs: Path) -> None:
+    if os.path.realpath(output) in map(os.path.realpath, inputs) or is_storage(output):
+        raise InvalidInput(f"-o {output} would overwrite a study; choose another name")
+    if output.is_dir() or not output.parent.is_dir():
+        raise InvalidInput(f"-o {output} must name a file in a folder that exists")
+
+
+def _failures(history: ao.Results) -> list[tuple[str, list[int]]]:
+    """The ids by cause, the most common first. A reason's later lines quote one attempt's log."""
+    failed = history[history.status == "failed"]
+    groups = defaultdict(list)
+    for id, reason in zip(failed.ids.tolist(), failed.reason, strict=True):
+        groups[reason.partition("\n")[0]].append(id)
+    return sorted(groups.items(), key=lambda group: -len(group[1]))
+
+
+def _epsilon(arguments: list[str], problem: ao.Problem) -> PerObjective:
+    if any("=" in argument for argument in arguments):
+        return named_numbers(arguments, "--epsilon", problem.objectives)
+    sizes = [number(argument, "--epsilon") for argument in arguments]
+    return sizes[0] if len(sizes) == 1 else sizes
