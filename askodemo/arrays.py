@@ -13,7 +13,7 @@ _Array = TypeVar("_Array", bound=NDArray[Any])
 
 def read_only(array: _Array) -> _Array:
     """Lock an array that the caller owns, and return it."""
-    array.setflags(False)
+    array.setflags(write=False)
     return array
 
 
@@ -21,6 +21,6 @@ def with_room(array: _Array, rows: int) -> _Array:
     """The array itself if it has that many rows, else a longer copy with some to spare."""
     if rows <= len(array):
         return array
-    longer = np.empty_like(array, shape=(rows + rows // 4 + 16, *array.shape[1:]))
+    longer: _Array = np.empty_like(array, shape=(rows + rows // 4 + 16, *array.shape[1:]))
     longer[: len(array)] = array
     return longer

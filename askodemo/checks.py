@@ -44,6 +44,8 @@ def within(value: object, what: str, lowest: float, highest: float = math.inf) -
 
 def whole(value: object, what: str, at_least: float = -math.inf) -> int:
     """An int, also from a float such as 1e3. A bool is a mistake, not a count."""
+    if isinstance(value, np.ndarray) and not value.ndim:
+        value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise WrongType(f"{what} must be a whole number, not {reprlib.repr(value)}")
     if not isinstance(value, numbers.Integral) and not float(value).is_integer():

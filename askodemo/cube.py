@@ -42,7 +42,7 @@ class UnitCube:
         self._width[self._discrete] = self._cells
 
     def to_user(self, unit: Floats) -> Floats:
-        x = unit * self._width
+        x: Floats = unit * self._width
         if self._discrete.size:
             x[..., self._discrete] = self._cell(unit)
         x += self._start
@@ -53,7 +53,8 @@ class UnitCube:
             x[..., self._logs] = np.select([share == 0, share == 1], [lower, np.inf], inner)
         for column, catalogue in self._catalogues.items():
             x[..., column] = catalogue[x[..., column].astype(np.int64)]
-        return np.minimum(x, self._upper, out=x)
+        np.minimum(x, self._upper, out=x)
+        return x
 
     def to_unit(self, x: Floats) -> Floats:
         """Where points that lie inside the bounds are in the cube."""
@@ -62,7 +63,7 @@ class UnitCube:
             x[..., self._logs] = np.log(x[..., self._logs])
             for column, catalogue in self._catalogues.items():
                 x[..., column] = catalogue.searchsorted(x[..., column])
-        unit = x - self._start
+        unit: Floats = x - self._start
         if self._discrete.size:
             unit[..., self._discrete] += 0.5
         unit /= self._width
@@ -84,7 +85,8 @@ class UnitCube:
         return stray
 
     def _cell(self, unit: Floats) -> Floats:
-        return np.clip(np.floor(unit[..., self._discrete] * self._cells), 0, self._cells - 1)
+        cell: Floats = np.floor(unit[..., self._discrete] * self._cells)
+        return cell.clip(0, self._cells - 1)
 
 
 def _levels(variable: Variable) -> int:

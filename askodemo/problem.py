@@ -117,9 +117,9 @@ def constraint_excess(problem: Problem, outputs: Floats) -> Floats:
     values = constraint_values(problem, outputs)
     limits = np.array([limit.interval for limit in problem.constraints.values()]).reshape(-1, 2)
     with np.errstate(over="ignore"):
-        excess = np.maximum(limits[:, 0] - values, values - limits[:, 1])
+        excess: Floats = np.maximum(limits[:, 0] - values, values - limits[:, 1])
     largest = np.finfo(float).max
-    return np.clip(excess, -largest, largest)
+    return excess.clip(-largest, largest)
 
 
 def _named(given: Mapping[str, _Value], what: str, example: str) -> Mapping[str, _Value]:

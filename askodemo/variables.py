@@ -5,6 +5,7 @@ import math
 import reprlib
 from collections.abc import Iterable
 from itertools import pairwise
+from typing import Any
 
 import attrs
 import numpy as np
@@ -39,7 +40,9 @@ class Real:
             raise InvalidInput(f"log=True needs a lower bound above 0, not {lower!r}")
         if math.isinf(upper - lower):
             raise InvalidInput(f"Real({lower!r}, {upper!r}) is too wide for floats; rescale it")
-        if 0 < upper - lower < FEWEST_FLOATS * math.ulp(max(-lower, upper)):
+        if lower < upper and (
+            _too_close(lower, upper) or (log and _too_close(math.log(lower), math.log(upper)))
+        ):
             raise InvalidInput(
                 f"Real({lower!r}, {upper!r}) is too narrow for floats; "
                 "vary an offset instead, or make the bounds equal"
@@ -94,6 +97,8 @@ class Ordinal:
         ]
         if all(isinstance(level, int) for level in given):
             sizes = [int(size) for size in sizes]
+            for level in set(given).difference(sizes):
+                raise InvalidInput(f"a float cannot hold Ordinal's level {level}; use a Choice")
         sizes.sort()
         for smaller, larger in pairwise(sizes):
             if smaller == larger:
@@ -126,6 +131,8 @@ class Choice:
                     f"a Choice's label must be text, a finite number, a boolean or None, "
                     f"not {reprlib.repr(label)}; use a name for it and look the object up"
                 )
+            if isinstance(label, str) and label.encode(errors="replace").decode() != label:
+                raise InvalidInput(f"the label {label!r} is not valid Unicode; rename it")
             # Files hold labels as text, so 1 and "1" could not be told apart there.
             forms = {label_text(label), (isinstance(label, bool), label)}
             if forms & seen:
@@ -155,8 +162,12 @@ def label_text(label: Label) -> str:
     return label if isinstance(label, str) else json.dumps(label)
 
 
-def _plain(value: object) -> object:
+def _plain(value: object) -> Any:
     return value.item() if isinstance(value, np.generic) else value
+
+
+def _too_close(lower: float, upper: float) -> bool:
+    return upper - lower < FEWEST_FLOATS * math.ulp(max(-lower, upper))
 
 
 def _check_order(kind: str, lower: float, upper: float) -> None:

@@ -1,5 +1,6 @@
 """The record of asks and answers: the only state that a study has."""
 
+import heapq
 import math
 import sys
 import time
@@ -94,7 +95,9 @@ class History:
         return ids
 
     def queued(self, count: int) -> list[int]:
-        return sorted(self.queue, key=self.queue.__getitem__)[:count]
+        """The next ids to hand out. One outside the bounds waits until they take it in again."""
+        inside = (id for id in self.queue if id not in self.outside)
+        return heapq.nsmallest(count, inside, key=self.queue.__getitem__)
 
     def put_in_queue(self, ids: Sequence[int], first: bool = False) -> None:
         ids = [id for id in dict.fromkeys(ids) if id not in self.queue]
@@ -104,11 +107,8 @@ class History:
             if id in self.failed:
                 self.failed.remove(id)
                 self._abandoned.pop(id, None)
-            self.status[id], self.pending[id], self.queue[id] = (
-                PENDING,
-                self.pending.get(id),
-                ticket,
-            )
+            self.status[id], self.queue[id] = PENDING, ticket
+            self.pending.setdefault(id, None)
             self._claimed.discard(id)
         self.changed.extend(ids)
 

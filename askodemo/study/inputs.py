@@ -3,7 +3,7 @@
 import json
 import math
 import reprlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Set
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,7 +31,7 @@ def is_one(candidates: object) -> bool:
 def read_id(history: History, candidate: object) -> int:
     if not isinstance(candidate, Candidate):
         id = checks.whole(candidate, "a candidate's id")
-    elif (id := candidate.id) < len(history) and candidate.x.tobytes() != history.x[id].tobytes():
+    elif (id := candidate.id) < len(history) and candidate.x.tolist() != history.x[id].tolist():
         raise UnknownCandidate(
             f"candidate {id} is another point in this study; "
             "tell the optimizer that asked for it, or use add(params, values)"
@@ -59,10 +59,17 @@ def read_ids(history: History, candidates: object) -> list[int]:
     return [read_id(history, each) for each in checks.listed(candidates, "candidates")]
 
 
+def read_id_set(history: History, candidates: object) -> list[int]:
+    """Where no rows have to line up with them, ids may come as a set."""
+    if isinstance(candidates, Set):
+        return sorted(read_id(history, each) for each in candidates)
+    return read_ids(history, candidates)
+
+
 def read_answer(problem: Problem, values: Any) -> Answer:
     names = problem.outputs
     extras = None
-    if (named := _by_name(values)) is not None:
+    if (named := _by_name(values, names)) is not None:
         values = _picked(named, names, "the result")
         if len(named) > len(names):
             extras = json.dumps(_plain({key: named[key] for key in named if key not in names}))
@@ -106,7 +113,7 @@ def read_point(problem: Problem, params: Any) -> Floats:
     variables, names = problem.variables, tuple(problem.variables)
     if isinstance(params, Candidate):
         params = params.params
-    if (named := _by_name(params)) is not None:
+    if (named := _by_name(params, names)) is not None:
         values = _picked(named, names, "the point")
         for name in named.keys() - variables.keys():
             raise InvalidInput(f"the point has {name!r}, but the variables are {list(names)}")
@@ -131,10 +138,12 @@ def read_reason(reason: object) -> str:
     return reason.encode(errors="backslashreplace").decode()
 
 
-def _by_name(values: Any) -> Mapping[Any, Any] | None:
+def _by_name(values: Any, names: Sequence[str]) -> Mapping[Any, Any] | None:
     if isinstance(values, Mapping):
         return values
-    # A pandas Series with names must not be read by position.
+    # A pandas Series or a named tuple may have the names in another order.
+    if any(field in names for field in getattr(values, "_fields", ())):
+        return dict(zip(values._fields, values, strict=True))
     if hasattr(values, "keys") and any(isinstance(key, str) for key in list(values.keys())):
         return dict(values)
     return None

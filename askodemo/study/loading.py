@@ -6,7 +6,7 @@ import os
 from askodemo.errors import StorageError
 from askodemo.study.history import History
 from askodemo.study.results import Results, results_of
-from askodemo.study.storage import StudyFile
+from askodemo.study.storage.study_file import StudyFile
 
 
 def load(path: str | os.PathLike[str]) -> Results:

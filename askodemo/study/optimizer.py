@@ -6,7 +6,7 @@ import reprlib
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
-from typing import Literal, Self, overload
+from typing import Literal, NoReturn, Self, overload
 
 import attrs
 import numpy as np
@@ -23,10 +23,11 @@ from askodemo.study import inputs
 from askodemo.study.answers import EarlierWork, record_answers, record_failures
 from askodemo.study.candidate import Batch, Candidate
 from askodemo.study.history import BRED, DESIGN, DONE, ENQUEUED, History
-from askodemo.study.ledger import DEFAULT_ALGORITHM, FileLedger, Ledger
+from askodemo.study.ledger import Ledger
 from askodemo.study.proposals import propose
 from askodemo.study.results import Results, results_of
 from askodemo.study.search import Search
+from askodemo.study.storage.file_ledger import DEFAULT_ALGORITHM, FileLedger
 
 Values = Mapping[str, object] | ArrayLike
 One = Candidate | int | np.integer
@@ -68,7 +69,7 @@ class Optimizer:
         self._derive()
         self._search.check_parts()
         if storage is not None:
-            name = algorithm and (DEFAULT_ALGORITHM if algorithm == auto() else repr(algorithm))
+            name = None if algorithm is None else _description(algorithm)
             self._ledger = FileLedger(storage, problem, budget, seed, name, self._claims)
         self._design_checked = False
 
@@ -93,7 +94,7 @@ class Optimizer:
     def done(self) -> bool:
         """Whether nothing is left to ask. Answers may still be out."""
         with self._ledger.reading():
-            return not self._history().queue and self._room() <= 0
+            return not self._history().queued(1) and self._room() <= 0
 
     @property
     def pending(self) -> Batch:
@@ -146,13 +147,13 @@ class Optimizer:
         text = inputs.read_reason(reason)
         with self._ledger.writing():
             history = self._history()
-            record_failures(history, inputs.read_ids(history, candidate), text)
+            record_failures(history, inputs.read_id_set(history, candidate), text)
 
     def retry(self, ids: One | Several) -> None:
         """Queue failed or pending candidates to be asked next, under their ids and at no budget."""
         with self._ledger.writing():
             history = self._history()
-            chosen = inputs.read_ids(history, sorted(ids) if isinstance(ids, set) else ids)
+            chosen = inputs.read_id_set(history, ids)
             if finished := [id for id in chosen if history.status[id] == DONE]:
                 raise ConflictingResult(
                     f"candidate {finished[0]} has its result; to repeat it, use enqueue(params)"
@@ -222,6 +223,12 @@ class Optimizer:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
+    def __reduce__(self) -> NoReturn:
+        raise WrongType(
+            "an optimizer cannot be pickled or copied; send its candidates to other processes, "
+            'and keep the study with storage="study.db"'
+        )
+
     def _history(self) -> History:
         """The ledger's history, with what is derived from it brought in line."""
         ledger = self._ledger
@@ -268,3 +275,7 @@ class Optimizer:
         history, rows = self._ledger.history, np.array(ids, dtype=np.int64)
         attempts = [history.attempts[id] for id in ids]
         return Batch(self._problem, rows, history.x.take(rows, axis=0), attempts)
+
+
+def _description(algorithm: Algorithm) -> str:
+    return DEFAULT_ALGORITHM if algorithm == auto() else repr(algorithm)

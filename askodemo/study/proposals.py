@@ -34,7 +34,8 @@ def propose(search: Search, count: int) -> list[Proposal]:
     novelty = _Novelty(search, context)
     proposals = []
     left = returns.design_size(algorithm.initializer, context) - context.ask_number
-    if (rows := min(count, left)) > 0:
+    # Reopened with a longer design, a study that has begun to breed does not go back.
+    if (rows := min(count, left)) > 0 and not search.history.counts[BRED]:
         brood = returns.design(algorithm.initializer, context, rows)
         proposals.append(novelty.ensured(brood, DESIGN, novelty.repeats(brood.points, range(rows))))
         context, count = attrs.evolve(context, ask_number=context.ask_number + rows), count - rows

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from askodemo import checks
 from askodemo.arrays import Bools, Floats, Ints, read_only
 from askodemo.boxes import box_winners
+from askodemo.dominance import undominated
 from askodemo.errors import InvalidInput, MissingName
 from askodemo.extras import require
 from askodemo.per_objective import PerObjective, as_setting, as_vector
@@ -32,6 +33,8 @@ if TYPE_CHECKING:
 
 Texts = NDArray[np.object_]
 _Rows = int | slice | Sequence[int] | Sequence[bool] | Ints | Bools
+# The limits of moocore.
+_MOST_OBJECTIVES_IN_SORTING, _MOST_OBJECTIVES_IN_VOLUMES = 255, 31
 
 
 @attrs.frozen(slots=False, eq=False, repr=False)
@@ -50,7 +53,7 @@ class Results:
     status: Texts
     """`"done"`, `"failed"` or `"pending"`."""
     reason: Texts
-    """Why a row failed, else empty."""
+    """Why a row failed, else empty. A retried row keeps it until it has a result."""
     origin: Texts
     """The operator that made each row, or `"added"` or `"enqueued"`."""
     seconds: Floats
@@ -80,7 +83,8 @@ class Results:
     def feasible(self) -> Bools:
         """Which rows are done and meet every constraint."""
         met = (constraint_excess(self.problem, self._outputs) <= 0).all(axis=1)
-        return read_only((self.status == DONE) & met)
+        feasible: Bools = (self.status == DONE) & met
+        return read_only(feasible)
 
     @property
     def params(self) -> list[dict[str, Any]]:
@@ -120,9 +124,12 @@ class Results:
         import moocore
 
         values = self._minimized()[rows]
-        if values.shape[1] == 1:
-            return self[rows[values[:, 0] == values.min()]]
-        return self[rows[moocore.is_nondominated(values, keep_weakly=True)]]
+        if 1 < values.shape[1] <= _MOST_OBJECTIVES_IN_SORTING:
+            kept: Bools = moocore.is_nondominated(values, keep_weakly=True)
+        else:
+            distinct, copy_of = np.unique(values, axis=0, return_inverse=True)
+            kept = np.isin(copy_of.reshape(-1), undominated(distinct))
+        return self[rows[kept]]
 
     def thin(self, epsilon: PerObjective) -> Self:
         """The front with one row in each non-dominated ε-box."""
@@ -154,6 +161,11 @@ class Results:
         """The volume between the front and a reference point in the user's units and signs."""
         import moocore
 
+        if len(self.problem.objectives) > _MOST_OBJECTIVES_IN_VOLUMES:
+            raise InvalidInput(
+                f"a hypervolume takes {_MOST_OBJECTIVES_IN_VOLUMES} objectives at most, "
+                f"not {len(self.problem.objectives)}; use another indicator, such as IGD"
+            )
         corner = self._vector(as_setting(reference, "reference"), "reference")
         corner = corner * objective_signs(self.problem)
         values = self.nondominated()._minimized()
@@ -167,7 +179,9 @@ class Results:
         write_csv(self, path)
 
     def to_pandas(self) -> "pandas.DataFrame":
-        return require("pandas", "pandas").DataFrame(table.columns_of(self))
+        """Every column, extra outputs included."""
+        frame: pandas.DataFrame = require("pandas", "pandas").DataFrame(table.columns_of(self))
+        return frame
 
     def __repr__(self) -> str:
         return table.as_text(self) if len(self) else f"No results: {self._why_empty}."

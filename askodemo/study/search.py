@@ -79,7 +79,9 @@ class Search:
         self._order: Ints = np.empty(0, dtype=np.int64)
         self._seen = self._count = 0
         self._archive = self._population = self._table(self._order[:0])
-        self._rng = streams.Streams(self._setting.seed, streams.ANSWERS).at(0)
+        # With one stream for both, their draws would interleave by how the answers were grouped.
+        self._population_rng = streams.Streams(self._setting.seed, streams.ANSWERS).at(0)
+        self._archive_rng = streams.Streams(self._setting.seed, streams.ANSWERS).at(1)
         self._setting.cache.clear()
 
     def _catch_up(self) -> None:
@@ -114,13 +116,13 @@ class Search:
         self._admit(newcomers, end)
         if self._population:
             part = self.algorithm.population_update
-            members = part.update(self._replay_context(end, self._rng), newcomers)
+            members = part.update(self._replay_context(end, self._population_rng), newcomers)
             self._population = returns.members(part, "update", members, self._columns)
         self._count = end
 
     def _admit(self, newcomers: Evaluations, end: int) -> None:
         part = self.algorithm.archive
-        members = part.admit(self._replay_context(end, self._rng), newcomers)
+        members = part.admit(self._replay_context(end, self._archive_rng), newcomers)
         self._archive = returns.members(part, "admit", members, self._columns)
 
     def _rescale_violations(self) -> None:

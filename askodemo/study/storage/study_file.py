@@ -1,24 +1,18 @@
-"""The study file: one SQLite database in plain tables. docs/storage.md has the format."""
+"""The tables of a study file."""
 
-import contextlib
 import json
-import os
-import sqlite3
-from collections.abc import Iterable, Iterator
-from pathlib import Path
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from typing import NamedTuple, get_args, get_type_hints
 
 import numpy as np
 
-from askodemo.errors import AskodemoError, StorageError, WrongType
+from askodemo.arrays import Floats
 from askodemo.problem import Problem
-from askodemo.study.history import DONE, KINDS, STATUSES, History, Row
-from askodemo.study.stored_problem import problem_from_json, problem_to_json
-from askodemo.variables import Choice, label_text
+from askodemo.study.history import DONE, KINDS, PENDING, STATUSES, History, Row
+from askodemo.study.storage.database import APPLICATION_ID, FORMAT_VERSION, Database
+from askodemo.study.storage.stored_problem import problem_from_json, problem_to_json
+from askodemo.variables import Choice, Integer, label_text
 
-APPLICATION_ID = int.from_bytes(b"askO")
-FORMAT_VERSION = 1
-_PATIENCE_SECONDS = 120.0
 _CHUNK = 4096
 # In the order of Row's fields.
 _ROW_COLUMNS = {
@@ -37,6 +31,7 @@ _ROW_COLUMNS = {
     "_claimed": "INTEGER NOT NULL",
     "_asked_at": "REAL",
 }
+_ROW_TYPES = {name: set(get_args(hint) or [hint]) for name, hint in get_type_hints(Row).items()}
 
 
 class Settings(NamedTuple):
@@ -47,76 +42,12 @@ class Settings(NamedTuple):
     """`"auto"` for the default, else a description for people."""
 
 
-class StudyFile:
-    """All reading and writing happens inside `transaction`."""
-
-    def __init__(self, path: str | os.PathLike[str], create: bool) -> None:
-        if not isinstance(path, str | os.PathLike):
-            raise WrongType(f'a study\'s storage must be a path such as "study.db", not {path!r}')
-        self.path = Path(os.path.realpath(os.path.expanduser(path)))
-        if os.path.isdir(self.path):
-            raise StorageError(f"{self.path} is a folder; name a file, such as study.db")
-        if not os.path.exists(needed := self.path.parent if create else self.path):
-            raise StorageError(f"{needed} does not exist; check the path")
-        # Even a reader opens for writing: only then can SQLite undo a crashed writer's half.
-        address = f"{self.path.as_uri()}?mode={'rwc' if create else 'rw'}"
-        with self._explained():
-            self._connection = sqlite3.connect(
-                address,
-                timeout=_PATIENCE_SECONDS,
-                isolation_level=None,
-                check_same_thread=False,
-                uri=True,
-            )
-        try:
-            with self._explained():
-                # The default rollback journal stays: WAL does not work on network file systems.
-                self._connection.execute("PRAGMA synchronous = EXTRA")
-        except StorageError:
-            self.close()
-            raise
-        self._data_version = None
-
-    def close(self) -> None:
-        self._connection.close()
-
-    @contextlib.contextmanager
-    def transaction(self, write: bool) -> Iterator[None]:
-        try:
-            with self._explained():
-                self._connection.execute("BEGIN IMMEDIATE" if write else "BEGIN")
-            yield
-            with self._explained():
-                self._connection.execute("COMMIT")
-        except BaseException:
-            with contextlib.suppress(sqlite3.Error):
-                self._connection.rollback()
-            raise
-
-    def changed_elsewhere(self) -> bool:
-        """Whether another connection has written since the last call."""
-        before, self._data_version = self._data_version, self._value("PRAGMA data_version")
-        return before != self._data_version
-
-    def holds_tables(self) -> bool:
-        return bool(self._value("SELECT count(*) FROM sqlite_master"))
+class StudyFile(Database):
+    """Reads and writes a study's settings and rows."""
 
     def verified_settings(self) -> Settings | None:
         """None for an empty file. A foreign, newer or damaged one is refused."""
-        application, version = map(self._value, ["PRAGMA application_id", "PRAGMA user_version"])
-        # SQLite takes a file of one byte for an empty database.
-        if not (application or version or self.holds_tables() or self.path.stat().st_size == 1):
-            return None
-        if application != APPLICATION_ID:
-            raise self._foreign()
-        if version > FORMAT_VERSION:
-            raise StorageError(
-                f"{self.path} has format version {version}, and this release reads up to "
-                f"{FORMAT_VERSION}; upgrade askodemo"
-            )
-        if (verdict := self._value("PRAGMA quick_check(1)")) != "ok":
-            raise self._damaged(verdict)
-        return self.settings()
+        return self.settings() if self.holds_sound_study() else None
 
     def settings(self) -> Settings:
         with self._explained(reading=True):
@@ -172,7 +103,7 @@ class StudyFile:
                 rows += [Row._make(record[:fixed]) for record in records]
                 blocks.append(table[:, fixed:].astype(float))
             x, outputs = np.hsplit(np.concatenate(blocks), [variables])
-            _require_sound(rows, x, outputs)
+            _require_sound(problem, rows, x, outputs)
             history.restore(rows, x, outputs)
         revision: int = self._value("SELECT coalesce(max(_revision), 0) FROM evaluations")
         return revision
@@ -195,37 +126,6 @@ class StudyFile:
         with self._explained():
             self._connection.executemany(statement, map(record, ids))
 
-    def _value(self, query: str) -> Any:
-        with self._explained():
-            return self._connection.execute(query).fetchone()[0]
-
-    @contextlib.contextmanager
-    def _explained(self, reading: bool = False) -> Iterator[None]:
-        try:
-            yield
-        except sqlite3.Error as error:
-            code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR) & 0xFF
-            if code == sqlite3.SQLITE_NOTADB:
-                raise self._foreign() from error
-            if code == sqlite3.SQLITE_CORRUPT or (reading and code == sqlite3.SQLITE_ERROR):
-                raise self._damaged(error) from error
-            remedy = "check the disk's free space and the rights to the file and its folder"
-            if code == sqlite3.SQLITE_BUSY:
-                remedy = "end the program that holds it"
-            raise StorageError(
-                f"cannot use {self.path}: {error}. Nothing was changed; {remedy}, then try again"
-            ) from error
-        except (AskodemoError, AttributeError, LookupError, TypeError, ValueError) as error:
-            if not reading:
-                raise
-            raise self._damaged(error) from error
-
-    def _foreign(self) -> StorageError:
-        return StorageError(f"{self.path} is not an askodemo study; choose another path")
-
-    def _damaged(self, cause: object) -> StorageError:
-        return StorageError(f"{self.path} is damaged ({cause}); restore it from a copy")
-
 
 def _user_columns(problem: Problem, prefix: str = "") -> list[str]:
     """Without the table as a prefix, SQLite would read a missing column's name as text."""
@@ -237,14 +137,23 @@ def _cell(number: float) -> float:
     return number if abs(number) < 2**63 else float(number)
 
 
-def _require_sound(rows: list[Row], x: Any, outputs: Any) -> None:
-    if (
-        not np.isfinite(x).all()
-        or not np.isfinite(outputs[[row.status == DONE for row in rows]]).all()
-    ):
+def _require_sound(problem: Problem, rows: list[Row], x: Floats, outputs: Floats) -> None:
+    """SQLite takes any value in any column, so a file that was edited may hold anything."""
+    if not rows:
+        return
+    columns = dict(zip(Row._fields, zip(*rows, strict=True), strict=True))
+    for name, kinds in _ROW_TYPES.items():
+        if not kinds.issuperset(map(type, columns[name])):
+            raise ValueError(f"the column {name} holds a value of the wrong type")
+    if set(columns["status"]).difference(STATUSES) or set(columns["kind"]).difference(KINDS):
+        raise ValueError("a row has an unknown status or kind")
+    done = [status == DONE for status in columns["status"]]
+    if not np.isfinite(x).all() or not np.isfinite(outputs[done]).all():
         raise ValueError("a value is missing")
+    if (x[:, [isinstance(each, Integer) for each in problem.variables.values()]] % 1).any():
+        raise ValueError("an Integer variable holds a fraction")
     for row in rows:
-        if row.status not in STATUSES or row.kind not in KINDS:
-            raise ValueError(f"row {row.id} has an unknown status or kind")
         if row.extras is not None and not isinstance(json.loads(row.extras), dict):
             raise ValueError(f"row {row.id} has extras without names")
+        if row.status != PENDING and (row.queued is not None or row.claimed):
+            raise ValueError(f"row {row.id} is {row.status}, yet waits for an answer")

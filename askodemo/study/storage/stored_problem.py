@@ -1,5 +1,6 @@
 """A problem as a study file holds it, and which changes to it a study survives."""
 
+import json
 from typing import Any
 
 import attrs
@@ -65,5 +66,5 @@ def require_same_but_for_bounds(stored: Problem, given: Problem) -> None:
 
 def _shape(variable: Variable) -> object:
     if isinstance(variable, Choice):
-        return repr(variable.labels)
+        return json.dumps(variable.labels)
     return type(variable), isinstance(variable, Real) and variable.log

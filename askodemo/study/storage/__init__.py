@@ -1,0 +1,1 @@
+"""A study on disk. docs/storage.md has the format."""
