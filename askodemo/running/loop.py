@@ -138,7 +138,7 @@ class _Loop:
             logger.info("the stop condition is met")
             self._stopped = True
             return
-        batch = self._optimizer.ask(free)
+        batch = self._optimizer.ask(0 if self._signals.stop_asking else free)
         for place, candidate in enumerate(batch):
             try:
                 future = self._dispatcher.start(candidate)
@@ -146,9 +146,14 @@ class _Loop:
                 self._optimizer.retry(batch[place:])
                 raise
             self._running[future] = candidate
-            future.add_done_callback(self._finished.put)
+            future.add_done_callback(self._note_finished)
             if self._guard is not None:
                 self._guard.asked(candidate.id)
+
+    def _note_finished(self, future: Future[object]) -> None:
+        # A batch queue's SIGTERM reaches the simulators too, which may exit with half a result.
+        if not self._signals.terminated:
+            self._finished.put(future)
 
     def _report(self) -> None:
         if self._signals.stop_asking and not self._said_waiting:
@@ -209,17 +214,14 @@ class _Loop:
             future.cancel()
         self._dispatcher.close()
         late, self._unsaved = self._unsaved, []
-        unanswered = []
-        for future, candidate in self._running.items():
-            if future.done() and not isinstance(outcome := outcome_in(future), Failure):
-                late.append((candidate, outcome))
-            else:
-                unanswered.append(candidate.id)
-        self._running.clear()
+        while not self._finished.empty():
+            future = self._finished.get()
+            if not isinstance(outcome := outcome_in(future), Failure):
+                late.append((self._running.pop(future), outcome))
         for candidate, outcome in late:
             self._carefully(partial(self._save, candidate, outcome))
-        for id in unanswered:
-            self._carefully(partial(self._queue_again, id))
+        for candidate in self._running.values():
+            self._carefully(partial(self._queue_again, candidate.id))
         if self._error is not None:
             for candidate, outcome in self._unsaved:
                 self._error.add_note(f"not saved: candidate {candidate.id} gave {outcome!r}")

@@ -13,6 +13,7 @@ from askodemo.running.quantities import UNIT, Unreadable, read_number
 # Chatter can hold any number of names; a problem has fewer than these.
 MOST_NAMES = 10_000
 LONGEST_PATTERN_MATCH = 2**16
+END_BYTES = 2**18
 _NEARBY = 200
 
 _AFTER_NAME = (
@@ -29,39 +30,59 @@ _AFTER_UNIT = re.compile(rf"\d ?(?:{UNIT.pattern}) $")
 _COMMENT = re.compile(r"\s*(?:[#;!%]|//)")
 _OBJECT_START = re.compile(r'\{\s*(?:"|\Z)')
 _NUMBER_BEGUN = re.compile(r"(?:\d\.?|(?<![\w-])-|\d[eEdD][+-]?)\Z")
+_OUTSIDE_JSON = re.compile(r"\n(?=[ \t]*(?!true|false|null|NaN|Infinity)[^\W\d])|}\n(?={)")
 _CUT_NUMBER = re.compile(r"[eEdD][+-]?\d|\.?\d")
 
 
 def read_outputs(
     path: Path, names: Collection[str] | None, patterns: Mapping[str, re.Pattern[str]]
 ) -> dict[str, object]:
-    """The last value of each name, in one pass and bounded memory.
+    """The last value of each name, in bounded memory.
 
     Each is a float or `Unreadable`; absent names are left out. The other members of a JSON object
     that holds one of the names come along as they are. Without `names`, every name is read.
     """
     plain = None if names is None else [name for name in names if name not in patterns]
-    found: dict[str, object] = {}
+    found = {} if plain == [] else _plain_outputs(path, plain)
+    found = {name: value for name, value in found.items() if name not in patterns}
+    return found | (_captures(text_files.blocks(path), patterns) if patterns else {})
+
+
+def _plain_outputs(path: Path, names: list[str] | None) -> dict[str, object]:
+    # The last value wins, so the end of a long log usually settles it.
+    if names and path.stat().st_size > 2 * END_BYTES:
+        end = "".join(text_files.blocks(path, last_bytes=END_BYTES))
+        start = _OUTSIDE_JSON.search(end)
+        found = _scan([end[start.end() :]] if start else [], names, {})
+        if all(name in found for name in names):
+            return found
     passed_over: dict[str, object] = {}
-    if plain != []:
-        for piece in _pieces(text_files.blocks(path)):
-            if isinstance(piece, str):
-                values = _assignments(piece, plain, passed_over)
-            else:
-                values = _members(piece, plain)
-            for name, value in values:
-                if len(found) < MOST_NAMES or name in found or name in (plain or ()):
-                    found.pop(name, None)
-                    found[name] = value
-    for name in plain or ():
+    found = _scan(text_files.blocks(path), names, passed_over)
+    for name in names or ():
         # Some programs change the case. The exact spelling wins, since p and P may both be there.
         spellings = [other for other in found if other.lower() == name.lower()]
         if spellings and name not in spellings:
             found[name] = found[spellings[-1]]
         for other in set(spellings) - {name}:
             del found[other]
-    found = {name: value for name, value in (passed_over | found).items() if name not in patterns}
-    return found | (_captures(text_files.blocks(path), patterns) if patterns else {})
+    return passed_over | found
+
+
+def _scan(
+    blocks: Iterable[str], names: list[str] | None, passed_over: dict[str, object]
+) -> dict[str, object]:
+    """Values by name as it is spelled, the latest last."""
+    found: dict[str, object] = {}
+    for piece in _pieces(blocks):
+        if isinstance(piece, str):
+            values = _assignments(piece, names, passed_over)
+        else:
+            values = _members(piece, names)
+        for name, value in values:
+            if len(found) < MOST_NAMES or name in found or name in (names or ()):
+                found.pop(name, None)
+                found[name] = value
+    return found
 
 
 def _pieces(blocks: Iterable[str]) -> Iterator[str | dict[str, object]]:

@@ -117,17 +117,26 @@ def _end(group: int | None, roots: set[psutil.Process]) -> None:
     members = _members(group, roots)
     if not members:
         return
-    for process in members:
-        with contextlib.suppress(psutil.Error):
-            process.terminate()
-    _wait_for(members)
+    _signal(members, psutil.Process.terminate)
     # Survivors may start others meanwhile. The limit is for those that we may not signal.
     for _ in range(5):
         members = _members(group, members)
-        for process in members:
-            with contextlib.suppress(psutil.Error):
-                process.kill()
-        _wait_for(members)
+        _signal(members, psutil.Process.kill)
+
+
+def _signal(members: set[psutil.Process], send: Callable[[psutil.Process], None]) -> None:
+    # Parents first: a script that outlives its child would go on to its next step.
+    for process in sorted(members, key=_birth):
+        with contextlib.suppress(psutil.Error):
+            send(process)
+    _wait_for(members)
+
+
+def _birth(process: psutil.Process) -> tuple[float, int]:
+    try:
+        return process.create_time(), process.pid
+    except psutil.Error:
+        return 0.0, process.pid
 
 
 def _members(group: int | None, roots: set[psutil.Process]) -> set[psutil.Process]:

@@ -27,10 +27,13 @@ def encoding_of(start: bytes) -> str:
     return "utf-8"
 
 
-def blocks(path: Path) -> Iterator[str]:
-    """The file in blocks of whole lines. Lines too long to hold are left out."""
+def blocks(path: Path, last_bytes: int | None = None) -> Iterator[str]:
+    """The file, or its end, in blocks of whole lines. Lines too long to hold are left out."""
     with path.open("rb") as file:
         encoding = encoding_of(file.peek(8))
+        if last_bytes is not None:
+            start = max(0, file.seek(0, os.SEEK_END) - last_bytes)
+            file.seek(start - start % 4)
         with io.TextIOWrapper(file, encoding, errors="askodemo-windows") as text:
             while block := text.read(BLOCK_CHARACTERS):
                 rest = text.readline(LONGEST_LINE)
@@ -45,11 +48,7 @@ def blocks(path: Path) -> Iterator[str]:
 def tail(path: Path) -> str:
     """The last few lines, fit to print. Empty if there is no such file."""
     try:
-        with path.open("rb") as file:
-            encoding = encoding_of(file.read(8))
-            start = max(0, file.seek(0, os.SEEK_END) - TAIL_BYTES)
-            file.seek(start - start % 4)
-            text = _plain(file.read(TAIL_BYTES + 4).decode(encoding, "askodemo-windows"))
+        text = "".join(blocks(path, TAIL_BYTES))
     except OSError:
         return ""
     lines = [line.rstrip() for line in text.splitlines() if line.strip()][-TAIL_LINES:]

@@ -12,6 +12,7 @@ import pickle
 import signal
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from multiprocessing import Pipe, resource_tracker
 from multiprocessing.connection import Connection
@@ -24,6 +25,7 @@ from askodemo.running import processes
 from askodemo.running.outcomes import Evaluate, Failure, failure_from, outcome_of
 from askodemo.study.candidate import Candidate
 
+SECONDS_TO_EXIT = 5.0
 # multiprocessing's record of children, and of their exit codes, is not safe between threads.
 _children = threading.Lock()
 
@@ -67,8 +69,11 @@ class WorkerProcesses:
         """Lets idle workers exit in their own way, with their exit handlers run."""
         for worker in self._by_thread.values():
             worker.connection.close()
-        for worker in self._by_thread.values():
-            worker.tree.settle()
+        workers = self._by_thread.values()
+        deadline = time.monotonic() + SECONDS_TO_EXIT
+        while any(worker.alive() for worker in workers) and time.monotonic() < deadline:
+            time.sleep(0.005)
+        for worker in workers:
             worker.end()
 
 

@@ -209,7 +209,7 @@ def test_a_program_that_prompts_does_not_hang():
 
 
 def test_a_gigabyte_of_output_neither_blocks_nor_fills_memory():
-    script = "echo mass = 4; yes 'step 17: residual = 1.0e-3' | head -c 1000000000"
+    script = "yes 'mass = 1.0e-3' | head -c 1000000000; echo; echo mass = 4"
     tracemalloc.start()
     outputs = shell(script, keep="none")(candidate())
     peak = tracemalloc.get_traced_memory()[1]

@@ -213,3 +213,20 @@ def test_an_endless_line_is_skipped_in_bounded_memory(read, monkeypatch):
     tracemalloc.stop()
     assert found == {"gain": 1, "power": 2}
     assert peak < 2**20
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "gain = 1\n" * 100 + "gain = 12.5",
+        "gain = 12.5\n" + "target gain = 1\n" * 100,
+        "gain = 12.5\n" + "Gain = 1\n" * 100,
+        '{"gain": 1}\n' * 100 + '{"gain": 12.5}',
+        json.dumps({"gain": 12.5, "steps": [{"gain": 1}, None] * 50}, indent=0) + "\nbye",
+    ],
+    ids=["lines", "near misses", "other case", "JSON lines", "nested JSON"],
+)
+def test_looking_at_the_end_first_changes_nothing(read, monkeypatch, text):
+    for size in range(20, 60):
+        monkeypatch.setattr("askodemo.running.outputs.END_BYTES", size)
+        assert read(text)["gain"] == 12.5
