@@ -11,6 +11,8 @@ from askodemo.dominance import dominates, starts_of_runs, undominated_of_sorted
 _ROUNDING = 2.0**-51
 # From here on boxes are finer than floats, so each value is its own box.
 _LARGEST_INDEX = 2.0**53
+# Adding this rounds a distance to 2**-32, so that a change of units cannot break a tie.
+_COARSENING = 2.0**20
 
 
 def locate(values: Floats, epsilon: Floats, origin: Floats | float = 0.0) -> tuple[Floats, Floats]:
@@ -39,6 +41,7 @@ def box_winners(
     It may stop once it has more than `most`.
     """
     corners, distance = locate(values, epsilon, origin)
+    distance += _COARSENING
     order = np.lexsort((distance, *corners.T[::-1]))
     starts = starts_of_runs(corners[order])
     kept = undominated_of_sorted(corners[order[starts]], most)

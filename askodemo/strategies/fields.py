@@ -14,7 +14,7 @@ _Validator = Callable[[object, "attrs.Attribute[Any]", Any], None]
 def between(lowest: float, highest: float = math.inf) -> _Validator:
     def validate(part: object, field: "attrs.Attribute[Any]", value: object) -> None:
         if value is not None or field.default is not None:
-            checks.within(value, _name(part, field), lowest, highest)
+            _keep(part, field, checks.within(value, _name(part, field), lowest, highest))
 
     return validate
 
@@ -22,8 +22,7 @@ def between(lowest: float, highest: float = math.inf) -> _Validator:
 def count(at_least: int = 1, at_most: float = math.inf) -> _Validator:
     def validate(part: object, field: "attrs.Attribute[Any]", value: object) -> None:
         if value is not None or field.default is not None:
-            # A frozen part can only be given its plain int this way.
-            object.__setattr__(part, field.name, checks.whole(value, _name(part, field), at_least))
+            _keep(part, field, checks.whole(value, _name(part, field), at_least))
             checks.within(value, _name(part, field), at_least, at_most)
 
     return validate
@@ -31,6 +30,11 @@ def count(at_least: int = 1, at_most: float = math.inf) -> _Validator:
 
 def option(*options: str) -> _Validator:
     return lambda part, field, value: checks.one_of(value, _name(part, field), options)
+
+
+def _keep(part: object, field: "attrs.Attribute[Any]", plain: float) -> None:
+    # A frozen part can only be given its plain number this way.
+    object.__setattr__(part, field.name, plain)
 
 
 def _name(part: object, field: "attrs.Attribute[Any]") -> str:

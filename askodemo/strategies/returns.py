@@ -1,6 +1,7 @@
 """Checks on what parts return. Each error names the part."""
 
 import reprlib
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -30,14 +31,14 @@ def name_of(part: object) -> str:
 
 def design_size(initializer: Initializer, context: Context) -> int:
     size = initializer.design_size(context)
-    if not isinstance(size, int | np.integer) or size < 0:
+    if isinstance(size, bool) or not isinstance(size, int | np.integer) or size < 0:
         raise _broken(initializer, "design_size", f"a whole number from 0 up, not {size!r}")
     return int(size)
 
 
 def design(initializer: Initializer, context: Context, count: int) -> Brood:
     points = _points(initializer, "design", initializer.design(context, count), context, count)
-    return Brood(points, [-1] * count, [name_of(initializer)] * count)
+    return Brood(points, [-1] * count, _origins(initializer, "design", None, count))
 
 
 def breed(variation: Variation, context: Context, count: int) -> Brood:
@@ -45,15 +46,8 @@ def breed(variation: Variation, context: Context, count: int) -> Brood:
     if not isinstance(children, Children):
         children = Children(children)
     points = _points(variation, "breed", children.points, context, count)
-    parents = np.full(count, -1) if children.parents is None else np.asarray(children.parents)
-    if parents.shape != (count,) or parents.dtype.kind not in "iu":
-        raise _broken(variation, "breed", f"{count} ids as parents, not {reprlib.repr(parents)}")
-    origin = name_of(variation) if children.origin is None else children.origin
-    origins = [origin] * count if np.isscalar(origin) else list(origin)
-    if len(origins) != count or not all(map(_is_origin, origins)):
-        wanted = f"one printable name or {count} as origin, other than {_RESERVED_ORIGINS}"
-        raise _broken(variation, "breed", f"{wanted}, not {reprlib.repr(origin)}")
-    return Brood(points, parents.tolist(), list(map(str, origins)))
+    parents = _parents(variation, children.parents, count)
+    return Brood(points, parents, _origins(variation, "breed", children.origin, count))
 
 
 def members(part: object, method: str, table: object, columns: Columns) -> Evaluations:
@@ -67,14 +61,42 @@ def members(part: object, method: str, table: object, columns: Columns) -> Evalu
     return table
 
 
+def _parents(part: object, given: object, count: int) -> list[int]:
+    if given is None:
+        return [-1] * count
+    ids = given.tolist() if isinstance(given, np.ndarray) else given
+    if not isinstance(ids, Sequence) or len(ids) != count or not all(map(_is_parent, ids)):
+        raise _broken(part, "breed", f"{count} ids or -1 as parents, not {reprlib.repr(given)}")
+    return list(map(int, ids))
+
+
+def _is_parent(id: object) -> bool:
+    return (type(id) is int or isinstance(id, np.integer)) and -1 <= int(id) < 2**63
+
+
+def _origins(part: object, method: str, given: object, count: int) -> list[str]:
+    given = name_of(part) if given is None else given
+    if _is_origin(given):
+        return [str(given)] * count
+    names = given.tolist() if isinstance(given, np.ndarray) else given
+    if (
+        not isinstance(names, list | tuple)
+        or len(names) != count
+        or not all(map(_is_origin, names))
+    ):
+        wanted = f"one printable name or {count} as origin, other than {_RESERVED_ORIGINS}"
+        raise _broken(part, method, f"{wanted}, not {reprlib.repr(given)}")
+    return list(map(str, names))
+
+
 def _is_origin(name: object) -> bool:
-    return isinstance(name, str) and name.isprintable() and name not in _RESERVED_ORIGINS
+    return isinstance(name, str) and name.isprintable() and name not in ("", *_RESERVED_ORIGINS)
 
 
 def _points(part: object, method: str, given: object, context: Context, count: int) -> Floats:
     shape = count, context.dimension
     try:
-        points = np.array(given, dtype=float)
+        points = np.asarray(given).astype(float, casting="same_kind")
     except (TypeError, ValueError):
         raise _broken(part, method, f"an array of numbers, not {reprlib.repr(given)}") from None
     if points.shape != shape:

@@ -54,7 +54,11 @@ class Archive(Protocol):
     """
 
     def admit(self, context: Context, newcomers: Evaluations) -> Evaluations:
-        """What `context.archive` becomes. `context.history` ends with the newcomers."""
+        """What `context.archive` becomes. `context.history` includes the newcomers.
+
+        While nothing is feasible, an earlier result comes again if it has become the least
+        violating, since the violations' scales follow the history.
+        """
 
 
 @runtime_checkable

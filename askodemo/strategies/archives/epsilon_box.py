@@ -53,7 +53,9 @@ class EpsilonBoxArchive:
             origin = as_vector(self.origin, names, "origin") * context.objective_signs
             if self.epsilon is not None:
                 return as_vector(self.epsilon, names, "epsilon"), origin
-            values = context.history[:seen].least_violating().objectives
+            # Not the least violating: which those are changes with the violations' scales.
+            results = context.history[:seen]
+            values = (results[results.violation == 0] or results).objectives
             return read_only(automatic_epsilon(values)), origin
 
         return context.cached(self, seen, grid)

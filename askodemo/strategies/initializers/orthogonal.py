@@ -13,6 +13,7 @@ from askodemo.strategies.context import Context
 
 MOST_LEVELS = 10_000
 _GOLDEN_SHARE = (math.sqrt(5) - 1) / 2
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
 @attrs.frozen
@@ -34,17 +35,29 @@ class OrthogonalInitializer:
 
     def design(self, context: Context, count: int) -> Floats:
         levels, generators = _layout(self.levels, context.dimension)
-        size = self.design_size(context)
-        # In this order any first rows are spread out, should the budget end among them.
-        stride = next(
-            s for s in itertools.count(round(size * _GOLDEN_SHARE)) if math.gcd(s, size) == 1
-        )
-        rows = np.arange(context.ask_number, context.ask_number + count) * stride % size
-        digits = rows[:, None] // levels ** np.arange(len(generators))[::-1] % levels
-        grid = digits @ generators % levels
+        rows = np.arange(context.ask_number, context.ask_number + count)
+        grid = _shuffled_digits(rows, levels, len(generators)) @ generators % levels
         # A discrete variable's end levels own as much of the interval as the others do.
         points: Floats = np.where(context.levels, (grid + 0.5) / levels, grid / (levels - 1))
         return points
+
+
+def _shuffled_digits(rows: Ints, levels: int, length: int) -> Ints:
+    """Row numbers in base `levels`, in an order whose first rows are spread out in every column.
+
+    That matters if the budget ends among them. Columns are linear in the digits, so any linear
+    order holds some column still: each digit is shifted by a hash of the lower ones instead.
+    """
+    stride = next(
+        s for s in itertools.count(round(levels * _GOLDEN_SHARE)) if math.gcd(s, levels) == 1
+    )
+    places = levels ** np.arange(length)
+    hashed = (rows[:, None] % places + places - 1).astype(np.uint64)
+    for _ in range(3):
+        hashed *= _MIXER
+        hashed ^= hashed >> 32
+    digits: Ints = (rows[:, None] // places * stride + (hashed % levels).astype(np.int64)) % levels
+    return digits
 
 
 @functools.lru_cache(maxsize=16)

@@ -85,5 +85,7 @@ def _with_donors(group: Evaluations, targets: Ints, rng: np.random.Generator) ->
     )
     if len(group) < size:
         # Random points stand in for the donors that a small group lacks.
-        return np.concatenate([group.x, rng.random((size - len(group), group.x.shape[1]))])[rows]
+        points, present = rng.random((*rows.shape, group.x.shape[1])), rows < len(group)
+        points[present] = group.x[rows[present]]
+        return points
     return group[rows].x.reshape(4, len(targets), -1)
