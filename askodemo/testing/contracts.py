@@ -1,0 +1,164 @@
+"""The contract of each role, checked by running the part in small studies."""
+
+import contextlib
+import copy
+import reprlib
+import tempfile
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from askodemo.errors import InvalidInput, PartError, StorageError, WrongType
+from askodemo.problem import Problem
+from askodemo.strategies.initializers.uniform import RandomInitializer
+from askodemo.strategies.populations.dominance_replacement import DominanceReplacement
+from askodemo.strategies.recipes import eps_demo
+from askodemo.strategies.roles import (
+    Archive,
+    Initializer,
+    PopulationUpdate,
+    Variation,
+    require_role,
+)
+from askodemo.study.optimizer import Optimizer
+from askodemo.testing import watchers
+from askodemo.testing.scenarios import Scenario, scenarios
+from askodemo.testing.watchers import BrokenRule, Refusal, Watcher
+
+# A part that proposes may fit a model for each point, so it is asked for few.
+_FEW = (3, 1, 2, 1)
+# A part that keeps results must see more of them than a usual population holds.
+_MANY = (30, 1, 100, 2)
+_LARGEST_SHORT_ASK = 10
+
+
+def check_initializer(part: Initializer, problem: Problem | None = None) -> None:
+    """Raise `PartError`, naming the rule, if the part breaks the contract of its role.
+
+    Give `problem` if the part fits only that one. Its outputs are made up; nothing is simulated.
+    """
+    _Contract(part, Initializer, "initializer", watchers.InitializerWatcher, _FEW).check(problem)
+
+
+def check_variation(part: Variation, problem: Problem | None = None) -> None:
+    """As `check_initializer`, for a `Variation`."""
+    _Contract(part, Variation, "variation", watchers.VariationWatcher, _FEW).check(problem)
+
+
+def check_archive(part: Archive, problem: Problem | None = None) -> None:
+    """As `check_initializer`, for an `Archive`."""
+    _Contract(part, Archive, "archive", watchers.ArchiveWatcher, _MANY).check(problem)
+
+
+def check_population_update(part: PopulationUpdate, problem: Problem | None = None) -> None:
+    """As `check_initializer`, for a `PopulationUpdate`."""
+    watcher = watchers.PopulationWatcher
+    _Contract(part, PopulationUpdate, "population_update", watcher, _MANY).check(problem)
+
+
+@attrs.frozen
+class _Contract:
+    part: object
+    role: type
+    field: str
+    watcher: type[Watcher[Any]]
+    asks: tuple[int, ...]
+
+    def check(self, problem: Problem | None) -> None:
+        require_role(self.part, self.role, "the part")
+        if not isinstance(problem, Problem | None):
+            raise WrongType(f"problem must be an ao.Problem, not {reprlib.repr(problem)}")
+        accepted, refusal = [], None
+        for scenario in scenarios(problem):
+            try:
+                with self._blaming(scenario):
+                    accepted.append((scenario, self._check_calls(scenario)))
+            except Refusal as error:
+                refusal = error
+        if not accepted:
+            raise InvalidInput(
+                f"{type(self.part).__name__} refuses every problem of the check ({refusal}); "
+                "pass one that it fits as problem="
+            )
+        for scenario, seen in accepted[:2]:
+            with self._blaming(scenario):
+                self._check_resume(scenario, seen)
+
+    def _check_calls(self, scenario: Scenario) -> list[object]:
+        watcher = self.watcher(self.part)
+        seen = self._play(scenario, watcher)
+        if scenario.rule == "plain study" and watcher.repeats and all(watcher.repeats):
+            raise BrokenRule(
+                "new points",
+                "all it proposes is known already; a design goes on from context.ask_number, "
+                "and a child differs from its parents",
+            )
+        if watcher.takes_groups and watcher.members:
+            singly = self.watcher(self.part, singly=True)
+            self._play(scenario, singly)
+            if any(singly.members[count] != ids for count, ids in watcher.members.items()):
+                raise BrokenRule(
+                    "grouping",
+                    "its members or their order change when newcomers come one at a time; "
+                    "remove takes_groups",
+                )
+        return seen
+
+    def _check_resume(self, scenario: Scenario, unbroken: list[object]) -> None:
+        with tempfile.TemporaryDirectory() as folder:
+
+            def reopened() -> Optimizer:
+                return self._open(scenario, copy.deepcopy(self.part), Path(folder, "study.db"))
+
+            if list(scenario.play(reopened, self._asks(scenario))) != unbroken:
+                raise BrokenRule(
+                    "resume",
+                    "a reopened study differs from the unbroken one; keep no state in a class, "
+                    "a module or a closure",
+                )
+
+    def _play(self, scenario: Scenario, part: object) -> list[object]:
+        kept_open = contextlib.nullcontext(self._open(scenario, part))
+        return list(scenario.play(lambda: kept_open, self._asks(scenario)))
+
+    def _asks(self, scenario: Scenario) -> tuple[int, ...]:
+        asks = self.asks if scenario.long else [min(n, _LARGEST_SHORT_ASK) for n in self.asks]
+        return _start_size(scenario), *asks
+
+    def _open(self, scenario: Scenario, part: Any, storage: Path | None = None) -> Optimizer:
+        others = attrs.evolve(
+            eps_demo(),
+            initializer=RandomInitializer(_start_size(scenario)),
+            population_update=DominanceReplacement(_start_size(scenario)),
+        )
+        return Optimizer(
+            scenario.problem,
+            attrs.evolve(others, **{self.field: part}),
+            budget=scenario.budget,
+            seed=1,
+            storage=storage,
+            pending="keep",
+        )
+
+    @contextlib.contextmanager
+    def _blaming(self, scenario: Scenario) -> Iterator[None]:
+        try:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "the budget of")
+                yield
+        except (Refusal, StorageError):
+            raise
+        except Exception as error:
+            raised = scenario.rule, f"it raised {type(error).__name__}: {error}"
+            rule, fault = error.args if isinstance(error, BrokenRule) else raised
+            raise PartError(
+                f"{type(self.part).__name__} breaks the rule {rule!r} "
+                f"in a study with {scenario.description}: {fault}"
+            ) from error
+
+
+def _start_size(scenario: Scenario) -> int:
+    return 1 if scenario.tiny else 20

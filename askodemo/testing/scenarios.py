@@ -1,0 +1,90 @@
+"""The small studies that a part is put through."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager
+
+import attrs
+import numpy as np
+
+from askodemo.arrays import Floats
+from askodemo.constraints import AtLeast, AtMost
+from askodemo.cube import UnitCube
+from askodemo.problem import Problem, objective_signs
+from askodemo.study.optimizer import Optimizer
+from askodemo.variables import Choice, Integer, Ordinal, Real
+
+
+@attrs.frozen
+class Scenario:
+    """A problem with a made-up simulator. A part that raises in it has broken `rule`."""
+
+    rule: str
+    description: str
+    problem: Problem
+    long: bool = False
+    tiny: bool = False
+    budget: int | None = None
+    feasible_share: float = 0.5
+    """The share of the cube in which each constraint holds."""
+    slope: float = 1.0
+
+    def play(
+        self, opened: Callable[[], AbstractContextManager[Optimizer]], asks: Sequence[int]
+    ) -> Iterator[object]:
+        """Ask batches and answer them out of order, late or with a failure. Yields what is seen."""
+        cube = UnitCube(self.problem)
+        for step, count in enumerate(asks):
+            with opened() as optimizer:
+                yield optimizer.ask(count).x.tolist()
+                pending = list(optimizer.pending)
+                if step and pending:
+                    pending.pop()
+                if step == 2 and pending:
+                    optimizer.fail(pending.pop(), "a made-up failure")
+                pending.reverse()
+                optimizer.tell(pending, [self._simulate(cube.to_unit(each.x)) for each in pending])
+                yield optimizer.archive().ids.tolist()
+
+    def _simulate(self, unit: Floats) -> dict[str, float]:
+        problem = self.problem
+        outputs = {}
+        for number, (name, constraint) in enumerate(problem.constraints.items()):
+            lower, upper = constraint.interval
+            excess = (unit[number % len(unit)] - self.feasible_share) * 1000 ** (number % 2)
+            outputs[name] = lower - excess if upper == np.inf else max(upper + excess, lower)
+        # Each objective pulls towards a point of its own, on the infeasible side.
+        goals = np.random.default_rng(0).uniform(0.4, 1, (len(problem.objectives), len(unit)))
+        values = self.slope * ((unit - goals) ** 2).sum(axis=1) * objective_signs(problem)
+        return outputs | dict(zip(problem.objectives, values.tolist(), strict=True))
+
+
+def scenarios(problem: Problem | None) -> list[Scenario]:
+    """The studies, on the given problem or else on one of each kind."""
+    plain = Problem.from_bounds([-1] * 4, [2] * 4)
+    limited = Problem.from_bounds([0] * 3, [1] * 3, constraints=[AtMost(0), AtLeast(5)])
+    mixed = Problem(
+        {
+            "gain": Real(1e-3, 1e3, log=True),
+            "ribs": Integer(2, 12),
+            "pipe": Ordinal([12, 16, 24]),
+            "alloy": Choice(["a", "b", "c"]),
+            "fixed": Real(1, 1),
+        },
+        {"mass": "min", "stiffness": "max", "cost": "min"},
+    )
+    every = [
+        Scenario("plain study", "real variables", plain, long=True),
+        Scenario("constraints", "constraints", limited, long=True, budget=500),
+        Scenario("constraints", "nothing feasible", limited, feasible_share=-1),
+        Scenario("mixed variables", "every kind of variable and three objectives", mixed),
+        Scenario("tiny populations", "a start from one result", plain, tiny=True),
+        Scenario(
+            "one dimension", "one variable and one objective", Problem.from_bounds([0], [1], 1)
+        ),
+        Scenario("ties", "equal objectives everywhere", plain, slope=0),
+    ]
+    if problem is None:
+        return every
+    return [
+        attrs.evolve(each, problem=problem) for each in every if each.problem in (plain, limited)
+    ]

@@ -1,0 +1,154 @@
+"""Stand-ins that pass each call on to a part, and look at what it does."""
+
+import copy
+import pickle
+import random
+from collections.abc import Callable
+from typing import Generic, TypeVar
+
+import attrs
+import numpy as np
+
+from askodemo.arrays import Floats
+from askodemo.errors import PartError
+from askodemo.strategies import returns
+from askodemo.strategies.context import Context
+from askodemo.strategies.evaluations import Evaluations
+from askodemo.strategies.roles import (
+    Archive,
+    Children,
+    Initializer,
+    PopulationUpdate,
+    Variation,
+    check_part,
+)
+
+_Part = TypeVar("_Part")
+_Result = TypeVar("_Result", int, returns.Brood, Evaluations)
+
+
+class BrokenRule(Exception):
+    """Its arguments are the rule's name and what went wrong."""
+
+
+class Refusal(Exception):
+    """The part's own `check` says that it is not made for this problem."""
+
+
+class Watcher(Generic[_Part]):
+    """Calls a part as a study does, and then an unused copy of it, with nothing cached.
+
+    With `singly` it only records what the part keeps when newcomers come one at a time.
+    """
+
+    def __init__(self, part: _Part, singly: bool = False) -> None:
+        self._unused, self._part, self._singly = part, copy.deepcopy(part), singly
+        self.takes_groups = not singly and bool(getattr(part, "takes_groups", False))
+        self.members: dict[int, list[int]] = {}
+        """The ids kept, by the number of answers."""
+        self.repeats: list[bool] = []
+        """For each point after the first call's, whether the study had it already."""
+
+    def check(self, context: Context) -> None:
+        try:
+            check_part(self._part, context)
+        except ValueError as error:
+            raise Refusal(str(error)) from error
+
+    def _watch(self, call: Callable[[_Part, Context], _Result], context: Context) -> _Result:
+        rng, global_state = pickle.dumps(context.rng), _global_random_state()
+        try:
+            result = call(self._part, context)
+        except PartError as error:
+            raise BrokenRule("return value", str(error)) from error
+        if _global_random_state() != global_state:
+            raise BrokenRule("global random state", "it uses np.random or random; use context.rng")
+
+        def again(cached: bool) -> object:
+            cache = dict(context._setting.cache) if cached else {}
+            setting = attrs.evolve(context._setting, cache=cache)
+            same = attrs.evolve(context, rng=pickle.loads(rng), setting=setting)
+            return _comparable(call(copy.deepcopy(self._unused), same))
+
+        if (fresh := again(cached=False)) == _comparable(result):
+            return result
+        if again(cached=False) != fresh:
+            raise BrokenRule(
+                "determinism", "the same context gives two results; draw from context.rng alone"
+            )
+        if again(cached=True) != fresh:
+            raise BrokenRule(
+                "cache independence",
+                "an empty cache changes its result; a slot and version must determine the value",
+            )
+        raise BrokenRule(
+            "no hidden state", "it remembers earlier calls; derive all it needs from the context"
+        )
+
+    def _propose(
+        self, call: Callable[[_Part, Context], returns.Brood], context: Context
+    ) -> returns.Brood:
+        brood = self._watch(call, context)
+        if context.ask_number:
+            self.repeats += context.is_known(brood.points).tolist()
+        return brood
+
+    def _keep(
+        self, method: str, call: Callable[[_Part, Context], Evaluations], context: Context
+    ) -> Evaluations:
+        def checked(part: _Part, context: Context) -> Evaluations:
+            return returns.members(part, method, call(part, context), context.history._columns)
+
+        members = checked(self._part, context) if self._singly else self._watch(checked, context)
+        self.members[len(context.history)] = members.ids.tolist()
+        return members
+
+
+class InitializerWatcher(Watcher[Initializer]):
+    def design_size(self, context: Context) -> int:
+        return self._watch(returns.design_size, context)
+
+    def design(self, context: Context, count: int) -> Floats:
+        return self._propose(lambda part, seen: returns.design(part, seen, count), context).points
+
+
+class VariationWatcher(Watcher[Variation]):
+    def breed(self, context: Context, count: int) -> Children:
+        brood = self._propose(lambda part, seen: returns.breed(part, seen, count), context)
+        return Children(brood.points, np.array(brood.parents), brood.origins)
+
+
+class ArchiveWatcher(Watcher[Archive]):
+    def admit(self, context: Context, newcomers: Evaluations) -> Evaluations:
+        members = self._keep("admit", lambda part, seen: part.admit(seen, newcomers), context)
+        if members.violation.min() > (context.archive + newcomers).violation.min():
+            raise BrokenRule(
+                "constraints", "it drops the least violating result; select from least_violating()"
+            )
+        return members
+
+
+class PopulationWatcher(Watcher[PopulationUpdate]):
+    def start(self, context: Context) -> Evaluations:
+        return self._keep("start", lambda part, seen: part.start(seen), context)
+
+    def update(self, context: Context, newcomers: Evaluations) -> Evaluations:
+        members = self._keep("update", lambda part, seen: part.update(seen, newcomers), context)
+        before, after = context.population.violation == 0, members.violation == 0
+        least = max(before.sum(), (newcomers.violation == 0).any())
+        if after.sum() < least and not after.all():
+            raise BrokenRule(
+                "constraints",
+                "it drops a feasible result and keeps an infeasible one; compare violation first",
+            )
+        return members
+
+
+def _comparable(result: int | returns.Brood | Evaluations) -> object:
+    if isinstance(result, returns.Brood):
+        return result.points.tolist(), result.parents, result.origins
+    return result.ids.tolist() if isinstance(result, Evaluations) else result
+
+
+def _global_random_state() -> object:
+    return random.getstate(), pickle.dumps(np.random.get_state(legacy=False))  # noqa: NPY002
