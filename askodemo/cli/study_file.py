@@ -75,7 +75,8 @@ class Study:
                 )
             except ao.StudyMismatch as error:
                 raise ao.StudyMismatch(
-                    f"{self.path} no longer fits {self.storage}: {error}"
+                    f"{self.path} no longer fits {self.storage}: {error}\n"
+                    "From the shell: `export` the .db, name another storage, and `tell` the export."
                 ) from None
 
     def command(self) -> "tuple[ao.Command, Simulator]":

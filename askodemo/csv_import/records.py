@@ -17,6 +17,8 @@ from askodemo.problem import Problem
 from askodemo.study.export import unguarded
 from askodemo.variables import Choice, Label, Real
 
+_SUMMARY_WORDS = "total", "totals", "sum", "average", "mean"
+
 
 def wanted_columns(problem: Problem) -> list[str]:
     own = "status", "reason", "origin", "feasible", "seconds"
@@ -61,6 +63,10 @@ class Records:
             self.problem.variables,
             f"line {self.sheet.lines[record.row]} has no id, so it needs every variable",
         )
+        for name, cells in self.sheet.others.items():
+            if record.id is None and folded(cells[record.row]).rstrip(":") in _SUMMARY_WORDS:
+                cause = f"{cells[record.row].strip()!r} suggests a summary of other rows"
+                raise self.sheet.error(record.row, name, f"{cause}; remove the row or the word")
         params: dict[str, Label] = {}
         written: dict[str, Numeral] = {}
         for name, variable in self.problem.variables.items():
@@ -140,7 +146,9 @@ class Records:
         try:
             numeral = self._marks.read(cell, column)
         except InvalidInput as error:
-            raise self.sheet.error(row, column, str(error)) from None
+            is_first = self.sheet.header_line and row == 0 and not any(map(str.isdigit, cell))
+            hint = ", or remove the row if it holds units" if is_first else ""
+            raise self.sheet.error(row, column, f"{error}{hint}") from None
         return numeral if math.isfinite(numeral.value) else None
 
     def _extras(self, row: int) -> dict[str, Any]:

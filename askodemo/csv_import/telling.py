@@ -120,7 +120,8 @@ class _Teller:
             value = x[list(self._problem.variables).index(name)]
             cause = (
                 f"candidate {record.id} has {self._problem.variables[name].decode(value)!r} here, "
-                f"not {reprlib.repr(records.cell(record.row, name).strip())}; {fix}"
+                f"not {reprlib.repr(records.cell(record.row, name).strip())}; {fix}, "
+                "and if only the cell is wrong, clear the cell"
             )
             return records.sheet.error(record.row, name, cause, UnknownCandidate)
         return None

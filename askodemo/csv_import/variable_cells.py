@@ -24,8 +24,18 @@ def could_show(cell: str, variable: Variable, x: float) -> bool:
     numerals = readings(cell).values()
     if isinstance(variable, Ordinal):
         return any(x in _levels_like(numeral, variable) for numeral in numerals)
-    slack = _SINGLE_PRECISION * abs(x) if isinstance(variable, Real) else 0.0
-    return any(abs(numeral.value - x) <= slack or numeral.could_be(x) for numeral in numerals)
+    if any(numeral.could_be(x) for numeral in numerals):
+        return True
+    return isinstance(variable, Real) and any(
+        abs(numeral.value - x) <= _SINGLE_PRECISION * abs(x) or _lost_its_point(numeral, x)
+        for numeral in numerals
+    )
+
+
+def _lost_its_point(numeral: Numeral, x: float) -> bool:
+    """A spreadsheet with decimal commas reads 943.9611606345 as 9.439.611.606.345."""
+    digits = float(repr(x).replace(".", ""))
+    return abs(digits) > 1e9 and numeral.digits >= 3 and numeral.could_be(digits)
 
 
 def label_in(cell: str, choice: Choice) -> Label:
