@@ -82,11 +82,13 @@ class History:
 
     def append(self, x: Floats, kind: str, origins: list[str], parents: list[int]) -> range:
         """New pending rows."""
-        ids = self._grow(len(x))
+        ids = self._prepare(len(x))
         self.x[ids.start : ids.stop] = x
         self.kind[ids.start :] = [kind] * len(x)
         self.origin[ids.start :] = map(sys.intern, origins)
         self.parent[ids.start :] = array("q", parents)
+        # Only now do the rows exist, so Ctrl-C cannot leave half a row.
+        self.status += [PENDING] * len(x)
         self.counts[kind] += len(x)
         self.pending.update(dict.fromkeys(ids))
         if kind == ADDED:
@@ -176,7 +178,8 @@ class History:
         Raises ValueError if they cannot be the continuation of this history.
         """
         ids = [row.id for row in rows]
-        new = self._grow(sum(id >= len(self) for id in ids))
+        new = self._prepare(sum(id >= len(self) for id in ids))
+        self.status += [PENDING] * len(new)
         if ids[len(ids) - len(new) :] != list(new) or min(ids, default=0) < 0:
             raise ValueError("some ids are missing")
         self.x[ids], self.outputs[ids] = x, outputs
@@ -220,17 +223,15 @@ class History:
         self._claimed.discard(id)
         self.changed.append(id)
 
-    def _grow(self, count: int) -> range:
+    def _prepare(self, count: int) -> range:
+        """Blank cells for the next rows, in every column but the status."""
         ids = range(len(self), len(self) + count)
         self.x, self.outputs = with_room(self.x, ids.stop), with_room(self.outputs, ids.stop)
         self.outputs[ids.start : ids.stop] = math.nan
-        self.status += [PENDING] * count
-        self.kind += [""] * count
-        self.origin += [""] * count
-        self.attempts += [0] * count
-        self.parent.extend([-1] * count)
-        self._answer.extend([-1] * count)
-        self.seconds.extend([math.nan] * count)
+        self.kind[ids.start :] = self.origin[ids.start :] = [""] * count
+        self.attempts[ids.start :] = [0] * count
+        self.parent[ids.start :] = self._answer[ids.start :] = array("q", [-1]) * count
+        self.seconds[ids.start :] = array("d", [math.nan]) * count
         return ids
 
     def _note_outside(self, ids: range) -> None:

@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 
 Texts = NDArray[np.object_]
 _Rows = int | slice | Sequence[int] | Sequence[bool] | Ints | Bools
+_COLUMNS = "ids", "x", "status", "reason", "origin", "seconds", "_outputs", "_extras", "_inside"
 # The limits of moocore.
 _MOST_OBJECTIVES_IN_SORTING, _MOST_OBJECTIVES_IN_VOLUMES = 255, 31
 
@@ -108,7 +109,7 @@ class Results:
             return self._column(key)
         try:
             rows = np.arange(len(self))[key].reshape(-1)
-        except (IndexError, TypeError) as error:
+        except (IndexError, TypeError, ValueError) as error:
             raise InvalidInput(f"cannot select from {len(self)} rows: {error}") from None
         selected: dict[str, Any] = {name: each[rows] for name, each in self._columns().items()}
         return attrs.evolve(self, **selected)
@@ -183,6 +184,10 @@ class Results:
         frame: pandas.DataFrame = require("pandas", "pandas").DataFrame(table.columns_of(self))
         return frame
 
+    def __reduce__(self) -> tuple[type[Self], tuple[object, ...]]:
+        # Arrays come out of a pickle writable, and the constructor locks them.
+        return type(self), attrs.astuple(self, recurse=False)
+
     def __repr__(self) -> str:
         return table.as_text(self) if len(self) else f"No results: {self._why_empty}."
 
@@ -190,18 +195,7 @@ class Results:
         return table.as_html(self) if len(self) else f"<p>{html.escape(repr(self))}</p>"
 
     def _columns(self) -> dict[str, NDArray[Any]]:
-        names = (
-            "ids",
-            "x",
-            "status",
-            "reason",
-            "origin",
-            "seconds",
-            "_outputs",
-            "_extras",
-            "_inside",
-        )
-        return {name.lstrip("_"): getattr(self, name) for name in names}
+        return {name.lstrip("_"): getattr(self, name) for name in _COLUMNS}
 
     def _column(self, name: str) -> NDArray[Any]:
         if name in self.problem.outputs:

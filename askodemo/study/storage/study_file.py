@@ -105,8 +105,8 @@ class StudyFile(Database):
             x, outputs = np.hsplit(np.concatenate(blocks), [variables])
             _require_sound(problem, rows, x, outputs)
             history.restore(rows, x, outputs)
-        revision: int = self._value("SELECT coalesce(max(_revision), 0) FROM evaluations")
-        return revision
+            latest = self._connection.execute("SELECT max(_revision) FROM evaluations").fetchone()
+            return int(latest[0] or 0)
 
     def write_rows(self, history: History, ids: Iterable[int], revision: int) -> None:
         variables = history.problem.variables.values()

@@ -1,0 +1,39 @@
+import sys
+import tracemalloc
+
+import numpy as np
+
+import askodemo as ao
+from tests.study.examples import BRISK, PLANE, distinct, plane
+
+
+def cost_of_an_ask(rows):
+    """Python's steps and numpy's scratch memory: a scan of the history shows in one of them."""
+    problem = ao.Problem({name: ao.Integer(0, 999) for name in "abc"}, PLANE.objectives)
+    optimizer = ao.Optimizer(problem, BRISK, seed=1)
+    batch = optimizer.ask(rows)
+    optimizer.tell(batch[:8], plane(batch[:8]))
+    optimizer.tell(optimizer.ask(), [0, 0])
+    optimizer.fail(batch[8::2], "diverged")
+    costs, before = [], sys.gettrace()
+
+    def count(frame, event, argument):
+        costs[-1][0] += 1
+        return count
+
+    for _ in range(9):
+        costs.append([0, 0])
+        tracemalloc.start()
+        sys.settrace(count)
+        try:
+            optimizer.ask()
+            costs[-1][1] = tracemalloc.get_traced_memory()[1]
+        finally:
+            sys.settrace(before)
+            tracemalloc.stop()
+    assert distinct(optimizer.history().x) == rows + 10
+    return np.min(costs, axis=0)
+
+
+def test_the_cost_of_avoiding_known_points_stays_flat():
+    assert (cost_of_an_ask(50_000) < 2 * cost_of_an_ask(50)).all()
