@@ -11,9 +11,9 @@ import shutil
 import subprocess
 import tempfile
 import textwrap
+import threading
 import time
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from functools import partial
 from pathlib import Path
 from typing import Self
 
@@ -148,6 +148,8 @@ class Command:
                 (folder / self._output).unlink(missing_ok=True)
             self._execute(folder, values)
             return self._read(folder)
+        except InterruptedError:  # the run was ended, which is no failure of this candidate
+            raise
         except OSError as error:
             raise self._failure(f"could not be run: {error}", folder) from error
 
@@ -170,14 +172,11 @@ class Command:
             process = _start(args, folder, env, tree.group)
             try:
                 tree.adopt(process.pid)
-                processes.wait(partial(_exits_within, process), self._timeout)
+                processes.wait(_exit_of(process).wait, self._timeout)
                 code = process.returncode
                 tree.settle()
             except TimeoutError:
                 code = None
-            finally:
-                tree.end()
-                process.poll()
         if code is None:
             raise self._failure(f"timed out after {self._timeout:g} s", folder)
         processes.allow_for_job_end(code)
@@ -224,6 +223,10 @@ class _Outputs(dict[str, object]):
         super().__init__(outputs)
         self._causes = causes
 
+    def __contains__(self, name: object) -> bool:
+        # So that `tell` asks for a doubtful value, and hears the cause.
+        return super().__contains__(name) or name in self._causes
+
     def __missing__(self, name: str) -> object:
         if name in self._causes:
             raise EvaluationFailed(f"the program gave no usable {name!r}: {self._causes[name]}")
@@ -264,9 +267,16 @@ def _start(
                 time.sleep(0.01)
 
 
-def _exits_within(process: subprocess.Popen[bytes], seconds: float) -> bool:
-    time.sleep(seconds)
-    return process.poll() is not None
+def _exit_of(process: subprocess.Popen[bytes]) -> threading.Event:
+    """Set the moment the process exits. Popen's own wait with a timeout would poll."""
+    exited = threading.Event()
+
+    def watch() -> None:
+        process.wait()
+        exited.set()
+
+    threading.Thread(target=watch, daemon=True).start()
+    return exited
 
 
 def _text(value: object, what: str) -> str:

@@ -12,7 +12,13 @@ from typing import Any
 import numpy as np
 
 from askodemo import checks
-from askodemo.errors import ConflictingResult, InvalidInput, StorageError, WrongType
+from askodemo.errors import (
+    ConflictingResult,
+    EvaluationFailed,
+    InvalidInput,
+    StorageError,
+    WrongType,
+)
 from askodemo.running.command import Command, seconds_or_none
 from askodemo.running.dispatch import Dispatcher, outcome_in
 from askodemo.running.outcomes import Evaluate, Failure
@@ -199,7 +205,7 @@ class _Loop:
             self._optimizer.tell(candidate, values)
         except ConflictingResult:
             raise
-        except InvalidInput as error:
+        except (EvaluationFailed, InvalidInput) as error:
             return Failure(f"evaluate returned no usable result: {error}")
         if _plainly_finite(values, self._optimizer.problem.outputs):
             return None

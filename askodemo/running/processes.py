@@ -4,6 +4,7 @@ This file also runs as a script, to clean up after a dead owner, so it imports n
 """
 
 import contextlib
+import math
 import os
 import signal
 import subprocess
@@ -87,10 +88,9 @@ def wait(finished: Callable[[float], bool], timeout: float | None) -> None:
 
     `finished` may block for as many seconds as it is given.
     """
-    start, cancelled, elapsed = time.monotonic(), _cancelled.get(), 0.0
-    while not finished(min(0.001 + elapsed / 100, 0.05)):
-        elapsed = time.monotonic() - start
-        if timeout is not None and elapsed >= timeout:
+    deadline, cancelled = time.monotonic() + (timeout or math.inf), _cancelled.get()
+    while not finished(min(max(deadline - time.monotonic(), 0), 0.05)):
+        if time.monotonic() >= deadline:
             raise TimeoutError
         if cancelled is not None and cancelled.is_set():
             raise InterruptedError

@@ -181,6 +181,12 @@ def test_a_command_is_held_to_the_problem_and_to_the_timeout():
     assert history.reason[2] == "sh timed out after 1 s\nend of stdout.log:\n  stuck"
 
 
+def test_a_wrapped_command_still_gives_the_cause(threads):
+    optimizer, command = study(1), ao.Command(["echo", "f = 1\ng = 1,5"])
+    ao.run(optimizer, lambda candidate: command(candidate), executor=threads)
+    assert "'1,5' is ambiguous" in optimizer.history().reason[0]
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

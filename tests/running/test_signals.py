@@ -146,7 +146,7 @@ def test_what_a_simulator_prints_after_the_jobs_sigterm_is_not_a_result():
     assert heard == [["pending"]]
 
 
-def test_the_same_optimizer_goes_on_after_two_interrupts():
+def test_the_same_optimizer_goes_on_after_two_interrupts(tmp_path):
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     optimizer = study(3)
 
@@ -155,7 +155,7 @@ def test_the_same_optimizer_goes_on_after_two_interrupts():
             signal.raise_signal(signal.SIGINT)
             signal.raise_signal(signal.SIGINT)
 
-    stuck = ao.Command(["sh", "-c", "[ {{id}} = 0 ] || sleep 600; echo f=1 g=2"])
+    stuck = ao.Command(["sh", "-c", "[ {{id}} = 0 ] || sleep 600; echo f=1 g=2"], workdir=tmp_path)
     try:
         with pytest.raises(KeyboardInterrupt):
             ao.run(optimizer, stuck, workers=2, stop=interrupt_twice)
@@ -163,5 +163,6 @@ def test_the_same_optimizer_goes_on_after_two_interrupts():
     finally:
         signal.signal(signal.SIGINT, before)
     assert statuses(optimizer) == ["done", "pending"]
+    assert not os.listdir(tmp_path)
     ao.run(optimizer, ao.Command(["echo", "f=1 g=2"]))
     assert statuses(optimizer) == ["done"] * 3
