@@ -80,6 +80,8 @@ def _cluster(address: str) -> Iterator[tuple[Executor, int]]:
     """An executor on a Dask scheduler, and how many threads its workers have now."""
     distributed = require("distributed", "dask")
     try:
+        # A client that fails on its address hangs for a minute as it is collected.
+        distributed.comm.get_address_host_port(address)
         client = distributed.Client(address, set_as_default=False)
     except ValueError as error:
         raise InvalidInput(f"--dask takes an address such as tcp://host:8786: {error}") from None

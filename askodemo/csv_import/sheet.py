@@ -18,6 +18,7 @@ from askodemo.study.export import unguarded
 MOST_MEGABYTES = 200
 MOST_LINES = 2_000_000
 MOST_LINES_ABOVE_HEADER = 100
+HEADER_ENDS_WITHIN = 1_000_000
 MOST_COLUMNS = 20_000
 _SEPARATORS = ",;\t|"
 
@@ -74,11 +75,10 @@ def read_sheet(text: str, name: str, wanted: Sequence[str]) -> Sheet:
         raise InvalidInput(f"{name} has more than the limit of {MOST_LINES:,} lines")
     if not text.strip():
         raise InvalidInput(f"{name} is empty")
-    lines = io.StringIO(text, newline="").readlines()
     headings = _Headings(wanted)
     with _cells_as_long_as(len(text)):
-        above, separator = _find_header(lines, headings, name)
-        rows = _rows(lines, above, separator, name)
+        above, separator = _find_header(text, headings, name)
+        rows = _rows(text, above, separator, name)
         header_line, header = next(rows)
         sheet = Sheet(name, separator, header_line, [], {}, {})
         if len(header) > MOST_COLUMNS:
@@ -140,8 +140,9 @@ def _by_unique_spelling(names: Sequence[str], spelled: Callable[[str], str]) -> 
     return {key: name for name in names if (key := spelled(name)) and counts[key] == 1}
 
 
-def _find_header(lines: list[str], headings: _Headings, name: str) -> tuple[int, str]:
+def _find_header(text: str, headings: _Headings, name: str) -> tuple[int, str]:
     """The first line, and the separator, that give the most known names."""
+    lines = io.StringIO(text[:HEADER_ENDS_WITHIN], newline="").readlines()
     most, best = 0, (0, ",")
     for above in range(min(len(lines), MOST_LINES_ABOVE_HEADER + 1)):
         for separator in _SEPARATORS:
@@ -162,13 +163,10 @@ def _find_header(lines: list[str], headings: _Headings, name: str) -> tuple[int,
     return best
 
 
-def _rows(
-    lines: list[str], above: int, separator: str, name: str
-) -> Iterator[tuple[int, list[str]]]:
+def _rows(text: str, above: int, separator: str, name: str) -> Iterator[tuple[int, list[str]]]:
     """Each row that holds something, with its first line's number."""
-    reader = csv.reader(
-        islice(lines, above, None), delimiter=separator, skipinitialspace=True, strict=True
-    )
+    lines = islice(io.StringIO(text, newline=""), above, None)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
     line = above + 1
     try:
         for cells in reader:

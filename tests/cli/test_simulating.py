@@ -146,6 +146,12 @@ def test_run_on_dask(cli, study):
     assert ao.load("study.db").status.tolist() == ["done"] * 6
 
 
+@pytest.mark.parametrize("address", ["foo://127.0.0.1:1", "127.0.0.1", "127.0.0.1:port"])
+def test_a_malformed_address_is_bad_input(cli, study, address, monkeypatch):
+    monkeypatch.setattr(pytest.importorskip("distributed"), "Client", pytest.fail)
+    assert "--dask takes an address" in cli("run", study, "--dask", address, code=2).err
+
+
 def test_a_scheduler_that_does_not_answer_is_a_message(cli, study):
     dask = pytest.importorskip("dask")
     with socket.socket() as ours, dask.config.set({"distributed.comm.timeouts.connect": "0.2s"}):
