@@ -52,13 +52,15 @@ def progress_curve(
 
     front = results.objectives[masks["front"]] * signs
     corner = _default_corner(front, points) if corner is None else corner
-    count = np.clip(_FRONT_ROWS_IN_ALL_STEPS // len(front), _FEWEST_STEPS, _MOST_STEPS)
+    exact = len(names) <= _MOST_EXACT_OBJECTIVES
+    affordable = max(_FRONT_ROWS_IN_ALL_STEPS // len(front), _FEWEST_STEPS)
+    count = min(affordable, _MOST_STEPS) if exact else _MOST_STEPS
     steps = np.unique(np.linspace(spent[0], spent[-1], count).round().astype(np.int64))
     counting = (points < corner).all(axis=1)
     gains = corner - points[counting]
     lengths = found_at[counting].searchsorted(steps, side="right")
     extent = gains.max(axis=0) if len(gains) else np.ones(len(names))
-    if len(names) <= _MOST_EXACT_OBJECTIVES:
+    if exact:
         values = exact_volumes(gains / extent, lengths)
     else:
         values, label = estimated_volumes(gains / extent, lengths), "estimated hypervolume"

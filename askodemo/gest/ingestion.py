@@ -1,0 +1,88 @@
+"""Sorts a framework's results into answers and earlier work."""
+
+import math
+import reprlib
+from collections.abc import Container, Mapping, Sequence
+
+import numpy as np
+
+from askodemo import checks
+from askodemo.arrays import Floats
+from askodemo.errors import InvalidInput, UnknownCandidate, WrongType
+from askodemo.study.inputs import read_point
+from askodemo.study.optimizer import Optimizer
+
+# A framework may keep a variable in single precision.
+_ROUNDING = 1e-6
+_FIX = 'for earlier work leave "_id" out, or in libEnsemble\'s H0 set it to -1'
+
+
+def ingest(optimizer: Optimizer, rows: Sequence[object], constants: Container[str]) -> None:
+    with optimizer.transaction():
+        waiting = {candidate.id: candidate.x for candidate in optimizer.pending}
+        for number, row in enumerate(rows):
+            try:
+                _take(optimizer, row, constants, waiting)
+            except InvalidInput as error:
+                raise type(error)(f"result {number}: {error}") from None
+
+
+def _take(
+    optimizer: Optimizer, row: object, constants: Container[str], waiting: dict[int, Floats]
+) -> None:
+    if not isinstance(row, Mapping):
+        raise WrongType(f"it must be a dict of inputs and outputs, not {reprlib.repr(row)}")
+    variables = optimizer.problem.variables
+    params = {name: row[name] for name in variables if name in row}
+    (x,) = read_point(optimizer.problem, params)
+    values = {
+        name: value
+        for name, value in row.items()
+        if name != "_id" and name not in variables and name not in constants
+    }
+    id = _id_of(row)
+    if id is None:
+        # Some frameworks drop ids. A suggestion left pending would be evaluated again on resume.
+        id = next((id for id, asked in waiting.items() if np.array_equal(asked, x)), None)
+    else:
+        _check_point(optimizer, id, x, waiting)
+    failure = _xopt_failure(row)
+    if id is None:
+        optimizer.add(
+            params, dict.fromkeys(optimizer.problem.outputs, math.nan) if failure else values
+        )
+        return
+    if failure:
+        optimizer.fail(id, failure)
+    else:
+        optimizer.tell(id, values)
+    waiting.pop(id, None)
+
+
+def _xopt_failure(row: Mapping[str, object]) -> str | None:
+    """Xopt passes on an evaluation that raised, with its traceback and without outputs."""
+    flag = row.get("xopt_error")
+    if not (isinstance(flag, bool | np.bool_) and flag):
+        return None
+    trace = str(row.get("xopt_error_str", "")).strip() or "the evaluation raised an error"
+    cause = trace.rpartition("\n")[2]
+    return trace if cause == trace else f"{cause}\n{trace}"
+
+
+def _id_of(row: Mapping[str, object]) -> int | None:
+    """A table marks a row without an id by None or NaN."""
+    id = row.get("_id")
+    if id is None or (isinstance(id, float | np.floating) and math.isnan(id)):
+        return None
+    return checks.whole(id, '"_id"')
+
+
+def _check_point(optimizer: Optimizer, id: int, x: Floats, waiting: dict[int, Floats]) -> None:
+    """Ids count from 0 in every study, so one from another run can look like ours."""
+    if (asked := waiting.get(id)) is None:
+        points = optimizer.history().x
+        if not 0 <= id < len(points):
+            raise UnknownCandidate(f'this generator never suggested "_id" {id}; {_FIX}')
+        asked = points[id]
+    if not np.allclose(x, asked, rtol=_ROUNDING, atol=0):
+        raise UnknownCandidate(f'this generator suggested another point as "_id" {id}; {_FIX}')

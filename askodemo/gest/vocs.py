@@ -1,0 +1,98 @@
+"""A gest-api VOCS as a `Problem`."""
+
+import math
+import numbers
+import reprlib
+from collections.abc import Callable, Mapping
+from typing import TypeVar
+
+import numpy as np
+from gest_api import vocs as standard
+
+from askodemo.constraints import AtLeast, AtMost, Between, Constraint
+from askodemo.errors import InvalidInput, WrongType
+from askodemo.problem import Problem
+from askodemo.variables import Choice, Integer, Ordinal, Real, Variable
+
+_Part = TypeVar("_Part")
+
+
+def problem_of(vocs: standard.VOCS) -> Problem:
+    if not isinstance(vocs, standard.VOCS):
+        raise WrongType(f"vocs must be a gest_api.vocs.VOCS, not {reprlib.repr(vocs)}")
+    problem = Problem(
+        _each(vocs.variables, "variable", _variable),
+        _each(vocs.objectives, "objective", _direction),
+        _each(vocs.constraints, "constraint", _constraint),
+    )
+    for name in vocs.constants:
+        if name in ("_id", *problem.variables, *problem.outputs):
+            raise InvalidInput(f"the constant {name!r} has a name that is in use; rename it")
+    return problem
+
+
+def _each(
+    fields: Mapping[str, standard.BaseField],
+    what: str,
+    convert: Callable[[standard.BaseField], _Part],
+) -> dict[str, _Part]:
+    parts = {}
+    for name, field in fields.items():
+        try:
+            parts[name] = convert(field)
+            _scalar_type(field)
+        except InvalidInput as error:
+            raise InvalidInput(f"{what} {name!r}: {error}") from error
+    return parts
+
+
+def _scalar_type(field: standard.BaseField) -> np.dtype[np.generic]:
+    try:
+        dtype: np.dtype[np.generic] = np.dtype(field.dtype or float)
+    except (TypeError, ValueError):
+        pass
+    else:
+        if not dtype.shape:
+            return dtype
+    raise InvalidInput(f"dtype {field.dtype!r} is not a scalar type; name each element of an array")
+
+
+def _variable(field: standard.BaseField) -> Variable:
+    # A contextual variable is a subclass of the continuous one.
+    if isinstance(field, standard.ContextualVariable):
+        raise InvalidInput("contextual variables are not supported; make it an observable")
+    if isinstance(field, standard.ContinuousVariable):
+        real = Real(*field.domain)
+        if _scalar_type(field).kind in "iu":
+            return Integer(math.ceil(real.lower), math.floor(real.upper))
+        return real
+    if isinstance(field, standard.DiscreteVariable):
+        if all(isinstance(v, numbers.Real) and not isinstance(v, bool) for v in field.values):
+            return Ordinal(list(field.values))
+        # A set's order differs between processes, and a seed or a stored study needs one order.
+        return Choice(sorted(field.values, key=str))
+    raise InvalidInput(f"{type(field).__name__} is not supported; give bounds or a set of values")
+
+
+def _direction(field: standard.BaseField) -> str:
+    if isinstance(field, standard.MinimizeObjective):
+        return "min"
+    if isinstance(field, standard.MaximizeObjective):
+        return "max"
+    raise InvalidInput(f"{type(field).__name__} is not supported; use MINIMIZE or MAXIMIZE")
+
+
+def _constraint(field: standard.BaseField) -> Constraint:
+    # The standard's one-sided limits are strict and ours are not, so they move in by one float.
+    if isinstance(field, standard.LessThanConstraint):
+        return AtMost(math.nextafter(field.value, -math.inf))
+    if isinstance(field, standard.GreaterThanConstraint):
+        return AtLeast(math.nextafter(field.value, math.inf))
+    if isinstance(field, standard.BoundsConstraint):
+        lower, upper = field.range
+        if lower == -math.inf:
+            return AtMost(upper)
+        return AtLeast(lower) if upper == math.inf else Between(lower, upper)
+    raise InvalidInput(
+        f"{type(field).__name__} is not supported; use LESS_THAN, GREATER_THAN or BOUNDS"
+    )

@@ -1,0 +1,70 @@
+// What the charts share. All are SVG, since remote desktops and locked-down browsers lack WebGL.
+
+const INK = "#1d2733";
+const MARK_COLOUR = "#e69f00";
+const SCALE = ["#440154", "#46327e", "#365c8d", "#277f8e", "#1fa187", "#4ac16d", "#a0da39"];
+const CHART_CONFIG = {
+  responsive: true,
+  displaylogo: false,
+  showTips: false,
+  modeBarButtons: [["zoom2d", "pan2d", "autoScale2d", "toImage"]],
+};
+
+const chartLayout = (layout) => ({
+  font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: INK },
+  margin: { l: 60, r: 16, t: 30, b: 48 },
+  hovermode: "closest",
+  hoverlabel: { bgcolor: "white", align: "left" },
+  showlegend: false,
+  ...layout,
+});
+
+const chartAxis = (title, axis = {}) => ({
+  title: { text: title, standoff: 10 },
+  type: "linear",
+  automargin: true,
+  zeroline: false,
+  showline: true,
+  linecolor: "#c3cbd4",
+  gridcolor: "#edf0f3",
+  exponentformat: "power",
+  ...axis,
+});
+
+function ticksOf(column, longest) {
+  if (column.log) return { type: "log", tickmode: "auto", minorloglabels: "complete" };
+  if (column.levels) return { type: "linear", tickmode: "array", tickvals: column.levels };
+  if (!column.labels) return { type: "linear", tickmode: "auto" };
+  const every = Math.ceil(column.labels.length / 20);
+  const tickvals = [...column.labels.keys()].filter((code) => code % every === 0);
+  const ticktext = tickvals.map((code) => plain(column.labels[code], longest));
+  return { type: "linear", tickmode: "array", tickvals, ticktext };
+}
+
+// Where a column's values lie between the least and the greatest of `rows`, from 0 to 1.
+function scaleOf(column, rows) {
+  const forward = column.log ? Math.log10 : (value) => value;
+  let [low, high] = [Infinity, -Infinity];
+  for (let i = 0; i < rows.length; i++) {
+    const value = forward(column.values[rows[i]]);
+    if (value < low && value > -Infinity) low = value;
+    if (value > high && value < Infinity) high = value;
+  }
+  if (column.labels) [low, high] = [-0.5, column.labels.length - 0.5];
+  if (low > high) [low, high] = [0, 1];
+  if (low === high) {
+    const room = Math.abs(low) / 10 || 1;
+    [low, high] = [low - room, high + room];
+  }
+  const along = (share) => low + share * (high - low);
+  return {
+    range: (margin = 0) => [along(-margin), along(1 + margin)],
+    share: (value) => (forward(value) - low) / (high - low),
+    value: (share) => (column.log ? 10 ** along(share) : along(share)),
+  };
+}
+
+const evenSample = (rows, most) =>
+  rows.length <= most
+    ? rows
+    : Array.from({ length: most }, (_, i) => rows[Math.floor((i * rows.length) / most)]);

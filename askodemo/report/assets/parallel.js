@@ -1,0 +1,111 @@
+// Parallel coordinates. Dragging along an axis sets a limit on its column.
+
+const MOST_LINES = 600;
+const FIRST_AXES = 12;
+const AXIS_ROOM = 96;
+const PLOT_EDGES = { l: 76, r: 56, t: 52, b: 16 };
+
+function showParallel() {
+  const options = plottable.filter(hasValues);
+  const ticked = new Set(options.filter((column) => column.role !== "extra").slice(0, FIRST_AXES));
+
+  function draw() {
+    const axes = options.filter((column) => ticked.has(column));
+    const scales = axes.map((column) => scaleOf(column, view.offered));
+    const place = (i) => (axes.length > 1 ? i / (axes.length - 1) : 0.5);
+    const lines = (rows, color, width) => ({
+      type: "scatter",
+      mode: axes.length > 1 ? "lines" : "markers",
+      x: rows.flatMap(() => [...axes.map((_, i) => place(i)), null]),
+      y: rows.flatMap((row) => [...axes.map((c, i) => scales[i].share(c.values[row])), null]),
+      line: { color, width, simplify: false },
+    });
+
+    const drawn = evenSample(view.chosen, MOST_LINES);
+    const opacity = drawn.length > 200 ? "4d" : "bb";
+    const shadeOf = (row) => {
+      const share = axes.length ? scales[0].share(axes[0].values[row]) : 0;
+      return Math.min(SCALE.length - 1, Math.floor(share * SCALE.length) || 0);
+    };
+    const traces = [
+      lines(view.limits.size ? evenSample(view.offered, MOST_LINES) : [], "#e3e7eb", 1),
+      ...SCALE.map((shade, i) =>
+        lines(
+          drawn.filter((row) => shadeOf(row) === i),
+          shade + opacity,
+          1.2,
+        ),
+      ),
+      lines(view.offered.includes(view.marked) ? [view.marked] : [], MARK_COLOUR, 4),
+    ];
+    const room = Math.max(AXIS_ROOM, byId("designs").clientWidth / (axes.length + 1));
+    const layout = chartLayout({
+      margin: { ...PLOT_EDGES, autoexpand: false },
+      xaxis: {
+        range: [0, 1],
+        side: "top",
+        tickvals: axes.map((_, i) => place(i)),
+        ticktext: axes.map(
+          (c) =>
+            `<b>${plain(c.name, Math.min(16, Math.floor(room / 7.5)))}</b><br>${plain(c.aim ?? " ", 18)}`,
+        ),
+        tickangle: 0,
+        ticklabelstandoff: 10,
+        ticklabeloverflow: "allow",
+        showgrid: false,
+        zeroline: false,
+      },
+      yaxis: { range: [0, 1], visible: false },
+    });
+    axes.forEach((column, i) => {
+      // Plotly draws only the axes that a trace uses.
+      traces.push({ type: "scatter", x: [], y: [], yaxis: `y${i + 2}` });
+      layout[`yaxis${i + 2}`] = {
+        ...ticksOf(column, 11),
+        ...(column.whole &&
+          scales[i].value(1) - scales[i].value(0) < 7 && { tickmode: "linear", dtick: 1 }),
+        range: scales[i].range(),
+        overlaying: "y",
+        anchor: "free",
+        position: place(i),
+        showline: true,
+        linecolor: "#5b6673",
+        ticks: "outside",
+        ticklen: 3,
+        nticks: 7,
+        tickfont: { size: 11 },
+        exponentformat: column.log ? "e" : "power",
+        showgrid: false,
+        zeroline: false,
+      };
+    });
+    byId("parallel").style.minWidth = `${axes.length * AXIS_ROOM}px`;
+    layout.width = byId("parallel").clientWidth;
+    Plotly.react("parallel-chart", traces, layout, { staticPlot: true });
+    byId("brushes").replaceChildren(
+      ...axes.map((column, i) => brushTrack(column, scales[i], place(i))),
+    );
+    byId("axes").firstChild.textContent = `Axes: ${axes.length} of ${options.length}`;
+    byId("parallel-note").textContent =
+      drawn.length < view.chosen.length
+        ? `${counted(drawn.length)} of ${counted(view.chosen.length)} lines are drawn. Limits, the table and the CSV use every row.`
+        : "";
+  }
+
+  const { t, r, b, l } = PLOT_EDGES;
+  byId("brushes").style.inset = `${t}px ${r}px ${b}px ${l}px`;
+  for (const column of options) {
+    const toggle = (on) => {
+      ticked[on ? "add" : "delete"](column);
+      draw();
+    };
+    byId("axes").lastChild.append(checkbox(column.name, ticked.has(column), toggle));
+  }
+  document.addEventListener(
+    "click",
+    ({ target }) => (byId("axes").open &&= byId("axes").contains(target)),
+  );
+  document.addEventListener("choose", draw);
+  document.addEventListener("mark", draw);
+  addEventListener("resize", draw);
+}

@@ -1,0 +1,19 @@
+// Shows the parts that the study has data for. All are laid out before any chart measures itself.
+
+const hasResults = kinds.some((kind) => kind.name in POINT_STYLES && kind.rows.length);
+byId("front").hidden = !hasResults;
+byId("progress").hidden = !study.progress;
+byId("designs").hidden = !allRows.length;
+if (!hasResults) {
+  byId("designs").querySelector("h2").textContent = "Evaluations";
+  byId("designs").before(byId("failures") ?? "");
+}
+
+if (allRows.length) {
+  showParallel();
+  showLimits();
+  showTable();
+  refresh();
+}
+if (hasResults) showFront();
+if (study.progress) showProgress(study.progress);

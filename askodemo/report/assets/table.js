@@ -1,0 +1,102 @@
+// The chosen rows: a sortable table, a page at a time, and all of them as CSV.
+
+const PAGE_ROWS = 15;
+
+function sortedRows(rows, column, sign) {
+  let keys = column.values;
+  if (column.labels) {
+    const { compare } = new Intl.Collator("en", { numeric: true });
+    const ranks = [];
+    [...column.labels.keys()]
+      .sort((a, b) => compare(column.labels[a], column.labels[b]))
+      .forEach((code, rank) => (ranks[code] = rank));
+    keys = keys.map((code) => ranks[code]);
+  }
+  // Rows without a value come last, whichever way the rest run.
+  const absent = (row) => Number.isNaN(keys[row]);
+  return [...rows].sort((a, b) => absent(a) - absent(b) || sign * (keys[a] - keys[b]) || a - b);
+}
+
+// Text comes ready quoted from Python, as `to_csv` writes it.
+function csvOf(rows) {
+  const cell = (column, row) => {
+    const value = column.values[row];
+    return column.cells && !Number.isNaN(value) ? column.cells[value] : exactText(column, row);
+  };
+  const line = (cells) => `${cells.join(",")}\n`;
+  const body = rows.map((row) => line(study.columns.map((column) => cell(column, row))));
+  // The byte order mark makes Excel read the file as UTF-8.
+  return new Blob(["\ufeff", line(study.columns.map((c) => c.heading)), body.join("")], {
+    type: "text/csv",
+  });
+}
+
+function showTable() {
+  const {
+    tHead,
+    tBodies: [body],
+  } = byId("rows");
+  const columns = [idColumn, study.kind, ...plottable, ...withRole("remark").filter(hasValues)];
+  const classOf = (column) => `${column.role} ${column.labels ? "" : "number"}`;
+  let [sortColumn, sign] = [objectives[0], objectives[0].aim === "max" ? -1 : 1];
+  let [rows, page] = [[], 0];
+
+  function heading(column) {
+    const button = element("button", {}, column.name);
+    button.onclick = () => {
+      [sortColumn, sign] = [column, column === sortColumn ? -sign : 1];
+      sort();
+    };
+    return element("th", { className: classOf(column), scope: "col" }, button);
+  }
+
+  function line(row) {
+    const cells = columns.map((column) =>
+      element(
+        "td",
+        { className: classOf(column), title: exactText(column, row) },
+        shortText(column, row),
+      ),
+    );
+    return element(
+      "tr",
+      { className: row === view.marked ? "marked" : "", onclick: () => mark(row) },
+      ...cells,
+    );
+  }
+
+  function turnTo(wanted) {
+    page = wanted;
+    const pages = Math.max(1, Math.ceil(rows.length / PAGE_ROWS));
+    body.replaceChildren(...rows.slice(page * PAGE_ROWS, (page + 1) * PAGE_ROWS).map(line));
+    byId("page").textContent = `Page ${counted(page + 1)} of ${counted(pages)}`;
+    byId("previous").disabled = page === 0;
+    byId("next").disabled = page === pages - 1;
+  }
+
+  function sort() {
+    rows = sortedRows(view.chosen, sortColumn, sign);
+    headings.forEach((cell, i) => {
+      cell.ariaSort = columns[i] !== sortColumn ? null : sign > 0 ? "ascending" : "descending";
+    });
+    byId("chosen").textContent =
+      `${counted(rows.length)} of ${counted(view.offered.length)} chosen`;
+    byId("download").disabled = !rows.length;
+    turnTo(0);
+  }
+
+  const headings = columns.map(heading);
+  tHead.append(element("tr", {}, ...headings));
+  byId("previous").onclick = () => turnTo(page - 1);
+  byId("next").onclick = () => turnTo(page + 1);
+  byId("download").onclick = () => {
+    const href = URL.createObjectURL(csvOf(rows));
+    element("a", { href, download: "designs.csv" }).click();
+    setTimeout(() => URL.revokeObjectURL(href), 60_000);
+  };
+  document.addEventListener("choose", sort);
+  document.addEventListener("mark", () => {
+    const position = rows.indexOf(view.marked);
+    turnTo(position < 0 ? page : Math.floor(position / PAGE_ROWS));
+  });
+}

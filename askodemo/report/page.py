@@ -1,0 +1,67 @@
+"""Puts the page together: summary, data, scripts and the charting library."""
+
+import html
+import json
+import os
+import string
+from importlib import resources
+
+from askodemo.errors import InvalidInput, StorageError, WrongType
+from askodemo.extras import require
+from askodemo.plots.standing import check_results, standings
+from askodemo.report import summary
+from askodemo.report.chart_data import chart_data
+from askodemo.study.results import Results
+
+# They share one scope, in this order.
+_SCRIPTS = ("study", "text", "charts", "front", "progress", "parallel", "limits", "table", "start")
+
+
+def write_report(
+    results: Results, path: str | os.PathLike[str], *, title: str = "Optimization report"
+) -> None:
+    """Writes one HTML file with a summary, charts and a table of `results`, usually the history."""
+    check_results(results)
+    if not isinstance(path, str | os.PathLike):
+        raise WrongType(f"path must be a file's name, not {path!r}")
+    if _is_study(path):
+        raise InvalidInput(f"{os.fspath(path)} is a study; give the report another name")
+    if not isinstance(title, str):
+        raise WrongType(f"title must be text, not {title!r}")
+    plotly = require("plotly.offline", "report").get_plotlyjs()
+    masks = standings(results)
+    study = json.dumps(chart_data(results, masks), allow_nan=False)
+    page = string.Template(_asset("page.html")).substitute(
+        title=html.escape(title),
+        verdict=summary.verdict(results, masks),
+        counts=summary.counts(results, masks),
+        failures=summary.failures(results),
+        problem=summary.problem_tables(results, masks),
+        # No text may end the script element that holds it.
+        study=study.replace("<", "\\u003c"),
+        style=_asset("page.css"),
+        plotly=plotly,
+        script="\n".join(_asset(f"{name}.js") for name in _SCRIPTS),
+    )
+    _write(page, path)
+
+
+def _asset(name: str) -> str:
+    return (resources.files("askodemo.report") / "assets" / name).read_text(encoding="utf-8")
+
+
+def _write(page: str, path: str | os.PathLike[str]) -> None:
+    try:
+        with open(path, "w", encoding="utf-8", errors="backslashreplace", newline="") as file:
+            file.write(page)
+    except OSError as error:
+        raise StorageError(f"cannot write {os.fspath(path)}: {error.strerror}") from error
+    except ValueError as error:
+        raise InvalidInput(f"{path!r} cannot be a file's name: {error}") from error
+
+
+def _is_study(path: str | os.PathLike[str]) -> bool:
+    if not (os.path.isfile(path) and os.access(path, os.R_OK)):
+        return False
+    with open(path, "rb") as file:
+        return file.read(15) == b"SQLite format 3"

@@ -1,0 +1,162 @@
+"""The parts of the page that need no script, as HTML: counts, failures and the problem."""
+
+import html
+import math
+import re
+from collections.abc import Iterable, Sequence
+
+from askodemo.arrays import Bools
+from askodemo.constraints import AtLeast, AtMost, Between, Constraint
+from askodemo.plots.standing import why_no_front
+from askodemo.study.results import Results
+from askodemo.variables import Choice, Integer, Ordinal, Real, Variable, label_text
+
+_MOST_REASONS, _MOST_IDS, _MOST_LEVELS = 15, 5, 20
+_NUMBER = re.compile(r"[-+]?\d+(\.\d+)?([eE][-+]?\d+)?")
+
+
+def verdict(results: Results, masks: dict[str, Bools]) -> str:
+    size, pending = int(masks["front"].sum()), int(masks["pending"].sum())
+    if not size:
+        text = f"{why_no_front(results, masks)}."
+    elif size == 1:
+        text = "One design is on the front: it is feasible, and no other result beats it."
+    else:
+        text = (
+            f"{size:,} designs are on the front: each is feasible, "
+            "and none can be bettered in one objective without a loss in another."
+        )
+    if pending:
+        text += f" The study still waits for {pending:,} result{'s' * (pending > 1)}."
+    return text
+
+
+def counts(results: Results, masks: dict[str, Bools]) -> str:
+    added = results.origin == "added"
+    spent = f"{(~added & ~masks['pending']).sum():,}"
+    if results.budget is not None:
+        spent += f" <small>of {results.budget:,}</small>"
+    cards = {"Evaluations": spent}
+    if added.any():
+        cards["From earlier work"] = f"{added.sum():,}"
+    for standing, rows in masks.items():
+        if rows.any() or standing in ("front", "failed"):
+            cards["On the front" if standing == "front" else standing.capitalize()] = (
+                f"{rows.sum():,}"
+            )
+    return "".join(f"<div><dt>{name}</dt><dd>{value}</dd></div>" for name, value in cards.items())
+
+
+def failures(results: Results) -> str:
+    failed = results[results.status == "failed"]
+    if not len(failed):
+        return ""
+    groups = _grouped(failed.reason.tolist())
+    rows = []
+    for cause, members in groups[:_MOST_REASONS]:
+        first, example = failed.ids[members[0]], failed.reason[members[0]]
+        text = html.escape(cause)
+        if example.strip() not in ("", cause):
+            text = (
+                f"<details><summary>{text}</summary>"
+                f"Evaluation {first}: {html.escape(example)}</details>"
+            )
+        rows.append(_failure_row(text, members, failed))
+    if rest := groups[_MOST_REASONS:]:
+        members = sorted(row for _, group in rest for row in group)
+        rows.append(_failure_row(f"<em>other reasons ({len(rest):,})</em>", members, failed))
+    return (
+        '<section id="failures"><h2>Failures by reason</h2><table><thead><tr><th>Reason</th>'
+        '<th class="number">Count</th><th>Share</th><th>Ids</th></tr></thead>'
+        f"<tbody>{''.join(rows)}</tbody></table></section>"
+    )
+
+
+def _grouped(reasons: list[str]) -> list[tuple[str, list[int]]]:
+    """Rows by the first line of their reason, largest group first.
+
+    Numbers tell causes apart, as exit codes do, unless there are too many causes to list.
+    """
+    causes = [reason.strip().partition("\n")[0].strip() or "no reason given" for reason in reasons]
+    blur = len(set(causes)) > _MOST_REASONS
+    groups: dict[str, list[int]] = {}
+    for row, cause in enumerate(causes):
+        groups.setdefault(_NUMBER.sub("…", cause) if blur else cause, []).append(row)
+    named = [
+        (causes[rows[0]] if len({causes[row] for row in rows}) == 1 else pattern, rows)
+        for pattern, rows in groups.items()
+    ]
+    return sorted(named, key=lambda group: -len(group[1]))
+
+
+def _failure_row(markup: str, members: list[int], failed: Results) -> str:
+    ids = _listed([str(id) for id in failed.ids[members[: _MOST_IDS + 1]]], _MOST_IDS)
+    return (
+        f'<tr><td><div>{markup}</div></td><td class="number">{len(members):,}</td>'
+        f'<td><meter value="{len(members)}" max="{len(failed)}"></meter></td><td>{ids}</td></tr>'
+    )
+
+
+def problem_tables(results: Results, masks: dict[str, Bools]) -> str:
+    problem = results.problem
+    front, done = results[masks["front"]], results[results.status == "done"]
+    objectives = []
+    for name, aim in problem.objectives.items():
+        values = sorted(front[name].tolist(), reverse=aim == "max")
+        ends = [f"{values[0]:.6g}", f"{values[-1]:.6g}"] if values else ["", ""]
+        objectives.append([name, f"{aim}imize", *ends])
+    constraints = []
+    for name, limit in problem.constraints.items():
+        lower, upper = limit.interval
+        met = ((done[name] >= lower) & (done[name] <= upper)).sum()
+        constraints.append(
+            [name, limit_text(limit), f"{met:,} of {len(done):,}" if len(done) else ""]
+        )
+    variables = [[name, _range_text(variable)] for name, variable in problem.variables.items()]
+    return (
+        _table(["Objective", "Aim", "Best", "Worst on the front"], objectives)
+        + _table(["Constraint", "Limit", "Met by"], constraints)
+        + _table(["Variable", "Range"], variables)
+    )
+
+
+def limit_text(limit: Constraint) -> str:
+    match limit:
+        # The gest-api's "less than 0" and "greater than 0".
+        case AtMost() if limit.limit == -math.ulp(0):
+            return "< 0"
+        case AtLeast() if limit.limit == math.ulp(0):
+            return "> 0"
+        case AtMost():
+            return f"≤ {limit.limit:.10g}"
+        case AtLeast():
+            return f"≥ {limit.limit:.10g}"
+        case Between():
+            return f"{limit.lower:.10g} to {limit.upper:.10g}"
+
+
+def _range_text(variable: Variable) -> str:
+    match variable:
+        case Real():
+            return f"{variable.lower:.10g} to {variable.upper:.10g}" + ", log scale" * variable.log
+        case Integer():
+            return f"{variable.lower} to {variable.upper}, whole numbers"
+        case Ordinal():
+            return _listed([f"{level:.10g}" for level in variable.levels], _MOST_LEVELS)
+        case Choice():
+            return _listed([label_text(label) for label in variable.labels], _MOST_LEVELS)
+
+
+def _listed(texts: list[str], most: int) -> str:
+    return ", ".join(texts[:most] + ["…"] * (len(texts) > most))
+
+
+def _table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    def line(tag: str, cells: Iterable[str]) -> str:
+        return f"<tr>{''.join(f'<{tag}>{html.escape(cell)}</{tag}>' for cell in cells)}</tr>"
+
+    body = "".join(line("td", row) for row in rows)
+    return (
+        body
+        and f"<div><table><thead>{line('th', headings)}</thead><tbody>{body}</tbody></table></div>"
+    )

@@ -1,0 +1,229 @@
+import csv
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+import askodemo as ao
+from tests.plots import studies
+
+
+def column(page, name):
+    place = page.locator("#rows th").all_text_contents().index(name) + 1
+    return page.locator(f"#rows td:nth-child({place})").all_text_contents()
+
+
+def ids(page):
+    return [int(id) for id in column(page, "id")]
+
+
+def sort_by(page, name):
+    page.locator("#rows").get_by_role("button", name=name, exact=True).click()
+
+
+def drag(page, name, start, end):
+    """Along an axis, whose foot is 0 and whose head is 1."""
+    track = page.locator("#brushes").get_by_title(name, exact=True)
+    track.scroll_into_view_if_needed()
+    box = track.bounding_box()
+    x = box["x"] + box["width"] / 2
+    page.mouse.move(x, box["y"] + (1 - start) * box["height"])
+    page.mouse.down()
+    page.mouse.move(x, box["y"] + (1 - end) * box["height"])
+    page.mouse.up()
+
+
+def traces(page, chart="front-chart"):
+    script = "chart => chart.data.map(({name, x, y}) => [name, x.map((at, i) => [at, y[i]])])"
+    found = page.locator(f"#{chart}").evaluate(script)
+    return {name: [tuple(point) for point in points] for name, points in found}
+
+
+def counts(page):
+    names, values = (page.locator(f"#counts {tag}").all_text_contents() for tag in ("dt", "dd"))
+    return dict(zip(names, values, strict=True))
+
+
+def rows_of(path):
+    with open(path, encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def downloaded(page):
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Download CSV").click()
+    return rows_of(download.value.path())
+
+
+def test_a_running_study_is_summed_up_and_drawn_without_webgl(opened):
+    results = studies.beam()
+    page = opened(results, title="Beam")
+    assert page.evaluate("document.createElement('canvas').getContext('webgl')") is None
+    assert page.title() == "Beam"
+    assert "still waits for 1 result." in page.inner_text("#verdict")
+    assert counts(page) == {
+        "Evaluations": "10 of 200",
+        "From earlier work": "1",
+        "On the front": "4",
+        "Dominated": "2",
+        "Infeasible": "1",
+        "Out of bounds": "1",
+        "Failed": "3",
+        "Pending": "1",
+    }
+    assert traces(page) == {
+        "front": studies.FRONT,
+        "dominated": studies.DOMINATED,
+        "infeasible": studies.INFEASIBLE,
+        "out of bounds": studies.OUT_OF_BOUNDS,
+        "marked": [tuple(results.pick().objectives[0])],
+    }
+    expect(page.locator("#front-chart .scatterlayer .point")).to_have_count(9)
+    expect(page.locator("#parallel-chart .js-line")).to_have_count(5)
+    expect(page.locator("#progress-chart .js-line")).to_have_count(1)
+    (curve,) = traces(page, "progress-chart").values()
+    note = page.inner_text("#progress-note").replace(",", "").replace(". ", " ")
+    reference = {name: float(at) for name, _, at in (w.partition("=") for w in note.split()) if at}
+    assert curve[-1] == pytest.approx((10, results.hypervolume(reference)))
+
+    page.get_by_label("Across").select_option("alloy")
+    page.locator("#front-y").select_option("stress")
+    assert traces(page)["front"] == [(0, 250), (1, 249), (0, 248), (1, 247)]
+    expect(page.locator("#front-chart .xtick")).to_have_text(["steel", "brass"])
+    expect(page.locator("#front-chart .ytitle")).to_have_text("stress (≤ 250)")
+    page.get_by_label("Zoom to the front").check()
+    assert "out of bounds" not in traces(page)
+
+    page.locator("#front-chart .scatterlayer .trace").nth(-2).locator(".point").last.click(
+        force=True
+    )
+    expect(page.locator("#rows .marked td").first).to_have_text("3")
+
+
+def test_brushing_filters_the_table_which_sorts_and_downloads(opened, tmp_path):
+    results = studies.beam()
+    page = opened(results)
+    assert ids(page) == [0, 1, 2, 3]
+
+    drag(page, "stiffness", 0.4, 1.02)
+    assert ids(page) == [1, 2, 3]
+    assert traces(page)["front beyond your limits"] == studies.FRONT[:1]
+    drag(page, "alloy", 0.6, 0.9)
+    assert ids(page) == [1, 3]
+    expect(page.locator("#chosen")).to_have_text("2 of 4 chosen")
+    drag(page, "alloy", 0.75, 0.25)
+    assert ids(page) == [2]
+    drag(page, "alloy", 0.9, 0.9)
+    assert ids(page) == [1, 2, 3]
+    drag(page, "gain", 0.2, 0.8)
+    assert ids(page) == [1, 2]
+
+    sort_by(page, "ribs")
+    assert column(page, "ribs") == ["10", "11"]
+    results.to_csv(tmp_path / "all.csv")
+    expected = rows_of(tmp_path / "all.csv")
+    for row, wanted in zip(downloaded(page), [expected[2], expected[1]], strict=True):
+        assert list(row) == list(wanted)
+        assert all(
+            row[name] == cell or float(row[name]) == float(cell) for name, cell in wanted.items()
+        )
+
+    page.get_by_role("button", name="Clear limits").click()
+    page.get_by_label("Add a limit").select_option("mass")
+    page.get_by_label("mass to").fill("4")
+    page.keyboard.press("Enter")
+    assert ids(page) == [2, 1, 0]
+    page.get_by_label("mass from").fill("5")
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("button", name="Download CSV")).to_be_disabled()
+    page.get_by_label("Remove the limit on mass").click()
+
+    page.get_by_label("dominated (2)").check()
+    page.get_by_label("failed (3)").check()
+    sort_by(page, "mass")
+    assert column(page, "mass") == ["1", "2", "3", "4", "9", "10", "", "", ""]
+    sort_by(page, "mass")
+    assert column(page, "mass") == ["10", "9", "4", "3", "2", "1", "", "", ""]
+    sort_by(page, "alloy")
+    assert column(page, "alloy") == sorted(column(page, "alloy"))
+
+    page.locator("#axes summary").click()
+    page.locator("#axes").get_by_label("gain").uncheck()
+    expect(page.locator(".track")).to_have_count(7)
+
+
+def test_an_empty_study(opened):
+    page = opened(ao.Optimizer(studies.BEAM, ao.eps_demo()).history())
+    assert page.inner_text("#verdict") == "There are no evaluations."
+    assert page.locator("h2:visible").all_text_contents() == ["Problem"]
+    assert "steel, brass" in page.inner_text("#problem")
+
+
+def test_a_study_in_which_everything_failed(opened):
+    page = opened(studies.beam()[7:10])
+    assert page.inner_text("#verdict") == "Every evaluation failed."
+    headings = page.locator("h2:visible").all_text_contents()
+    assert headings == ["Failures by reason", "Evaluations", "Problem"]
+    assert column(page, "reason") == ["no mesh\nfolder: 7", "timed out", "no mesh\nfolder: 9"]
+    expect(page.locator("#parallel-chart .js-line")).to_have_count(3)
+
+
+def test_one_objective_and_nothing_feasible(opened):
+    problem = ao.Problem({"x": ao.Real(0, 1)}, {"yield": "max"}, {"yield": ao.AtLeast(9)})
+    optimizer = ao.Optimizer(problem, ao.eps_demo())
+    optimizer.tell(optimizer.ask(2), [[1], [2]])
+    page = opened(optimizer.history())
+    assert page.inner_text("#verdict") == "No result is feasible."
+    assert traces(page) == {"infeasible": [(0, 1), (1, 2)]}
+    assert ids(page) == [1, 0]
+
+
+def test_names_labels_and_messages_stay_text(opened):
+    cost, size, part = "<b>cost</b>", "$a$ &amp; %{x}", "</script><!--"
+    labels = ["<i>é</i>", "=1+1", 'a,"b"', None]
+    message = '<img src="logo.png" onerror="alert(1)">'
+    problem = ao.Problem({part: ao.Choice(labels)}, {cost: "min", size: "min"})
+    optimizer = ao.Optimizer(problem, ao.eps_demo())
+    for rank, label in enumerate(labels):
+        optimizer.add({part: label}, {cost: rank, size: -rank, "<u>log": [message], "n": np.inf})
+    optimizer.enqueue({part: None})
+    optimizer.fail(optimizer.ask(), f"{message}\n{message}")
+    page = opened(optimizer.history(), title=message)
+
+    assert page.inner_text("h1") == page.title() == message
+    assert page.text_content("#failures summary") == message
+    assert column(page, part) == [*labels[:3], "null"]
+    expect(page.locator("#front-chart .xtitle")).to_have_text(f"{cost} (min)")
+    expect(page.locator("#front-chart .ytitle")).to_have_text(f"{size} (min)")
+    in_parallel = page.text_content("#parallel-chart")
+    assert all(text in in_parallel for text in (cost, size, part, *labels[:3]))
+    page.get_by_label("Colour").select_option(part)
+    expect(page.locator("#front-chart .colorbar")).to_contain_text(labels[0])
+    page.locator("#front-chart .scatterlayer .point").first.hover(force=True)
+    expect(page.locator("#front-chart .hovertext")).to_contain_text(f"{part}: {labels[0]}")
+    assert not page.locator("body :is(img, b, i, u, a[href])").count()
+    assert [row[part] for row in downloaded(page)] == [labels[0], "'=1+1", labels[2], "null"]
+
+
+def test_a_hundred_thousand_evaluations_are_all_filtered_and_few_drawn(opened):
+    results = studies.told(studies.near_sphere(100_000, 3))
+    page = opened(results)
+    page.get_by_label("dominated").check()
+    expect(page.locator("#chosen")).to_have_text("100,000 of 100,000 chosen")
+    assert page.evaluate("document.querySelectorAll('*').length") < 10_000
+    assert "of 100,000 points are drawn" in page.inner_text("#front-note")
+
+    drag(page, "f1", 0.25, 0.5)
+    low, high = (float(page.get_by_label(f"f1 {end}").input_value()) for end in ("from", "to"))
+    assert (low, high) == pytest.approx(results["f1"].max() * np.array([0.25, 0.5]), abs=0.02)
+    chosen = results[(results["f1"] >= low) & (results["f1"] <= high)]
+    chosen = chosen[np.argsort(chosen["f0"])]
+    page.get_by_role("button", name="Next").click()
+    assert ids(page) == chosen.ids[15:30].tolist()
+    assert [float(row["f2"]) for row in downloaded(page)] == chosen["f2"].tolist()
+
+    before = set(traces(page)["dominated"])
+    page.evaluate("Plotly.relayout('front-chart', {'xaxis.range': [1, 1.05]}).then(() => {})")
+    zoomed = traces(page)["dominated"]
+    assert all(1 <= x <= 1.05 for x, _ in zoomed)
+    assert len(set(zoomed) - before) > 100
