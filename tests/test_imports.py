@@ -1,5 +1,27 @@
+import ast
+import graphlib
+import importlib.util
+import re
 import subprocess
 import sys
+import tomllib
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+BASE = ["problem", "variables", "constraints", "cube", "per_objective", "dominance", "boxes"]
+BASE += ["arrays", "checks", "errors", "extras"]
+# From the bottom up. The command line is a user of the public face, `__init__`.
+LAYERS = [
+    BASE,
+    ["strategies"],
+    ["study"],
+    ["running"],
+    ["csv_import", "gest", "plots", "report", "testing"],
+    ["__init__"],
+    ["cli", "__main__"],
+]
+# These may import the base, and no layer imports them.
+BESIDE = ["indicators", "problems"]
 
 LOOP = """
 import sys
@@ -22,3 +44,55 @@ def test_ask_and_tell_load_only_the_light_dependencies(tmp_path):
     packages = {name for name in output.split() if not name.startswith("_sysconfigdata")}
     packages -= {*sys.stdlib_module_names, "typing_extensions"}
     assert packages == {"askodemo", "attr", "attrs", "numpy"}
+
+
+def imports_in(path):
+    """Every dotted name that a file imports, also inside functions and for types only."""
+    package = ".".join(path.parent.relative_to(ROOT).parts)
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            module = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{module}.{alias.name}" for alias in node.names)
+
+
+def import_graph():
+    """For each module or folder directly under askodemo/, the others that it imports."""
+    files = {path: path.relative_to(ROOT).parts[1] for path in ROOT.glob("askodemo/**/*.py")}
+    graph = {name.removesuffix(".py"): set() for name in files.values()}
+    for path, name in files.items():
+        for dotted in imports_in(path):
+            package, used, *_ = f"{dotted}.".split(".")
+            if package == "askodemo":
+                graph[name.removesuffix(".py")].add(used if used in graph else "__init__")
+    return {name: used - {name} for name, used in graph.items()}
+
+
+def test_imports_point_only_downward():
+    graph, below = import_graph(), []
+    allowed = dict.fromkeys(BESIDE, LAYERS[0])
+    for layer in LAYERS:
+        below = below + layer
+        allowed |= dict.fromkeys(layer, below)
+    assert graph.keys() == allowed.keys(), "give each new module its place in LAYERS"
+    assert [(name, used) for name in graph for used in graph[name] - {*allowed[name]}] == []
+
+
+def test_imports_within_a_layer_form_no_cycle():
+    graphlib.TopologicalSorter(import_graph()).prepare()
+
+
+def test_every_package_that_is_imported_is_declared():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    extras = project["optional-dependencies"]
+    requirements = project["dependencies"] + [
+        each for extra in extras.keys() - {"dev", "benchmarks"} for each in extras[extra]
+    ]
+    declared = {re.match(r"[\w-]+", each)[0].replace("-", "_") for each in requirements}
+    imported = {
+        dotted.partition(".")[0]
+        for path in ROOT.glob("askodemo/**/*.py")
+        for dotted in imports_in(path)
+    }
+    assert imported - sys.stdlib_module_names - declared == set()
