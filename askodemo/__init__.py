@@ -27,7 +27,10 @@ from askodemo.strategies.archives.pareto import ParetoArchive
 from askodemo.strategies.context import Context
 from askodemo.strategies.evaluations import Evaluations
 from askodemo.strategies.initializers.orthogonal import OrthogonalInitializer
+from askodemo.strategies.initializers.space_filling import SpaceFillingInitializer
 from askodemo.strategies.initializers.uniform import RandomInitializer
+from askodemo.strategies.models.gaussian_process import GaussianProcess
+from askodemo.strategies.models.protocol import Model
 from askodemo.strategies.populations.dominance_replacement import DominanceReplacement
 from askodemo.strategies.populations.one_to_one import OneToOneReplacement
 from askodemo.strategies.recipes import auto, eps_demo, eps_moea, eps_odemo, eps_omoea
@@ -39,8 +42,13 @@ from askodemo.strategies.roles import (
     PopulationUpdate,
     Variation,
 )
+from askodemo.strategies.variations.differences import DifferenceSteps
 from askodemo.strategies.variations.differential import DifferentialEvolution
+from askodemo.strategies.variations.exploration import Exploration
+from askodemo.strategies.variations.portfolio import Portfolio
+from askodemo.strategies.variations.screening.variation import Screening
 from askodemo.strategies.variations.simulated_binary import SimulatedBinaryCrossover
+from askodemo.strategies.variations.steps import RandomSteps
 from askodemo.study.candidate import Batch, Candidate
 from askodemo.study.loading import load
 from askodemo.study.optimizer import Optimizer
@@ -62,18 +70,22 @@ __all__ = [
     "Command",
     "ConflictingResult",
     "Context",
+    "DifferenceSteps",
     "DifferentialEvolution",
     "DominanceReplacement",
     "EpsilonBoxArchive",
     "EvaluationFailed",
     "Evaluations",
     "Exhausted",
+    "Exploration",
     "FailureStreak",
+    "GaussianProcess",
     "Initializer",
     "Integer",
     "InvalidInput",
     "MissingExtra",
     "MissingName",
+    "Model",
     "OneToOneReplacement",
     "Optimizer",
     "Ordinal",
@@ -81,11 +93,15 @@ __all__ = [
     "ParetoArchive",
     "PartError",
     "PopulationUpdate",
+    "Portfolio",
     "Problem",
     "RandomInitializer",
+    "RandomSteps",
     "Real",
     "Results",
+    "Screening",
     "SimulatedBinaryCrossover",
+    "SpaceFillingInitializer",
     "StorageError",
     "StudyInUse",
     "StudyMismatch",

@@ -5,11 +5,21 @@ import attrs
 from askodemo.per_objective import PerObjective
 from askodemo.strategies.archives.epsilon_box import EpsilonBoxArchive
 from askodemo.strategies.initializers.orthogonal import OrthogonalInitializer
+from askodemo.strategies.initializers.space_filling import SpaceFillingInitializer
 from askodemo.strategies.initializers.uniform import RandomInitializer
+from askodemo.strategies.models.gaussian_process import GaussianProcess
+from askodemo.strategies.models.protocol import Model
 from askodemo.strategies.populations.dominance_replacement import DominanceReplacement
 from askodemo.strategies.roles import Algorithm
+from askodemo.strategies.variations.differences import DifferenceSteps
 from askodemo.strategies.variations.differential import DifferentialEvolution
+from askodemo.strategies.variations.exploration import Exploration
+from askodemo.strategies.variations.portfolio import Portfolio
+from askodemo.strategies.variations.screening.variation import Screening
 from askodemo.strategies.variations.simulated_binary import SimulatedBinaryCrossover
+from askodemo.strategies.variations.steps import RandomSteps
+
+_GAUSSIAN_PROCESS = GaussianProcess()
 
 
 def eps_odemo(epsilon: PerObjective | None = None) -> Algorithm:
@@ -37,6 +47,21 @@ def eps_moea(epsilon: PerObjective | None = None) -> Algorithm:
     return attrs.evolve(eps_demo(epsilon), variation=SimulatedBinaryCrossover())
 
 
-def auto(epsilon: PerObjective | None = None, *, model: None = None) -> Algorithm:
-    """The default."""
-    return eps_demo(epsilon)
+def auto(
+    epsilon: PerObjective | None = None, *, model: Model | None = _GAUSSIAN_PROCESS
+) -> Algorithm:
+    """The default. `model=None` suits functions that cost less than the model's milliseconds."""
+    steps = RandomSteps(), DifferenceSteps()
+    swaps = DifferentialEvolution(1.0, 0.1, "binomial", "clip")
+    plain = [*steps, swaps, DifferentialEvolution(), SimulatedBinaryCrossover()]
+    variation = Portfolio(plain)
+    if model is not None:
+        deep = Screening(Portfolio(steps), model, rounds=8)
+        shallow = Screening(Portfolio([*steps, swaps]), model, rounds=1)
+        variation = Portfolio([deep, shallow, variation], weights=[90, 8, 2])
+    return Algorithm(
+        initializer=SpaceFillingInitializer(),
+        variation=Exploration(variation),
+        archive=EpsilonBoxArchive(epsilon),
+        population_update=DominanceReplacement(size=50),
+    )

@@ -1,0 +1,51 @@
+"""A small, evenly spread start."""
+
+import attrs
+import numpy as np
+
+from askodemo.arrays import Floats
+from askodemo.strategies import fields
+from askodemo.strategies.context import Context
+
+_FEWEST = 10
+_PER_VARIABLE = 2.0
+_BUDGET_SHARE = 0.02
+
+
+@attrs.frozen
+class SpaceFillingInitializer:
+    """A Latin hypercube of `size` points, less one for each result that was added.
+
+    The default size is two points a variable or a fiftieth of the budget, whichever is more,
+    and at most a third of the budget.
+    """
+
+    size: int | None = attrs.field(default=None, validator=fields.count())
+    origin = "space-filling"
+
+    def design_size(self, context: Context) -> int:
+        size = self._full_size(context)
+        if context.ask_number >= size:
+            return size  # The design is over, so counting would be wasted.
+        return max(size - int(np.count_nonzero(context.history.origin == "added")), 0)
+
+    def design(self, context: Context, count: int) -> Floats:
+        from scipy.stats import qmc
+
+        size = self.design_size(context)
+        rng = np.random.default_rng(context.seed)
+        points = context.cached(
+            self, size, lambda: qmc.LatinHypercube(context.dimension, seed=rng).random(size)
+        )
+        rows: Floats = points[context.ask_number : context.ask_number + count]
+        return rows
+
+    def _full_size(self, context: Context) -> int:
+        if self.size is not None:
+            return self.size
+        size = max(_FEWEST, int(_PER_VARIABLE * np.count_nonzero(context.levels != 1)) + 2)
+        if context.budget is None:
+            return size
+        return min(
+            max(size, min(int(context.budget * _BUDGET_SHARE), 100)), max(context.budget // 3, 1)
+        )

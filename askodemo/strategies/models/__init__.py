@@ -1,0 +1,1 @@
+"""Regressors that predict outputs from points."""

@@ -1,0 +1,1 @@
+"""A variation that tries children on a model before any is asked."""

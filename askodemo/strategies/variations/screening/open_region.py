@@ -1,0 +1,81 @@
+"""The part of objective space that no result dominates, as disjoint boxes.
+
+The boxes come from local upper bounds: Lacour, Klamroth and Fonseca, "A box decomposition
+algorithm to compute the hypervolume indicator", 2017.
+"""
+
+from typing import Self
+
+import numpy as np
+
+from askodemo.arrays import Bools, Floats, Ints, with_room
+
+
+class OpenRegion:
+    """Each box has an upper corner, and for each objective the result that bounds it there."""
+
+    def __init__(self, bounders: Floats) -> None:
+        self._bounders = bounders
+        self._upper: Floats = bounders.diagonal(axis1=1, axis2=2).T.copy()
+        self._count = len(bounders)
+        self._free: list[int] = []
+        self._own = np.eye(bounders.shape[1], dtype=bool)
+
+    @classmethod
+    def everything(cls, objectives: int) -> Self:
+        return cls(np.where(np.eye(objectives), np.inf, -np.inf)[None])
+
+    def above(self, point: Floats) -> Self:
+        """A copy with only the boxes that the point reaches."""
+        return type(self)(self._bounders[self._reached(point)])
+
+    def close(self, point: Floats) -> None:
+        """Take away what the point dominates. O(boxes)."""
+        reached = self._reached(point)
+        if not len(reached):
+            return
+        bounders = self._bounders[reached]
+        box, objective = np.nonzero(point >= np.where(self._own, -np.inf, bounders).max(axis=1))
+        new = bounders[box]
+        new[np.arange(len(box)), objective] = point
+        self._upper[:, reached] = -np.inf
+        self._free += reached.tolist()
+        if (lacking := len(new) - len(self._free)) > 0:
+            self._free += range(self._count, self._count + lacking)
+            self._count += lacking
+            if self._count > len(self._bounders):
+                self._bounders = with_room(self._bounders, self._count)
+                self._upper = np.ascontiguousarray(with_room(self._upper.T, self._count).T)
+        slots = [self._free.pop() for _ in new]
+        self._bounders[slots], self._upper[:, slots] = new, new.diagonal(axis1=1, axis2=2).T
+
+    def gains(
+        self, best: Floats, worst: Floats, floor: Floats, reference: Floats
+    ) -> tuple[Floats, Ints]:
+        """The expected hypervolume that each row adds, and the box where it adds most.
+
+        A row's value is uniform from `best` to `worst`. Only volume from `floor` to `reference` counts.
+        """
+        boxes = self._reached(best.min(axis=0))
+        upper = np.minimum(self._upper[:, boxes], reference[:, None])
+        reaches: Bools = best[:, :1] < upper[0]
+        for column in range(1, len(upper)):
+            reaches &= best[:, column, None] < upper[column]
+        row, box = np.divmod(np.flatnonzero(reaches), max(len(boxes), 1))
+        earlier = np.triu(~self._own)
+        lower = np.where(earlier, self._bounders[boxes], -np.inf).max(axis=1).T
+        ends = np.stack([np.minimum(np.maximum(lower, floor[:, None]), upper), upper])
+        depth = ends.take(box, axis=2) - best.T.take(row, axis=1)
+        width = np.maximum(worst - best, 1e-12 * (reference - floor)).T.take(row, axis=1)
+        inside = np.minimum(np.maximum(depth, 0.0), width)
+        expected = inside / width * (depth - inside / 2)
+        volumes = ((expected[1] - expected[0]) / (reference - floor)[:, None]).prod(axis=0)
+        richest = np.full(len(best), -1)
+        most = np.zeros(len(best))
+        np.maximum.at(most, row, volumes)
+        top = volumes == most[row]
+        richest[row[top]] = boxes[box[top]]
+        return np.bincount(row, volumes, len(best)), richest
+
+    def _reached(self, point: Floats) -> Ints:
+        return np.flatnonzero((self._upper[:, : self._count] > point[:, None]).all(axis=0))
