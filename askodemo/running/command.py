@@ -1,37 +1,30 @@
 """An external program as an `evaluate`."""
 
 import copy
-import errno
 import itertools
 import math
 import os
 import re
-import reprlib
 import shutil
-import subprocess
 import tempfile
 import textwrap
-import threading
-import time
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Self
 
 from askodemo import checks
-from askodemo.errors import EvaluationFailed, InvalidInput, WrongType
+from askodemo.errors import EvaluationFailed
 from askodemo.problem import Problem
-from askodemo.running import processes, text_files
+from askodemo.running import options, text_files
 from askodemo.running.inputs import (
     STDERR,
     STDOUT,
-    Inputs,
     StrPath,
-    absolute,
     check_placeholders,
     fill,
     gather_inputs,
-    path_text,
 )
+from askodemo.running.launch import run_program
 from askodemo.running.outputs import read_outputs
 from askodemo.running.quantities import Unreadable
 from askodemo.study.candidate import Candidate
@@ -72,13 +65,13 @@ class Command:
         checks.one_of(keep, "keep", ("all", "failed", "none"))
         self._keep = keep
         self._inputs = gather_inputs(files, templates)
-        self._env = _environment(env)
-        self._args = _arguments(args)
-        self._args[0] = _program(self._args[0], self._inputs, self._env)
-        self._output = None if output is None else _output_place(output, self._inputs)
-        self._patterns = _compiled(patterns)
-        self._timeout = seconds_or_none(timeout, "timeout")
-        self._workdir = None if workdir is None else _workdir(workdir, self._inputs)
+        self._env = options.environment(env)
+        self._args = options.arguments(args)
+        self._args[0] = options.program(self._args[0], self._inputs, self._env)
+        self._output = None if output is None else options.output_place(output, self._inputs)
+        self._patterns = options.patterns(patterns)
+        self._timeout = options.seconds_or_none(timeout, "timeout")
+        self._workdir = None if workdir is None else options.workdir(workdir, self._inputs)
         self._names: tuple[str, ...] | None = None
         self._left_behind = [
             argument
@@ -99,7 +92,7 @@ class Command:
         self._check_placeholders(problem.variables)
         bound = copy.copy(self)
         bound._names = problem.outputs
-        limits = self._timeout, seconds_or_none(timeout, "timeout")
+        limits = self._timeout, options.seconds_or_none(timeout, "timeout")
         bound._timeout = min(filter(None, limits), default=None)
         return bound
 
@@ -168,20 +161,8 @@ class Command:
         args += [fill(argument, values) for argument in self._args[1:]]
         env = {**os.environ, "PWD": str(folder)}
         env |= {name: fill(value, values) for name, value in self._env.items()}
-        with processes.ProcessTree() as tree:
-            process = _start(args, folder, env, tree.group)
-            try:
-                tree.adopt(process.pid)
-                processes.wait(_exit_of(process).wait, self._timeout)
-                code = process.returncode
-                tree.settle()
-            except TimeoutError:
-                code = None
-        if code is None:
-            raise self._failure(f"timed out after {self._timeout:g} s", folder)
-        processes.allow_for_job_end(code)
-        if code:
-            raise self._failure(processes.describe_exit(code), folder)
+        if trouble := run_program(args, folder, env, self._timeout):
+            raise self._failure(trouble, folder)
 
     def _read(self, folder: Path) -> dict[str, object]:
         path = folder / (self._output or STDOUT)
@@ -231,144 +212,3 @@ class _Outputs(dict[str, object]):
         if name in self._causes:
             raise EvaluationFailed(f"the program gave no usable {name!r}: {self._causes[name]}")
         raise KeyError(name)
-
-
-def seconds_or_none(value: object, what: str) -> float | None:
-    if value is None:
-        return None
-    seconds = checks.number(value, what)
-    if isinstance(value, bool) or not seconds > 0:
-        raise InvalidInput(f"{what} must be a number of seconds above 0, not {value!r}")
-    return seconds if math.isfinite(seconds) else None
-
-
-def _start(
-    args: list[str], folder: Path, env: Mapping[str, str], group: int | None
-) -> subprocess.Popen[bytes]:
-    # The logs are files, not pipes: no amount of output can block the program or fill memory.
-    with (folder / STDOUT).open("wb") as stdout, (folder / STDERR).open("wb") as stderr:
-        tries = itertools.count()
-        while True:
-            try:
-                return subprocess.Popen(
-                    args,
-                    cwd=folder,
-                    env=env,
-                    stdin=subprocess.DEVNULL,
-                    stdout=stdout,
-                    stderr=stderr,
-                    process_group=group,
-                    creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-                )
-            except OSError as error:
-                # Another thread's child holds a freshly copied program open until its own exec.
-                if error.errno != errno.ETXTBSY or next(tries) == 100:
-                    raise
-                time.sleep(0.01)
-
-
-def _exit_of(process: subprocess.Popen[bytes]) -> threading.Event:
-    """Set the moment the process exits. Popen's own wait with a timeout would poll."""
-    exited = threading.Event()
-
-    def watch() -> None:
-        process.wait()
-        exited.set()
-
-    threading.Thread(target=watch, daemon=True).start()
-    return exited
-
-
-def _text(value: object, what: str) -> str:
-    is_number = isinstance(value, int | float) and not isinstance(value, bool)
-    return str(value) if is_number else path_text(value, what)
-
-
-def _arguments(args: object) -> list[str]:
-    if isinstance(args, str | os.PathLike):
-        raise WrongType(
-            f"args must be a list such as {str(args).split()!r}, not one text: no shell splits it"
-        )
-    arguments = [_text(argument, "each of args") for argument in checks.listed(args, "args")]
-    if not arguments:
-        raise InvalidInput("args is empty; give the program, then its arguments")
-    return arguments
-
-
-def _program(name: str, inputs: Inputs, env: Mapping[str, str]) -> str:
-    """A bare name for the PATH of the machine that runs it, a path in the folder, or a full one."""
-    if not os.path.dirname(name) and shutil.which(name, path=env.get("PATH")):
-        found = shutil.which(name, path=env.get("PATH"))
-        return name if os.path.isabs(found or name) else str(absolute(found, "the program"))
-    source = inputs.source_of(Path(name))
-    path = source or absolute(name, "the program")
-    if not path.is_file():
-        where = f"at {path}" if os.path.dirname(name) else "on the PATH"
-        raise InvalidInput(
-            f"the program {name!r} was not found {where}; install it or fix the path"
-        )
-    if not os.access(path, os.X_OK):
-        raise InvalidInput(
-            f"the program {path} is not executable; use chmod +x, or put its interpreter first"
-        )
-    return os.path.join(os.curdir, name) if source else str(path)
-
-
-def _named(given: object, what: str) -> Mapping[str, object]:
-    if given is None:
-        return {}
-    if not isinstance(given, Mapping) or not all(isinstance(name, str) for name in given):
-        raise WrongType(f"{what} must be a dict by name, not {reprlib.repr(given)}")
-    return given
-
-
-def _environment(env: object) -> dict[str, str]:
-    given = _named(env, "env")
-    for name in given:
-        if not name or "=" in name or "\0" in name:
-            raise InvalidInput(f"{name!r} cannot be the name of an environment variable")
-    return {name: _text(value, f"env[{name!r}]") for name, value in given.items()}
-
-
-def _compiled(patterns: object) -> dict[str, re.Pattern[str]]:
-    compiled = {}
-    for name, given in _named(patterns, "patterns").items():
-        what = f"the pattern for {name!r}"
-        if not isinstance(getattr(given, "pattern", given), str):
-            raise WrongType(f"{what} must be a regular expression, not {reprlib.repr(given)}")
-        try:
-            pattern = given if isinstance(given, re.Pattern) else re.compile(str(given), re.M)
-        except re.error as error:
-            raise InvalidInput(f"{what} is not a regular expression: {error}") from None
-        if pattern.groups != 1:
-            raise InvalidInput(
-                f"{what} has {pattern.groups} groups; it needs one, around the number, "
-                r"as in 'gain is (\S+)'; write others as (?:…)"
-            )
-        compiled[name] = pattern
-    return compiled
-
-
-def _output_place(output: object, inputs: Inputs) -> Path:
-    place = Path(path_text(output, "output"))
-    if place.is_absolute() or ".." in place.parts or not place.parts:
-        raise InvalidInput(
-            f"output must be a file inside the attempt's own folder, such as 'result.txt', "
-            f"not {str(output)!r}"
-        )
-    if place in inputs.templates or place in inputs.files or place == Path("params.json"):
-        raise InvalidInput(
-            f"output {str(place)!r} is also an input; name a file the program writes"
-        )
-    return place
-
-
-def _workdir(workdir: object, inputs: Inputs) -> Path:
-    path = absolute(workdir, "workdir")
-    nearest = next(folder for folder in (path, *path.parents) if os.path.exists(folder))
-    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
-        raise InvalidInput(f"workdir {path} cannot be used: {nearest} is not a writable folder")
-    for source in inputs.files.values():
-        if path.is_relative_to(source):
-            raise InvalidInput(f"workdir {path} is inside {source}, which is copied; move it out")
-    return path

@@ -19,8 +19,9 @@ from askodemo.errors import (
     StorageError,
     WrongType,
 )
-from askodemo.running.command import Command, seconds_or_none
+from askodemo.running.command import Command
 from askodemo.running.dispatch import Dispatcher, outcome_in
+from askodemo.running.options import seconds_or_none
 from askodemo.running.outcomes import Evaluate, Failure
 from askodemo.running.progress import Progress, logger, someone_watches
 from askodemo.running.signals import Signals, deferred_signals
