@@ -24,10 +24,7 @@ with tqdm(total=options.budget, unit="run", disable=None) as progress:
 
 front = optimizer.front()
 print(front)
-axes = plots.front(optimizer.history())
 if len(front):
     print(f"Cheapest: ${front['cost'].min():.3f} M. The best known design costs $6.081 M.")
-    # Infeasible designs reach a resilience of −200, which would flatten the front.
-    axes.set(xlim=(5.5, 11.2), ylim=(0.1, 0.37))
-axes.figure.savefig(options.plot, dpi=150)
+plots.front(optimizer.history()).figure.savefig(options.plot, dpi=150)
 print(f"Saved {options.plot}")

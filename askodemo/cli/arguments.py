@@ -146,6 +146,7 @@ def _report(command: ArgumentParser) -> None:
         default=Path("report.html"),
         help="default: report.html",
     )
+    command.add_argument("--title", help="the page's heading (default: from the study's name)")
 
 
 def _study_file(command: ArgumentParser) -> None:

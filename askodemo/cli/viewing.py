@@ -97,7 +97,8 @@ def export(options: Namespace) -> None:
 
 
 def report(options: Namespace) -> None:
-    ao.write_report(_history(options.study, options.output), options.output)
+    title = options.title or f"Optimization report: {options.study.stem}"
+    ao.write_report(_history(options.study, options.output), options.output, title=title)
     say(f"Wrote {options.output}.")
 
 

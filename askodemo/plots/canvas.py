@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from askodemo import checks
 from askodemo.errors import InvalidInput, MissingName, WrongType
 from askodemo.extras import require
+from askodemo.plots.aims import aim_text
 from askodemo.problem import Problem
 
 if TYPE_CHECKING:
@@ -59,7 +60,7 @@ def literal(text: str) -> str:
 
 
 def axis_label(problem: Problem, name: str, gap: str = " ") -> str:
-    aim = problem.objectives.get(name)
+    aim = aim_text(problem, name)
     return literal(f"{name}{gap}({aim})" if aim else name)
 
 

@@ -25,6 +25,8 @@ _MARKERS: dict[str, dict[str, Any]] = {
     "front": {"marker": "o", "markersize": 6, "markeredgecolor": "white", "markeredgewidth": 0.4},
 }
 _MOST_VECTOR_POINTS = 5000
+# A front of fewer designs says too little about the scale that matters.
+_FEWEST_TO_ZOOM, _LEAST_SHARE = 5, 0.1
 
 
 def front(
@@ -38,7 +40,8 @@ def front(
 
     One objective is drawn against the id, two in a plane and three in space. More, or three on
     plain axes, get a panel for each pair, in `ax.child_axes`. `objectives` names the ones to
-    show. `epsilon` adds the boxes that `results.thin(epsilon)` keeps.
+    show. `epsilon` adds the boxes that `results.thin(epsilon)` keeps. If far results would
+    flatten the front, flat axes stop short of them and say so; `ax.autoscale()` undoes that.
     """
     check_results(results)
     names = list(results.problem.objectives)
@@ -100,7 +103,27 @@ def _draw(
                 rasterized=bool(rows.sum() > _MOST_VECTOR_POINTS),
                 **(marker | {"markersize": marker["markersize"] * shrink}),
             )
+    if ax.name != "3d" and "id" not in names:
+        _keep_front_in_view(ax, [results[name] for name in names], masks["front"])
     return handles
+
+
+def _keep_front_in_view(ax: "Axes", columns: list[Floats], front: Bools) -> None:
+    """Leaves out far results, as a diverged simulation gives, if they would flatten the front."""
+    if front.sum() < _FEWEST_TO_ZOOM:
+        return
+    hidden = np.zeros_like(front)
+    for values, limits in zip(columns, ("xlim", "ylim"), strict=True):
+        low, high = values[front].min(), values[front].max()
+        ends = np.array([np.nanmin(values), np.nanmax(values)])
+        if 0 < high - low < _LEAST_SHARE * np.ptp(ends):
+            near = ends.clip(2 * low - high, 2 * high - low)
+            start, end = near + np.ptp(near) * np.array([-0.05, 0.05])
+            ax.set(**{limits: (start, end)})
+            hidden |= (values < start) | (values > end)
+    if hidden.any():
+        note = f"{hidden.sum():,} beyond the axes"
+        ax.set_title(note, loc="left", fontsize="small", color="0.4", pad=3)
 
 
 def _outlines(edges: list[Floats]) -> Floats:

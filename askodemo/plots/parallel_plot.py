@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 _MOST_DEFAULT_AXES = 16
 _MOST_LINES_BEHIND = 300
+_MOST_BOLD_LINES = 100
 _MOST_LABELS = 20
 _DASHES: dict[str, Literal[":", "--", "-"]] = {
     "out of bounds": ":",
@@ -154,8 +155,10 @@ def _draw_lines(ax: "Axes", heights: Floats, masks: dict[str, Bools]) -> "list[A
         collection = LineCollection(list(lines[rows]), label=standing)
         if standing == "front":
             # Viridis, without the yellow that is lost on white.
-            shades = colormaps["viridis"](0.85 * heights[rows, 0])
-            collection.set(color=shades, linewidth=1.2, alpha=0.8, zorder=3)
+            ranks = np.unique(heights[rows, 0], return_inverse=True)[1]
+            shades = colormaps["viridis"](0.85 * ranks / max(ranks.max(), 1))
+            width, alpha = (1.2, 0.8) if rows.sum() <= _MOST_BOLD_LINES else (0.7, 0.5)
+            collection.set(color=shades, linewidth=width, alpha=alpha, zorder=3)
         else:
             collection.set(color=colour, linewidth=0.6, alpha=0.3, linestyle=_DASHES[standing])
         ax.add_collection(collection)

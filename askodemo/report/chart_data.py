@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from askodemo.arrays import Bools
+from askodemo.plots.aims import aim_text
 from askodemo.plots.progress_curve import progress_curve
 from askodemo.problem import RESERVED_NAMES, Problem
-from askodemo.report.summary import limit_text
 from askodemo.study.export import csv_lines
 from askodemo.study.results import Results
 from askodemo.study.table import columns_of
@@ -51,10 +51,9 @@ def _column(problem: Problem, name: str, values: list[Any]) -> dict[str, Any]:
     if isinstance(variable, Ordinal) and len(variable.levels) <= _MOST_LEVEL_TICKS:
         column["levels"] = variable.levels
     column["whole"] = isinstance(variable, Integer)
-    if name in problem.objectives:
-        return column | {"role": "objective", "aim": problem.objectives[name]}
-    if name in problem.constraints:
-        return column | {"role": "constraint", "aim": limit_text(problem.constraints[name])}
+    if aim := aim_text(problem, name):
+        role = "objective" if name in problem.objectives else "constraint"
+        return column | {"role": role, "aim": aim}
     if variable is not None:
         return column | {"role": "variable"}
     if name in RESERVED_NAMES:

@@ -35,6 +35,7 @@ def write_report(
         title=html.escape(title),
         verdict=summary.verdict(results, masks),
         counts=summary.counts(results, masks),
+        compromise=summary.compromise(results, masks),
         failures=summary.failures(results),
         problem=summary.problem_tables(results, masks),
         # No text may end the script element that holds it.

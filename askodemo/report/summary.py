@@ -1,15 +1,14 @@
-"""The parts of the page that need no script, as HTML: counts, failures and the problem."""
+"""The parts of the page that need no script, as HTML: counts, a pick, failures and the problem."""
 
 import html
-import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from askodemo.arrays import Bools
-from askodemo.constraints import AtLeast, AtMost, Between, Constraint
+from askodemo.plots.aims import limit_text
 from askodemo.plots.standing import why_no_front
 from askodemo.study.results import Results
-from askodemo.variables import Choice, Integer, Ordinal, Real, Variable, label_text
+from askodemo.variables import Choice, Integer, Label, Ordinal, Real, Variable, label_text
 
 _MOST_REASONS, _MOST_IDS, _MOST_LEVELS = 15, 5, 20
 _NUMBER = re.compile(r"[-+]?\d+(\.\d+)?([eE][-+]?\d+)?")
@@ -29,6 +28,28 @@ def verdict(results: Results, masks: dict[str, Bools]) -> str:
     if pending:
         text += f" The study still waits for {pending:,} result{'s' * (pending > 1)}."
     return text
+
+
+def compromise(results: Results, masks: dict[str, Bools]) -> str:
+    """The design that `pick` gives, so that a reader has one answer before any chart."""
+    if not masks["front"].any():
+        return ""
+    problem, picked = results.problem, results[masks["front"]].pick()
+    outputs = {name: float(picked[name][0]) for name in problem.outputs}
+    heading = "Best compromise" if masks["front"].sum() > 1 else "Best design"
+    return (
+        f'<section id="compromise"><h2>{heading} <small>id {picked.ids[0]}</small></h2>'
+        f"{_values(outputs)}{_values(picked.params[0])}</section>"
+    )
+
+
+def _values(by_name: Mapping[str, Label]) -> str:
+    texts = [
+        (name, f"{value:.6g}" if isinstance(value, float) else label_text(value))
+        for name, value in by_name.items()
+    ]
+    pairs = (f"<dt>{html.escape(name)}</dt><dd>{html.escape(text)}</dd>" for name, text in texts)
+    return f"<dl>{''.join(f'<div>{pair}</div>' for pair in pairs)}</dl>"
 
 
 def counts(results: Results, masks: dict[str, Bools]) -> str:
@@ -118,21 +139,6 @@ def problem_tables(results: Results, masks: dict[str, Bools]) -> str:
         + _table(["Constraint", "Limit", "Met by"], constraints)
         + _table(["Variable", "Range"], variables)
     )
-
-
-def limit_text(limit: Constraint) -> str:
-    match limit:
-        # The gest-api's "less than 0" and "greater than 0".
-        case AtMost() if limit.limit == -math.ulp(0):
-            return "< 0"
-        case AtLeast() if limit.limit == math.ulp(0):
-            return "> 0"
-        case AtMost():
-            return f"≤ {limit.limit:.10g}"
-        case AtLeast():
-            return f"≥ {limit.limit:.10g}"
-        case Between():
-            return f"{limit.lower:.10g} to {limit.upper:.10g}"
 
 
 def _range_text(variable: Variable) -> str:

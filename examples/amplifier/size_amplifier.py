@@ -2,13 +2,15 @@
 
     python examples/amplifier/size_amplifier.py --budget 200 --workers 2
 
-Stop it in any way, and run it again: it goes on from amplifier.db. It needs ngspice on the PATH.
+Stop it in any way, and run it again: it goes on from amplifier.db. It needs ngspice on the PATH,
+and askodemo[plots].
 """
 
 import argparse
 from pathlib import Path
 
 import askodemo as ao
+from askodemo import plots
 
 NETLIST = Path(__file__).with_name("amplifier.cir")
 
@@ -30,12 +32,16 @@ def main() -> None:
     parser.add_argument("--budget", type=int, default=200)
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--storage", default="amplifier.db")
+    parser.add_argument("--plot", type=Path, default=Path("amplifier.png"))
     options = parser.parse_args()
 
     ngspice = ao.Command(["ngspice", "-b", NETLIST.name], templates=[NETLIST], timeout=60)
     with ao.Optimizer(problem, budget=options.budget, seed=1, storage=options.storage) as optimizer:
         front = ao.run(optimizer, ngspice, workers=options.workers)
+        history = optimizer.history()
     print(front[front["power"].argsort()])
+    plots.front(history, objectives=["power", "gain"]).figure.savefig(options.plot, dpi=150)
+    print(f"Saved {options.plot}")
 
 
 if __name__ == "__main__":

@@ -99,9 +99,11 @@ def test_export_is_the_whole_history(cli, running):
 
 
 def test_report_writes_the_page_that_python_does(cli, running):
-    cli("report", "study.toml", "-o", "shell.html")
-    ao.write_report(ao.load("study.db"), "python.html")
+    cli("report", "study.toml", "-o", "shell.html", "--title", "Beam")
+    ao.write_report(ao.load("study.db"), "python.html", title="Beam")
     assert Path("shell.html").read_bytes() == Path("python.html").read_bytes()
+    cli("report", "study.db")
+    assert b"<h1>Optimization report: study</h1>" in Path("report.html").read_bytes()
 
 
 def test_a_study_that_has_not_begun_is_empty_and_gets_no_file(cli, study):

@@ -65,3 +65,4 @@ def test_a_killed_run_resumes_and_repeats_no_finished_simulation(program, tmp_pa
     assert len(front) > 1
     assert front["bandwidth"].min() >= 2
     assert f"[{len(front)} rows]" in printed
+    assert (tmp_path / "amplifier.png").exists()

@@ -48,6 +48,16 @@ def test_standings_can_be_told_apart_without_hue(beam):
         )
 
 
+def test_far_results_do_not_flatten_the_front():
+    front = [[i, 4 - i] for i in range(5)]
+    ax = plots.front(told([*front, [2, 7], [3, 1e6], [np.nan, np.nan]]))
+    assert ax.get_ylim() == pytest.approx((-0.4, 8.4))
+    assert ax.get_title("left") == "1 beyond the axes"
+    ax.autoscale()
+    assert ax.get_ylim()[1] > 1e6
+    assert plots.front(told([*front, [3, 30]])).get_ylim()[1] > 30
+
+
 def test_one_objective_is_drawn_against_the_id():
     ax = plots.front(told([[3], [1], [2]]), epsilon=2)
     assert points(lines(ax)["front"]) == [(1, 1)]

@@ -21,7 +21,8 @@ def names(ax):
 
 def test_an_axis_for_each_column_and_a_line_for_each_result(beam):
     ax = plots.parallel(beam)
-    assert names(ax) == ["mass\n(min)", "stiffness\n(max)", "stress", *beam.problem.variables]
+    outputs = ["mass\n(min)", "stiffness\n(max)", "stress\n(≤ 250)"]
+    assert names(ax) == [*outputs, *beam.problem.variables]
     counts = {name: len(heights(ax, name)) for name in ("front", "dominated", "infeasible")}
     assert counts == {"front": 4, "dominated": 2, "infeasible": 1}
 

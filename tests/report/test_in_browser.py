@@ -9,7 +9,7 @@ from tests.plots import studies
 
 
 def column(page, name):
-    place = page.locator("#rows th").all_text_contents().index(name) + 1
+    place = page.locator("#rows th:visible").all_text_contents().index(name) + 1
     return page.locator(f"#rows td:nth-child({place})").all_text_contents()
 
 
@@ -71,6 +71,9 @@ def test_a_running_study_is_summed_up_and_drawn_without_webgl(opened):
         "Failed": "3",
         "Pending": "1",
     }
+    assert page.inner_text("#compromise h2") == "Best compromise id 2"
+    assert page.locator("#compromise dd").all_text_contents()[:3] == ["4", "40", "248"]
+    assert "reason" not in page.inner_text("#rows thead")
     assert traces(page) == {
         "front": studies.FRONT,
         "dominated": studies.DOMINATED,
@@ -150,6 +153,13 @@ def test_brushing_filters_the_table_which_sorts_and_downloads(opened, tmp_path):
     page.locator("#axes summary").click()
     page.locator("#axes").get_by_label("gain").uncheck()
     expect(page.locator(".track")).to_have_count(7)
+
+
+def test_far_results_do_not_flatten_the_front(opened):
+    page = opened(studies.told([*([i, 4 - i] for i in range(5)), [3, 1e6]]))
+    assert "dominated" not in traces(page)
+    page.get_by_label("Zoom to the front").uncheck()
+    assert traces(page)["dominated"] == [(3, 1e6)]
 
 
 def test_an_empty_study(opened):

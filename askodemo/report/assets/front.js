@@ -35,6 +35,15 @@ function inSight({ log, values }, { range }) {
   return (row) => values[row] >= low && values[row] <= high;
 }
 
+// Whether far results, as a diverged simulation gives, squeeze the front into a sliver of an axis.
+function isSqueezed(column) {
+  const { rows } = frontKind;
+  const [low, high] = scaleOf(column, rows).range();
+  const [least, greatest] = scaleOf(column, allRows).range();
+  const varies = rows.some((row) => column.values[row] !== column.values[rows[0]]);
+  return rows.length >= 5 && varies && high - low < 0.1 * (greatest - least);
+}
+
 function frontNote(drawn, present) {
   const sentences = ["Click a point or a table row to mark it."];
   if (view.marked !== null) {
@@ -158,6 +167,7 @@ function showFront() {
   });
   fit.onchange = reset;
   fit.disabled = !frontKind.rows.length;
+  fit.checked = objectives.slice(0, 2).some(isSqueezed);
   draw();
   chart.on("plotly_click", ({ points: [point] }) => mark(point.customdata));
   chart.on("plotly_relayout", (change) => {

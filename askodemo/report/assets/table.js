@@ -36,10 +36,10 @@ function showTable() {
     tHead,
     tBodies: [body],
   } = byId("rows");
-  const columns = [idColumn, study.kind, ...plottable, ...withRole("remark").filter(hasValues)];
+  const everyColumn = [idColumn, study.kind, ...plottable, ...withRole("remark")];
   const classOf = (column) => `${column.role} ${column.labels ? "" : "number"}`;
   let [sortColumn, sign] = [objectives[0], objectives[0].aim === "max" ? -1 : 1];
-  let [rows, page] = [[], 0];
+  let [columns, rows, page] = [[], [], 0];
 
   function heading(column) {
     const button = element("button", {}, column.name);
@@ -76,17 +76,21 @@ function showTable() {
 
   function sort() {
     rows = sortedRows(view.chosen, sortColumn, sign);
-    headings.forEach((cell, i) => {
-      cell.ariaSort = columns[i] !== sortColumn ? null : sign > 0 ? "ascending" : "descending";
-    });
+    // Failed rows have no results, and the others have no reason.
+    const isFilled = ({ values }) => view.offered.some((row) => !Number.isNaN(values[row]));
+    columns = everyColumn.filter(isFilled);
+    for (const [column, cell] of headings) {
+      cell.hidden = !columns.includes(column);
+      cell.ariaSort = column !== sortColumn ? null : sign > 0 ? "ascending" : "descending";
+    }
     byId("chosen").textContent =
       `${counted(rows.length)} of ${counted(view.offered.length)} chosen`;
     byId("download").disabled = !rows.length;
     turnTo(0);
   }
 
-  const headings = columns.map(heading);
-  tHead.append(element("tr", {}, ...headings));
+  const headings = new Map(everyColumn.map((column) => [column, heading(column)]));
+  tHead.append(element("tr", {}, ...headings.values()));
   byId("previous").onclick = () => turnTo(page - 1);
   byId("next").onclick = () => turnTo(page + 1);
   byId("download").onclick = () => {

@@ -34,7 +34,7 @@ function shortText(column, row) {
   if (column.labels || !Number.isFinite(value) || Number.isSafeInteger(value)) {
     return exactText(column, row);
   }
-  const rounded = Number(value.toPrecision(6));
+  const rounded = Number(value.toPrecision(column.role === "remark" ? 3 : 6));
   const size = Math.abs(rounded);
   return size < 1e-4 || size >= 1e9 ? rounded.toExponential() : String(rounded);
 }

@@ -1,0 +1,29 @@
+"""What the user wants of an output, in the few letters that fit beside an axis."""
+
+import math
+
+from askodemo.constraints import AtLeast, AtMost, Between, Constraint
+from askodemo.problem import Problem
+
+
+def aim_text(problem: Problem, name: str) -> str | None:
+    if name in problem.objectives:
+        return problem.objectives[name]
+    return limit_text(problem.constraints[name]) if name in problem.constraints else None
+
+
+def limit_text(limit: Constraint) -> str:
+    match limit:
+        case AtMost():
+            return _one_sided(limit.limit, math.inf, "≤", "<")
+        case AtLeast():
+            return _one_sided(limit.limit, -math.inf, "≥", ">")
+        case Between():
+            return f"{limit.lower:.10g} to {limit.upper:.10g}"
+
+
+def _one_sided(limit: float, outward: float, inclusive: str, strict: str) -> str:
+    """A limit one float short of a round number is a strict one, as the gest-api's are."""
+    beyond = math.nextafter(limit, outward) + 0.0
+    is_strict = limit != 0 and float(f"{beyond:.10g}") == beyond
+    return f"{strict} {beyond:.10g}" if is_strict else f"{inclusive} {limit:.10g}"
