@@ -36,7 +36,7 @@ class GaussianProcess:
             settings = minimize(
                 _misfit,
                 settings,
-                args=(x - x.mean(axis=0), (y - lowest) / spread, usual),
+                args=(x - x.mean(axis=0), _trend_terms(x), (y - lowest) / spread, usual),
                 jac=True,
                 method="L-BFGS-B",
                 bounds=[(usual - 6, usual + 7)] * x.shape[1] + [_LOG_NOISE, _LOG_KNEE],
@@ -62,14 +62,14 @@ class _Tuned:
         known = (x - centre) / self.lengths
         factor = _cholesky(_kernel(known, known)[0], self.noise)
         whitener = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
-        ones, warped = whitener.sum(axis=1), whitener @ np.log1p((y - lowest) / self.knee)
-        level = ones @ warped / (ones @ ones)
-        residual = warped - level * ones
+        terms, warped = _trend_terms(x) @ whitener.T, whitener @ np.log1p((y - lowest) / self.knee)
+        trend = _trend(terms @ terms.T, terms @ warped)
+        residual = warped - trend @ terms
         weights, variance = residual @ whitener, residual @ residual / len(y)
 
         def predict(points: Floats) -> tuple[Floats, Floats]:
             nearness = _kernel((points - centre) / self.lengths, known)[0]
-            mean = np.minimum(level + nearness @ weights, 50.0)
+            mean = np.minimum(trend @ _trend_terms(points) + nearness @ weights, 50.0)
             explained = blas.dtrmm(1.0, whitener, nearness.T, lower=True, overwrite_b=True)
             unexplained = np.maximum(1 - np.einsum("ij,ij->j", explained, explained), 1e-14)
             deviation = np.sqrt(variance * unexplained)
@@ -78,6 +78,20 @@ class _Tuned:
             return lowest + self.knee * np.expm1(mean), downward
 
         return predict
+
+
+def _trend_terms(x: Floats) -> Floats:
+    """A level and a bowl. Without the bowl, any slope seems to go on to the cube's corners."""
+    return np.array([np.ones(len(x)), ((x - 0.5) ** 2).sum(axis=1)])
+
+
+def _trend(normal: Floats, moments: Floats) -> Floats:
+    """Least squares for the level and the bowl's depth, which is never negative."""
+    (ones, mixed), (_, bowls) = normal.tolist()
+    determinant, depth = ones * bowls - mixed * mixed, 0.0
+    if determinant > 1e-10 * ones * bowls:
+        depth = max((ones * moments[1] - mixed * moments[0]) / determinant, 0.0)
+    return np.array([(moments[0] - depth * mixed) / ones, depth])
 
 
 def _kernel(these: Floats, those: Floats) -> tuple[Floats, Floats]:
@@ -107,8 +121,10 @@ def _cholesky(correlations: Floats, noise: float) -> Floats:
     return factor
 
 
-def _misfit(settings: Floats, x: Floats, y: Floats, usual: float) -> tuple[float, Floats]:
-    """The negative log posterior and its gradient, with the level and the variance at their best."""
+def _misfit(
+    settings: Floats, x: Floats, terms: Floats, y: Floats, usual: float
+) -> tuple[float, Floats]:
+    """The negative log posterior and its gradient, with the best trend and variance."""
     from scipy.linalg import lapack
 
     count, (noise, knee) = len(y), np.exp(settings[-2:])
@@ -119,8 +135,8 @@ def _misfit(settings: Floats, x: Floats, y: Floats, usual: float) -> tuple[float
     inverse = lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
     inverse = inverse + inverse.T
     inverse.flat[:: count + 1] /= 2
-    warped, ones = np.log1p(y / knee), inverse.sum(axis=1)
-    residual = warped - ones @ warped / ones.sum()
+    warped, weighted_terms = np.log1p(y / knee), terms @ inverse
+    residual = warped - _trend(weighted_terms @ terms.T, weighted_terms @ warped) @ terms
     weights = inverse @ residual
     variance = max(residual @ weights / count, 1e-300)
     by_kernel = inverse - np.outer(weights / variance, weights)

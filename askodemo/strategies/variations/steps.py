@@ -8,6 +8,7 @@ from askodemo.strategies.roles import Children
 from askodemo.strategies.variations.mutation import level_step
 
 _SMALLEST, _LARGEST = 0.002, 0.5
+_LEAPS = 0.3
 
 
 @attrs.frozen
@@ -23,8 +24,11 @@ class RandomSteps:
     def breed(self, context: Context, count: int) -> Children:
         rng, dimension = context.rng, context.dimension
         parents = context.archive[rng.integers(len(context.archive), size=count)]
-        size, share = rng.random((2, count, 1))
+        size, share, leap = rng.random((3, count, 1))
         size = _SMALLEST * (_LARGEST / _SMALLEST) ** size
+        # Another piece of the front often lies at the other end of one variable's range.
+        leaps = leap < _LEAPS
+        size[leaps], share[leaps] = 1.5, np.sqrt(share[leaps])
         draws = rng.random((count, dimension))
         first = draws == draws.min(axis=1, keepdims=True)
         moved = first | (draws < float(dimension) ** (1.2 - 1.6 * share) / dimension)

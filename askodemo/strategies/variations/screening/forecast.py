@@ -20,7 +20,6 @@ from askodemo.strategies.variations.screening.neighbourhood import (
 
 TRAINING_SIZE = 200
 _TUNING_SIZE = 150
-_RISK_SCALE = 1.0
 
 
 class Forecast(NamedTuple):
@@ -52,9 +51,7 @@ class Forecaster:
         log_chance = np.zeros(len(x))
         if self._risks:
             excess, doubt = self._predicted(self._risks, x)
-            log_chance = log_ndtr(np.clip(-excess / (_RISK_SCALE * doubt + 1e-300), -1e6, 1e6)).sum(
-                axis=0
-            )
+            log_chance = log_ndtr(np.clip(-excess / (doubt + 1e-300), -1e6, 1e6)).sum(axis=0)
         return Forecast(mean.T, deviation.T, log_chance)
 
     def _predicted(self, predictors: list[Predictor], x: Floats) -> tuple[Floats, Floats]:

@@ -13,6 +13,7 @@ _DOUBTS, _GREAT_DOUBT = (0.15, 0.5), 2.0
 _FIRST_BOLDNESS, _USUAL_BOLDNESS = 0.7, 0.25
 _MARGIN = 0.15
 _FALL = 1.5
+_TIES = 0.7
 _FLOOR = 1.0
 _BELIEF = 0.5
 # Below the logarithm of any gain.
@@ -38,7 +39,10 @@ class Judge:
         if wide:
             self._reference = np.maximum(nadir + extent, values.max(axis=0))
             extent = np.maximum(extent, usual_lag(self._front, values))
-        self._floor, self._extent = ideal - _FLOOR * extent, extent
+        # A best value that comes up again and again is probably as low as the output can go.
+        ties = np.count_nonzero(np.abs(values - ideal) <= 1e-9 * extent, axis=0)
+        bottomed = (rng.random(len(ties)) * (ties - 1) > _TIES) & (nadir > ideal)
+        self._floor, self._extent = np.where(bottomed, ideal, ideal - _FLOOR * extent), extent
         if self._region is not None:
             self._front = place.elite.objectives
 

@@ -1,0 +1,62 @@
+"""The best children of a rehearsal, and the choice among them."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from askodemo.arrays import Floats, Ints
+from askodemo.strategies.evaluations import Names
+from askodemo.strategies.variations.screening.forecast import Forecast
+from askodemo.strategies.variations.screening.judge import Judge
+
+# Scores are logarithms: a hopeless child promises a thousandth of what the best one does.
+_HOPELESS, _CROWDED = 7.0, 50.0
+# A pick stays this share of its distance to the nearest result away from other asks.
+_ELBOW_ROOM = 0.25
+
+
+class Shortlist(NamedTuple):
+    points: Floats
+    mean: Floats
+    deviation: Floats
+    log_chance: Floats
+    scores: Floats
+    niches: Ints
+    origins: Names
+
+    def take(self, rows: Ints | slice) -> Self:
+        return self._make(column[rows] for column in self)
+
+    def joined(self, other: Self) -> Self:
+        return self._make(map(np.concatenate, zip(self, other, strict=True)))
+
+    def forecast(self) -> Forecast:
+        return Forecast(self.mean, self.deviation, self.log_chance)
+
+    def leaders(self, count: int, per_niche: int) -> Self:
+        """Best first, but a niche's surplus goes last, so that several picks can differ."""
+        order = np.lexsort((-self.scores, self.niches))
+        scores, niches = self.scores[order], self.niches[order]
+        place_in_niche = np.arange(len(order)) - niches.searchsorted(niches)
+        surplus = (place_in_niche >= per_niche) & (niches >= 0)
+        hopeless = scores < scores.max() - _HOPELESS
+        return self.take(order[np.lexsort((-scores, surplus | hopeless))[:count]])
+
+    def picks(self, judge: Judge, results: Floats, open_asks: Floats, count: int) -> Floats:
+        """Each pick is the best once the earlier ones count as results, and keeps its distance."""
+        from scipy.spatial.distance import cdist
+
+        elbow_room = _ELBOW_ROOM * cdist(self.points, results).min(axis=1)
+        crowded = (cdist(self.points, open_asks) < elbow_room[:, None]).any(axis=1)
+        scores, picks = self.scores, list[int]()
+        if count > 1:
+            judge.narrow(self.forecast())
+        while len(picks) < min(count, len(scores)):
+            if picks:
+                latest = self.take(np.array(picks[-1:]))
+                judge.expect(latest.forecast())
+                scores = judge.scores(self.forecast())[0]
+                scores[picks] = -np.inf
+                crowded |= cdist(latest.points, self.points)[0] < elbow_room
+            picks.append(int((scores - _CROWDED * crowded).argmax()))
+        return self.points[picks]
