@@ -3,8 +3,9 @@
 import contextlib
 import queue
 import reprlib
+import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, Future
 from functools import partial
 from typing import Any
@@ -35,6 +36,10 @@ from askodemo.study.results import Results
 TICK_SECONDS = 0.05
 # A candidate that was there each time a pool broke is its likely cause.
 MOST_ATTEMPTS_CUT_SHORT = 3
+# Only a result this cheap waits for the next ask, to share its write to disk.
+QUICK_SECONDS = 10.0
+# A transaction's cost grows with the study. Beyond this size it is no cheaper than a write.
+MOST_ROWS_TO_SHARE_A_WRITE = 20_000
 
 
 def run(
@@ -105,7 +110,9 @@ class _Loop:
         self._workers, self._retries, self._stop = workers, retries, stop
         self._guard = StreakGuard(optimizer.history()) if guarded else None
         self._running: dict[Future[object], Candidate] = {}
+        self._started_at: dict[int, float] = {}
         self._finished: queue.SimpleQueue[Future[object]] = queue.SimpleQueue()
+        self._arrived: list[tuple[Candidate, Any]] = []
         self._unsaved: list[tuple[Candidate, object]] = []
         self._failures: Counter[int] = Counter()
         self._stopped = self._said_waiting = False
@@ -114,7 +121,7 @@ class _Loop:
     def run(self) -> None:
         try:
             while not self._signals.end_now:
-                self._carefully(self._start_more)
+                self._carefully(self._turn)
                 if not self._running:
                     break
                 self._carefully(self._report)
@@ -136,23 +143,53 @@ class _Loop:
                 if self._running:
                     self._progress.say(f"Waiting for {len(self._running)} running, after: {error}")
 
-    def _start_more(self) -> None:
+    def _turn(self) -> None:
+        """Tells what has arrived, and starts as many."""
+        if self._arrived and self._stop is None and all(map(self._is_routine, self._arrived)):
+            self._carefully(self._turn_in_one_write)
+        while self._arrived:
+            self._carefully(partial(self._save, *self._arrived.pop(0)))
+        self._start(self._ask())
+
+    def _turn_in_one_write(self) -> None:
+        """Halves the workers' wait for the disk. After an error, the results are still to tell."""
+        try:
+            with self._optimizer.transaction():
+                for candidate, values in self._arrived:
+                    self._optimizer.tell(candidate, values)
+                batch = self._ask()
+        except (ConflictingResult, InvalidInput):
+            return
+        while self._arrived:
+            self._succeeded(self._arrived.pop(0)[0])
+        self._start(batch)
+
+    def _is_routine(self, arrival: tuple[Candidate, object]) -> bool:
+        candidate, outcome = arrival
+        return (
+            candidate.id < MOST_ROWS_TO_SHARE_A_WRITE
+            and time.monotonic() - self._started_at[candidate.id] < QUICK_SECONDS
+            and _plainly_finite(outcome, self._optimizer.problem.outputs)
+        )
+
+    def _ask(self) -> Sequence[Candidate]:
         free = self._workers - len(self._running)
         tripped = self._guard is not None and self._guard.tripped
         if not free or tripped or self._stopped or self._error or self._signals.stop_asking:
-            return
+            return ()
         if self._stop is not None and self._stop(self._optimizer):
             logger.info("the stop condition is met")
             self._stopped = True
-            return
-        batch = self._optimizer.ask(0 if self._signals.stop_asking else free)
+        return () if self._stopped or self._signals.stop_asking else self._optimizer.ask(free)
+
+    def _start(self, batch: Sequence[Candidate]) -> None:
         for place, candidate in enumerate(batch):
             try:
                 future = self._dispatcher.start(candidate)
             except BaseException:
                 self._optimizer.retry(batch[place:])
                 raise
-            self._running[future] = candidate
+            self._running[future], self._started_at[candidate.id] = candidate, time.monotonic()
             future.add_done_callback(self._note_finished)
             if self._guard is not None:
                 self._guard.asked(candidate.id)
@@ -169,11 +206,11 @@ class _Loop:
         self._progress.update(len(self._running))
 
     def _collect(self) -> None:
-        """Waits until something has finished or a tick has passed, and records all that has."""
+        """Waits until something has finished or a tick has passed, and takes all that has."""
         with contextlib.suppress(queue.Empty):
             future = self._finished.get(timeout=TICK_SECONDS)
             while not self._signals.end_now:
-                self._carefully(partial(self._save, self._running.pop(future), outcome_in(future)))
+                self._arrived.append((self._running.pop(future), outcome_in(future)))
                 future = self._finished.get_nowait()
 
     def _save(self, candidate: Candidate, outcome: object) -> None:
@@ -188,8 +225,7 @@ class _Loop:
     def _record(self, candidate: Candidate, outcome: object) -> None:
         failure = outcome if isinstance(outcome, Failure) else self._tell(candidate, outcome)
         if failure is None:
-            if self._guard is not None:
-                self._guard.succeeded(candidate.id)
+            self._succeeded(candidate)
         elif failure.cut_short and candidate.attempt < MOST_ATTEMPTS_CUT_SHORT:
             self._optimizer.retry(candidate)
         else:
@@ -200,6 +236,10 @@ class _Loop:
                 self._optimizer.retry(candidate)
             elif self._guard is not None:
                 self._optimizer.retry(self._guard.failed(candidate.id, failure.reason))
+
+    def _succeeded(self, candidate: Candidate) -> None:
+        if self._guard is not None:
+            self._guard.succeeded(candidate.id)
 
     def _tell(self, candidate: Candidate, values: Any) -> Failure | None:
         try:
@@ -220,7 +260,7 @@ class _Loop:
         for future in self._running:
             future.cancel()
         self._dispatcher.close()
-        late, self._unsaved = self._unsaved, []
+        late, self._unsaved = [*self._unsaved, *self._arrived], []
         while not self._finished.empty():
             future = self._finished.get()
             if not isinstance(outcome := outcome_in(future), Failure):
@@ -242,7 +282,7 @@ def _plainly_finite(values: Any, names: tuple[str, ...]) -> bool:
     try:
         outputs = [values[name] for name in names] if hasattr(values, "keys") else values
         return bool(np.isfinite(np.ma.asarray(outputs, dtype=float).filled(np.nan)).all())
-    except (ArithmeticError, LookupError, TypeError, ValueError):
+    except Exception:  # the values are the user's own object, and `tell` names the cause
         return False
 
 

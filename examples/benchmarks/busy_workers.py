@@ -2,9 +2,9 @@
 
     python examples/benchmarks/busy_workers.py
 
-Busy is the time that `evaluate` measures inside itself, over 8 times the whole call of `run`: the
-workers' start and the last stragglers count as idle. Evaluations sleep, so few cores suffice.
-Each study is stored in a file. The peer is a loop that waits for each generation of 8.
+Busy is the time that `evaluate` measures inside itself. "Whole call" counts the workers' start and
+the last stragglers as idle; "under way" is the middle 80% of the evaluations. Evaluations sleep, so
+few cores suffice. The peer is a loop that waits for each generation of 8.
 """
 
 import argparse
@@ -27,11 +27,11 @@ ALGORITHMS = {
 
 
 def evaluate(candidate):
-    start = time.perf_counter()
+    start = time.time()
     time.sleep(np.random.default_rng(candidate.id).uniform(0.05, 0.5))
     x = candidate.x
     g = 1 + 9 * x[1:].mean()
-    return {"f0": x[0], "f1": g - np.sqrt(x[0] * g), "busy": time.perf_counter() - start}
+    return {"f0": x[0], "f1": g - np.sqrt(x[0] * g), "start": start, "end": time.time()}
 
 
 def with_run(optimizer):
@@ -44,17 +44,19 @@ def in_generations(optimizer):
             optimizer.tell(batch, list(threads.map(evaluate, batch)))
 
 
-def busy_share(loop, algorithm, budget):
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        ao.Optimizer(
-            PROBLEM, algorithm, budget=budget, seed=1, storage=Path(folder, "study.db")
-        ) as optimizer,
-    ):
-        start = time.perf_counter()
-        loop(optimizer)
-        seconds = time.perf_counter() - start
-        return optimizer.history()["busy"].sum() / (WORKERS * seconds)
+def busy_shares(loop, algorithm, budget, stored):
+    with tempfile.TemporaryDirectory() as folder:
+        storage = Path(folder, "study.db") if stored else None
+        with ao.Optimizer(PROBLEM, algorithm, budget=budget, seed=1, storage=storage) as optimizer:
+            whole_call = [time.time()]
+            loop(optimizer)
+            whole_call.append(time.time())
+            history = optimizer.history()
+    starts, ends = history["start"], history["end"]
+    return [
+        (ends.clip(*period) - starts.clip(*period)).sum() / (WORKERS * np.ptp(period))
+        for period in (whole_call, np.quantile(starts, [0.1, 0.9]))
+    ]
 
 
 def main():
@@ -62,11 +64,13 @@ def main():
     parser.add_argument("--budget", type=int, default=2000)
     parser.add_argument("--algorithms", nargs="+", choices=ALGORITHMS, default=list(ALGORITHMS))
     options = parser.parse_args()
-    peer = busy_share(in_generations, ao.eps_demo(), options.budget)
-    print(f"{'generations, eps_demo':26} {peer:6.1%}", flush=True)
-    for name in options.algorithms:
-        share = busy_share(with_run, ALGORITHMS[name](), options.budget)
-        print(f"{'run, ' + name:26} {share:6.1%}  {share / peer:.2f} times the peer", flush=True)
+    cases = [(in_generations, "eps_demo", False)]
+    cases += [(with_run, name, stored) for name in options.algorithms for stored in (False, True)]
+    print(f"{'loop':15} {'algorithm':19} {'study':7} whole call  under way")
+    for loop, name, stored in cases:
+        whole, middle = busy_shares(loop, ALGORITHMS[name](), options.budget, stored)
+        row = f"{loop.__name__:15} {name:19} {'file' if stored else 'memory':7}"
+        print(f"{row} {whole:10.1%} {middle:10.1%}", flush=True)
 
 
 if __name__ == "__main__":

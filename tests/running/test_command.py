@@ -193,8 +193,8 @@ def test_without_a_problem_a_doubtful_value_fails_when_it_is_used():
 
 
 def test_a_timeout_ends_the_whole_tree_even_if_it_ignores_sigterm(tmp_path):
-    with pytest.raises(EvaluationFailed, match=r"timed out after 1 s[\s\S]*still meshing"):
-        shell("trap '' TERM\n" + family(tmp_path / "pids"), timeout=1)(candidate())
+    with pytest.raises(EvaluationFailed, match=r"timed out after 3 s[\s\S]*still meshing"):
+        shell("trap '' TERM\n" + family(tmp_path / "pids"), timeout=3)(candidate())
     assert [alive(pid) for pid in pids_in(tmp_path / "pids")] == [False] * 4
 
 

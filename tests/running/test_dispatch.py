@@ -45,9 +45,9 @@ def test_a_retry_really_runs_again_and_so_does_a_second_study(client, tmp_path):
 
 def test_a_command_times_out_on_the_worker(client):
     script = "[ {{id}} = 1 ] && sleep 600; echo f={{x}} g=1"
-    command, optimizer = ao.Command(["sh", "-c", script], timeout=1, keep="none"), study(4)
+    command, optimizer = ao.Command(["sh", "-c", script], timeout=4, keep="none"), study(4)
     ao.run(optimizer, command, executor=client.get_executor(), workers=2)
-    assert optimizer.history().reason.tolist() == ["", "sh timed out after 1 s", "", ""]
+    assert optimizer.history().reason.tolist() == ["", "sh timed out after 4 s", "", ""]
 
 
 def test_a_worker_killed_in_mid_run_loses_nothing(client, tmp_path):

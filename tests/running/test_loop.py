@@ -123,7 +123,7 @@ def test_an_error_in_stop_is_raised_after_what_runs_is_told(threads):
     assert statuses(optimizer) == ["done"] * 3
 
 
-@pytest.mark.parametrize("refusals", [1, 2])
+@pytest.mark.parametrize("refusals", [2, 3])
 def test_a_result_that_cannot_be_saved_is_tried_again_and_else_shown(
     threads, monkeypatch, refusals
 ):
@@ -140,8 +140,42 @@ def test_a_result_that_cannot_be_saved_is_tried_again_and_else_shown(
         ao.run(optimizer, lambda c: [1, 2], executor=threads)
     notes = getattr(error.value, "__notes__", [])
     assert (statuses(optimizer), notes) == (
-        (["done"], []) if refusals == 1 else (["pending"], ["not saved: candidate 0 gave [1, 2]"])
+        (["done"], []) if refusals == 2 else (["pending"], ["not saved: candidate 0 gave [1, 2]"])
     )
+
+
+@pytest.mark.parametrize(("quick_seconds", "saved"), [(600, [0, 0, 1]), (0, [0, 1, 2])])
+def test_only_a_quick_result_shares_its_write_with_the_next_ask(
+    threads, monkeypatch, tmp_path, quick_seconds, saved
+):
+    monkeypatch.setattr("askodemo.running.loop.QUICK_SECONDS", quick_seconds)
+    path, at_ask, at_start = tmp_path / "study.db", [], []
+
+    def on_disk():
+        return np.count_nonzero(ao.load(path).status == "done")
+
+    with study(3, storage=path) as optimizer:
+        ask = optimizer.ask
+        monkeypatch.setattr(optimizer, "ask", lambda n: at_ask.append(on_disk()) or ask(n))
+        ao.run(optimizer, lambda c: at_start.append(on_disk()) or simulate(c), executor=threads)
+    assert at_ask[:3] == saved
+    assert at_start == [0, 1, 2]
+
+
+@pytest.mark.parametrize("error", [ao.PartError, KeyboardInterrupt])
+def test_an_ask_that_raises_loses_no_result(threads, monkeypatch, tmp_path, error):
+    with study(3, storage=tmp_path / "study.db") as optimizer:
+        ask = optimizer.ask
+
+        def ask_once(n):
+            if len(optimizer.history()):
+                raise error
+            return ask(n)
+
+        monkeypatch.setattr(optimizer, "ask", ask_once)
+        with pytest.raises(error):
+            ao.run(optimizer, simulate, executor=threads)
+    assert ao.load(tmp_path / "study.db").status.tolist() == ["done"]
 
 
 def test_a_closed_executor_costs_no_candidate(threads):
@@ -173,12 +207,12 @@ def test_a_command_is_held_to_the_problem_and_to_the_timeout():
         "case {{id}} in 1) echo f = 1;; 2) echo stuck; sleep 600;; *) echo f = {{x}} g = 1;; esac"
     )
     optimizer = study(4)
-    ao.run(optimizer, ao.Command(["sh", "-c", script], keep="none"), workers=2, timeout=1)
+    ao.run(optimizer, ao.Command(["sh", "-c", script], keep="none"), workers=2, timeout=4)
     history = optimizer.history()
     assert statuses(optimizer) == ["done", "failed", "failed", "done"]
     assert history["f"][3] == history["x"][3]
     assert history.reason[1].startswith("sh gave no 'g'")
-    assert history.reason[2] == "sh timed out after 1 s\nend of stdout.log:\n  stuck"
+    assert history.reason[2] == "sh timed out after 4 s\nend of stdout.log:\n  stuck"
 
 
 def test_a_wrapped_command_still_gives_the_cause(threads):

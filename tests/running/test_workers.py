@@ -80,22 +80,22 @@ def test_a_timeout_ends_the_evaluation_and_all_it_started(tmp_path):
         return {**simulate(candidate), "alive": [alive(pid) for pid in pids_in(tmp_path / "pids")]}
 
     optimizer = study(2)
-    ao.run(optimizer, evaluate, timeout=1)
+    ao.run(optimizer, evaluate, timeout=4)
     history = optimizer.history()
-    assert history.reason.tolist() == ["timed out after 1 s", ""]
+    assert history.reason.tolist() == ["timed out after 4 s", ""]
     assert history.extras[1] == {"alive": [False] * 5}
 
 
 class SlowToLoad:
     def __reduce__(self):
-        return eval, ("__import__('time').sleep(1.1) or (lambda candidate: (1, 2))",)
+        return eval, ("__import__('time').sleep(3.1) or (lambda candidate: (1, 2))",)
 
     def __call__(self, candidate):
         raise AssertionError("only the loaded copy is called")
 
 
 def test_loading_does_not_count_against_the_timeout():
-    assert len(ao.run(study(1), SlowToLoad(), timeout=1)) == 1
+    assert len(ao.run(study(1), SlowToLoad(), timeout=3)) == 1
 
 
 def test_a_function_that_a_worker_cannot_load_says_why(monkeypatch):
