@@ -9,24 +9,28 @@ from askodemo.strategies.variations.screening.forecast import Forecast
 from askodemo.strategies.variations.screening.frontier import Frontier
 from askodemo.strategies.variations.screening.neighbourhood import Neighbourhood
 
+# How many deviations an outcome is taken to spread over, on either side.
 _DOUBTS, _GREAT_DOUBT = (0.15, 0.5), 2.0
-_FIRST_BOLDNESS, _USUAL_BOLDNESS = 0.7, 0.25
+_FIRST_BOLDNESS, _LAST_BOLDNESS, _BOLDNESS_WITHOUT_BUDGET = 0.75, 0.05, 0.25
 _MARGIN = 0.15
-_FALL = 1.5
 _TIES = 0.7
-_FLOOR = 1.0
-_BELIEF = 0.5
+_HOPE = 0.5
+_UNLIKELY = -2.0
 # Below the logarithm of any gain.
 _NO_GAIN = -100.0
+_PER_LAG = 10.0
 
 
 class Judge:
-    """Scores by expected hypervolume, and where that is zero or too dear, by the lead on the front."""
+    """Scores by expected hypervolume; where that is zero or too dear, by the lead on the front.
+
+    A score is a logarithm, and includes the chance of being feasible and not failing.
+    """
 
     def __init__(self, frontier: Frontier, place: Neighbourhood, context: Context) -> None:
         values, rng = context.history.objectives, context.rng
         self._front = values[frontier.rows]
-        self._region, self._shared = frontier.region, True
+        self._region, self._own_region = frontier.region, False
         # Mostly trusting the model wastes few asks, and sometimes doubting it finds what it misses.
         doubtful, wide = rng.random(2) < _boldness(context)
         self._doubt = _GREAT_DOUBT if doubtful else _DOUBTS[rng.integers(len(_DOUBTS))]
@@ -42,62 +46,58 @@ class Judge:
         # A best value that comes up again and again is probably as low as the output can go.
         ties = np.count_nonzero(np.abs(values - ideal) <= 1e-9 * extent, axis=0)
         bottomed = (rng.random(len(ties)) * (ties - 1) > _TIES) & (nadir > ideal)
-        self._floor, self._extent = np.where(bottomed, ideal, ideal - _FLOOR * extent), extent
+        self._floor, self._extent = np.where(bottomed, ideal, ideal - extent), extent
         if self._region is not None:
             self._front = place.elite.objectives
 
     def scores(self, forecast: Forecast) -> tuple[Floats, Ints]:
-        """Each row's score, and its niche: rows in one niche compete for the same gain."""
+        """Each row's score, and its niche or -1: rows in one niche compete for the same gain."""
         scores, niches = forecast.log_chance.copy(), np.full(len(forecast.mean), -1)
         if not len(self._front):
             return scores, niches
         reach = self._doubt * forecast.deviation
-        best = forecast.mean - reach
-        gainless = np.ones(len(best), dtype=bool)
-        if self._region is not None:
-            gains, niches = self._region.gains(
-                best, forecast.mean + reach, self._floor, self._reference
-            )
-            gainless = gains < np.exp(_NO_GAIN)
-            scores += np.log(np.maximum(gains, np.exp(_NO_GAIN)))
-        best = np.maximum(best[gainless], self._floor)
-        lead = leads(best / self._extent, self._front / self._extent)
-        lead = np.minimum(lead, ((self._reference - best) / self._extent).min(axis=1))
+        best, worst = forecast.mean - reach, forecast.mean + reach
         if self._region is None:
-            scores += np.where(lead > 0, 2 * np.log(np.maximum(lead, 1e-20)), _NO_GAIN + 10 * lead)
-        else:
-            scores[gainless] += 10 * np.minimum(lead, 0.0)
+            lead = self._lead(best)
+            volume = 2 * np.log(np.maximum(lead, 1e-20))
+            return scores + np.where(lead > 0, volume, _NO_GAIN + _PER_LAG * lead), niches
+        gains, niches = self._region.gains(best, worst, self._floor, self._reference)
+        scores += np.log(np.maximum(gains, np.exp(_NO_GAIN)))
+        if (gainless := gains < np.exp(_NO_GAIN)).any():
+            scores[gainless] += _PER_LAG * np.minimum(self._lead(best[gainless]), 0.0)
         return scores, niches
 
     def narrow(self, forecast: Forecast) -> None:
         """From now on only these rows are scored."""
-        if self._region is not None:
-            self._region = self._region.above(
-                (forecast.mean - self._doubt * forecast.deviation).min(axis=0)
-            )
-            self._shared = False
+        self._restrict((forecast.mean - self._doubt * forecast.deviation).min(axis=0))
 
     def expect(self, forecast: Forecast) -> None:
         """Count these as results already, so that the next ask goes elsewhere."""
         if not len(self._front):
             return
-        hoped = (forecast.mean - _BELIEF * self._doubt * forecast.deviation)[
-            forecast.log_chance > -2
-        ]
+        hoped = forecast.mean - _HOPE * self._doubt * forecast.deviation
+        hoped = hoped[forecast.log_chance > _UNLIKELY]
         self._front = np.concatenate([self._front, hoped])
+        if not self._own_region:
+            self._restrict(np.full(hoped.shape[1], -np.inf))
         if self._region is not None:
-            if self._shared:
-                self._region, self._shared = (
-                    self._region.above(np.full(hoped.shape[1], -np.inf)),
-                    False,
-                )
             for values in hoped:
                 self._region.close(values)
+
+    def _restrict(self, lowest: Floats) -> None:
+        if self._region is not None:
+            self._region, self._own_region = self._region.above(lowest), True
+
+    def _lead(self, values: Floats) -> Floats:
+        scaled = np.maximum(values, self._floor) / self._extent
+        inside = (self._reference / self._extent - scaled).min(axis=1)
+        lead: Floats = np.minimum(leads(scaled, self._front / self._extent), inside)
+        return lead
 
 
 def _boldness(context: Context) -> float:
     """The chance of a risky ask. It falls, since a late discovery cannot be followed up."""
     if context.budget is None:
-        return _USUAL_BOLDNESS
+        return _BOLDNESS_WITHOUT_BUDGET
     left = max(1 - len(context.history) / context.budget, 0.0)
-    return 0.05 + _FIRST_BOLDNESS * left**_FALL
+    return float(_LAST_BOLDNESS + (_FIRST_BOLDNESS - _LAST_BOLDNESS) * left**1.5)

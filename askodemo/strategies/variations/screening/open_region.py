@@ -54,7 +54,7 @@ class OpenRegion:
     ) -> tuple[Floats, Ints]:
         """The expected hypervolume that each row adds, and the box where it adds most.
 
-        A row's value is uniform from `best` to `worst`. Only volume from `floor` to `reference` counts.
+        A value is uniform from `best` to `worst`. Only volume from `floor` to `reference` counts.
         """
         boxes = self._reached(best.min(axis=0))
         upper = np.minimum(self._upper[:, boxes], reference[:, None])
