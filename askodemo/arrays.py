@@ -1,4 +1,4 @@
-"""Array types, and the two array chores that every layer has."""
+"""Array types, and the array chores that every layer has."""
 
 from typing import Any, TypeVar
 
@@ -19,8 +19,11 @@ def read_only(array: _Array) -> _Array:
 
 def with_room(array: _Array, rows: int) -> _Array:
     """The array itself if it has that many rows, else a longer copy with some to spare."""
-    if rows <= len(array):
-        return array
-    longer: _Array = np.empty_like(array, shape=(rows + rows // 4 + 16, *array.shape[1:]))
+    return array if rows <= len(array) else resized(array, rows + rows // 4 + 16)
+
+
+def resized(array: _Array, rows: int) -> _Array:
+    """A longer copy, whose new rows are not set."""
+    longer: _Array = np.empty_like(array, shape=(rows, *array.shape[1:]))
     longer[: len(array)] = array
     return longer

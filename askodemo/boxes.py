@@ -20,16 +20,19 @@ def locate(values: Floats, epsilon: Floats, origin: Floats | float = 0.0) -> tup
 
     Corners, unlike indices, cannot overflow. An ε of 0 makes each value its own box.
     """
+    # Objectives in rows, since numpy is slow along a short last axis.
+    size, start = epsilon[:, None], np.asarray(origin)[..., None]
     with np.errstate(all="ignore"):
-        shifted = values - origin
-        place = shifted / epsilon
-        nearest = np.rint(place)
-        slack = (np.abs(place) + 2 * np.abs(origin / epsilon)) * _ROUNDING
+        shifted = np.ascontiguousarray(values.T) - start
+        place = shifted / size
+        nearest, magnitude = np.rint(place), np.abs(place)
+        slack = (magnitude + 2 * np.abs(start / size)) * _ROUNDING
         index = np.where(np.abs(place - nearest) <= slack, nearest, np.floor(place))
         index[(place == 0) & (shifted < 0)] = -1.0
-        boxed = np.abs(place) < _LARGEST_INDEX
-        offset = np.where(boxed, np.maximum(place - index, 0.0), 0.0)
-        return np.where(boxed, index * epsilon, shifted), (offset * offset).sum(axis=1)
+        corners, offset = index * size, np.maximum(place - index, 0.0)
+        if not (boxed := magnitude < _LARGEST_INDEX).all():
+            corners, offset = np.where(boxed, corners, shifted), np.where(boxed, offset, 0.0)
+        return corners.T, (offset * offset).sum(axis=0)
 
 
 def box_winners(
@@ -43,15 +46,16 @@ def box_winners(
     corners, distance = locate(values, epsilon, origin)
     distance += _COARSENING
     order = np.lexsort((distance, *corners.T[::-1]))
-    starts = starts_of_runs(corners[order])
-    kept = undominated_of_sorted(corners[order[starts]], most)
-    first, end = starts[kept], np.append(starts[1:], len(order))[kept]
-    winners = order[first]
+    corners, distance = corners.T.take(order, axis=1).T, distance.take(order)
+    starts = starts_of_runs(corners)
+    kept = undominated_of_sorted(corners.take(starts, axis=0), most)
+    first, end = starts.take(kept), np.concatenate([starts, [len(order)]]).take(kept + 1)
+    winners = order.take(first)
     # A dominating row is never farther from the corner, but rounding can make it as far.
-    runner_up = order[np.minimum(first + 1, end - 1)]
-    for box in np.flatnonzero((runner_up != winners) & (distance[runner_up] == distance[winners])):
-        rivals = order[first[box] : end[box]]
-        rivals = rivals[distance[rivals] == distance[rivals[0]]]
+    tied = (end - first > 1) & (distance.take(first + 1, mode="clip") == distance.take(first))
+    for box in tied.nonzero()[0]:
+        inside = slice(first[box], end[box])
+        rivals = order[inside][distance[inside] == distance[first[box]]]
         while len(rivals := rivals[dominates(values[rivals], values[winners[box]])]):
             winners[box] = rivals[0]
     return np.sort(winners)

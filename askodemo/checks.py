@@ -14,8 +14,8 @@ from askodemo.errors import InvalidInput, WrongType
 
 def number(value: Any, what: str) -> float:
     """Any real number as a float, NaN and infinity included. Text is not a number."""
-    if type(value) is float:
-        return value
+    if isinstance(value, float):
+        return float(value)
     if isinstance(value, np.ndarray | np.generic) and value.size == 1:
         value = math.nan if np.ma.is_masked(value) else value.item()
     if not isinstance(value, str | bytes | complex):

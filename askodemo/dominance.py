@@ -1,6 +1,9 @@
 """Pareto dominance between minimized objective vectors, in numpy alone."""
 
+import functools
+import itertools
 import math
+import operator
 
 import numpy as np
 
@@ -11,8 +14,7 @@ _CHUNK = 128
 
 def dominates(first: Floats, second: Floats) -> Bools:
     """Whether `first` is nowhere worse and somewhere better. Broadcasts over rows."""
-    result: Bools = (first <= second).all(axis=-1) & (first < second).any(axis=-1)
-    return result
+    return np.asarray((first <= second).all(axis=-1) & (first < second).any(axis=-1))
 
 
 def beats(
@@ -24,11 +26,20 @@ def beats(
     return result
 
 
+def nowhere_worse(these: Floats, those: Floats) -> Bools:
+    """A table of each of these rows against each of those."""
+    # Column by column: numpy is slow along a short last axis.
+    pairs = zip(these.T[:, :, None], np.ascontiguousarray(those.T), strict=True)
+    return functools.reduce(operator.iand, itertools.starmap(operator.le, pairs))
+
+
 def starts_of_runs(rows: Floats) -> Ints:
     """Where each run of equal rows begins."""
-    differs = np.ones(len(rows), dtype=bool)
-    differs[1:] = (rows[1:] != rows[:-1]).any(axis=1)
-    return np.flatnonzero(differs)
+    differs = np.zeros(len(rows), dtype=bool)
+    differs[:1] = True
+    for column in rows.T:
+        differs[1:] |= column[1:] != column[:-1]
+    return differs.nonzero()[0]
 
 
 def undominated_of_sorted(rows: Floats, most: float = math.inf) -> Ints:
@@ -39,14 +50,14 @@ def undominated_of_sorted(rows: Floats, most: float = math.inf) -> Ints:
     if rows.shape[1] <= 2:
         keep = np.ones(len(rows), dtype=bool)
         keep[1:] = rows[1:, -1] < np.minimum.accumulate(rows[:-1, -1])
-        return np.flatnonzero(keep)
+        return keep.nonzero()[0]
     # Only an earlier row can dominate, and it is no worse in the first column.
-    columns = np.ascontiguousarray(rows.T[1:])
+    rest = rows[:, 1:]
     kept = np.empty(0, dtype=np.int64)
     for start in range(0, len(rows), _CHUNK):
         chunk = np.arange(start, min(start + _CHUNK, len(rows)))
-        chunk = chunk[~_nowhere_worse(columns, kept, chunk).any(axis=0)]
-        chunk = chunk[~np.triu(_nowhere_worse(columns, chunk, chunk), 1).any(axis=0)]
+        chunk = chunk[~nowhere_worse(rest[kept], rest[chunk]).any(axis=0)]
+        chunk = chunk[~np.triu(nowhere_worse(rest[chunk], rest[chunk]), 1).any(axis=0)]
         kept = np.concatenate([kept, chunk])
         if len(kept) > most:
             break
@@ -55,13 +66,14 @@ def undominated_of_sorted(rows: Floats, most: float = math.inf) -> Ints:
 
 def undominated(rows: Floats) -> Ints:
     """The positions of the non-dominated rows, ascending. Of equal rows only the first counts."""
-    order = np.lexsort(rows.T[::-1])
-    distinct = order[starts_of_runs(rows[order])]
-    return np.sort(distinct[undominated_of_sorted(rows[distinct])])
+    order = _unrefuted(rows) if rows.shape[1] == 2 else np.arange(len(rows))
+    order = order[np.lexsort(rows.take(order, axis=0).T[::-1])]
+    distinct = order[starts_of_runs(rows.take(order, axis=0))]
+    return np.sort(distinct[undominated_of_sorted(rows.take(distinct, axis=0))])
 
 
-def _nowhere_worse(columns: Floats, these: Ints, those: Ints) -> Bools:
-    result = np.ones((len(these), len(those)), dtype=bool)
-    for column in columns:
-        result &= column[these, None] <= column[those]
-    return result
+def _unrefuted(pairs: Floats) -> Ints:
+    """All non-dominated positions and few others, ascending, by a sort far quicker than lexsort."""
+    order = pairs[:, 0].argsort()
+    second = pairs[:, 1].take(order)
+    return np.sort(order[second == np.minimum.accumulate(second)])

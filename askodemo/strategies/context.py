@@ -28,7 +28,8 @@ class Setting:
     cache: dict[Hashable, tuple[Hashable, Any]]
 
 
-@attrs.frozen(eq=False, repr=False)
+# Without slots, a frozen class is made in half the time.
+@attrs.frozen(eq=False, repr=False, slots=False)
 class Context:
     """A read-only view of the study, in the unit cube and minimized.
 

@@ -7,6 +7,7 @@ from typing import Any
 import attrs
 
 from askodemo import checks
+from askodemo.errors import WrongType
 
 _Validator = Callable[[object, "attrs.Attribute[Any]", Any], None]
 
@@ -30,6 +31,11 @@ def count(at_least: int = 1, at_most: float = math.inf) -> _Validator:
 
 def option(*options: str) -> _Validator:
     return lambda part, field, value: checks.one_of(value, _name(part, field), options)
+
+
+def flag(part: object, field: "attrs.Attribute[Any]", value: object) -> None:
+    if not isinstance(value, bool):
+        raise WrongType(f"{_name(part, field)} must be True or False, not {value!r}")
 
 
 def _keep(part: object, field: "attrs.Attribute[Any]", plain: float) -> None:

@@ -1,8 +1,9 @@
 """Checks on what parts return. Each error names the part."""
 
 import reprlib
+import sys
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -64,7 +65,11 @@ def members(part: object, method: str, table: object, columns: Columns) -> Evalu
 def _parents(part: object, given: object, count: int) -> list[int]:
     if given is None:
         return [-1] * count
-    ids = given.tolist() if isinstance(given, np.ndarray) else given
+    ids: Any = given
+    if isinstance(given, np.ndarray):
+        ids = given.tolist()
+        if given.dtype.kind == "i" and given.shape == (count,) and min(ids) >= -1:
+            return list(ids)
     if not isinstance(ids, Sequence) or len(ids) != count or not all(map(_is_parent, ids)):
         raise _broken(part, "breed", f"{count} ids or -1 as parents, not {reprlib.repr(given)}")
     return list(map(int, ids))
@@ -76,21 +81,24 @@ def _is_parent(id: object) -> bool:
 
 def _origins(part: object, method: str, given: object, count: int) -> list[str]:
     given = name_of(part) if given is None else given
-    if _is_origin(given):
-        return [str(given)] * count
+    if type(given) is str and _is_origin(given):
+        # The history keeps each name, and interned it keeps only one of each.
+        return [sys.intern(given)] * count
     names = given.tolist() if isinstance(given, np.ndarray) else given
+    names = [names] * count if isinstance(given, str) else names
     if (
         not isinstance(names, list | tuple)
         or len(names) != count
-        or not all(map(_is_origin, names))
+        or not all(issubclass(kind, str) for kind in set(map(type, names)))
+        or not all(map(_is_origin, set(names)))
     ):
         wanted = f"one printable name or {count} as origin, other than {_RESERVED_ORIGINS}"
         raise _broken(part, method, f"{wanted}, not {reprlib.repr(given)}")
-    return list(map(str, names))
+    return list(map(sys.intern, map(str, names)))
 
 
-def _is_origin(name: object) -> bool:
-    return isinstance(name, str) and name.isprintable() and name not in ("", *_RESERVED_ORIGINS)
+def _is_origin(name: str) -> bool:
+    return name != "" and name.isprintable() and name not in _RESERVED_ORIGINS
 
 
 def _points(part: object, method: str, given: object, context: Context, count: int) -> Floats:
@@ -101,7 +109,8 @@ def _points(part: object, method: str, given: object, context: Context, count: i
         raise _broken(part, method, f"an array of numbers, not {reprlib.repr(given)}") from None
     if points.shape != shape:
         raise _broken(part, method, f"an array of shape {shape}, not {points.shape}")
-    if not (points.min() >= 0 and points.max() <= 1):
+    # On few numbers `argmin` is much quicker than `min`. Both find a NaN.
+    if not (points.item(points.argmin()) >= 0 and points.item(points.argmax()) <= 1):
         stray = points[~((points >= 0) & (points <= 1))][0]
         raise _broken(part, method, f"points in the unit cube, not the value {stray}; clip them")
     return points

@@ -15,7 +15,7 @@ from askodemo.strategies.context import Context
 from askodemo.strategies.evaluations import Evaluations
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Children:
     """New points, with where they come from."""
 
@@ -28,7 +28,11 @@ class Children:
 
 @runtime_checkable
 class Initializer(Protocol):
-    """Lays out the first points."""
+    """Lays out the first points.
+
+    A design that depends on neither the results nor `context.rng` can set `works_ahead = True`.
+    Single asks are then faster.
+    """
 
     def design_size(self, context: Context) -> int:
         """How many points to ask before breeding starts."""
@@ -39,7 +43,11 @@ class Initializer(Protocol):
 
 @runtime_checkable
 class Variation(Protocol):
-    """Makes new points from the results so far."""
+    """Makes new points from the results so far.
+
+    With `works_ahead = True`, a long study's single asks are bred up to 64 at a time, which is
+    faster. They then miss the latest answers, and in their context nothing is pending or known.
+    """
 
     def breed(self, context: Context, count: int) -> Floats | Children:
         """`count` points in the unit cube. The population has at least one member."""

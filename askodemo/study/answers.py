@@ -8,6 +8,13 @@ from askodemo.study.history import ADDED, DONE, FAILED, History
 from askodemo.study.inputs import Answer
 
 
+def record_answer(history: History, id: int, answer: Answer) -> None:
+    if history.status[id] != DONE:
+        _record(history, id, answer)
+    else:
+        record_answers(history, [id], [answer])
+
+
 def record_answers(history: History, ids: list[int], answers: list[Answer]) -> None:
     """All are taken, or none."""
     told: dict[int, list[float]] = {}

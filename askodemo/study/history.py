@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from askodemo.arrays import Floats, with_room
+from askodemo.arrays import Floats, resized, with_room
 from askodemo.cube import UnitCube
 from askodemo.problem import Problem
 
@@ -46,10 +46,10 @@ class History:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.cube = UnitCube(problem)
-        # These two have spare rows at their ends.
+        self.status: list[str] = []
+        # The other columns have blank rows to spare at their ends.
         self.x: Floats = np.empty((0, len(problem.variables)))
         self.outputs: Floats = np.empty((0, len(problem.outputs)))
-        self.status: list[str] = []
         self.kind: list[str] = []
         self.origin: list[str] = []
         self.attempts: list[int] = []
@@ -82,19 +82,39 @@ class History:
 
     def append(self, x: Floats, kind: str, origins: list[str], parents: list[int]) -> range:
         """New pending rows."""
-        ids = self._prepare(len(x))
-        self.x[ids.start : ids.stop] = x
-        self.kind[ids.start :] = [kind] * len(x)
-        self.origin[ids.start :] = map(sys.intern, origins)
-        self.parent[ids.start :] = array("q", parents)
+        start, count = len(self.status), len(x)
+        ids = range(start, start + count)
+        if ids.stop > len(self.x):
+            self._make_room(ids.stop)
+        self.x[start : ids.stop] = x
+        self.kind[start : ids.stop] = [kind] * count
+        self.origin[start : ids.stop] = origins
+        self.parent[start : ids.stop] = array("q", parents)
         # Only now do the rows exist, so Ctrl-C cannot leave half a row.
-        self.status += [PENDING] * len(x)
-        self.counts[kind] += len(x)
+        self.status += [PENDING] * count
+        self.counts[kind] += count
         self.pending.update(dict.fromkeys(ids))
         if kind == ADDED:
             self._note_outside(ids)
         self.changed.extend(ids)
         return ids
+
+    def append_one(self, x: Floats, kind: str, origin: str, parent: int) -> int:
+        """`append` for a single point inside the bounds, at a third of the cost."""
+        id = len(self.status)
+        if id == len(self.x):
+            self._make_room(id + 1)
+        self.x[id], self.kind[id], self.origin[id], self.parent[id] = (
+            x,
+            kind,
+            origin,
+            parent,
+        )
+        self.status.append(PENDING)
+        self.counts[kind] += 1
+        self.pending[id] = None
+        self.changed.append(id)
+        return id
 
     def queued(self, count: int) -> list[int]:
         """The next ids to hand out. One outside the bounds waits until they take it in again."""
@@ -142,6 +162,28 @@ class History:
         self._answer[id] = len(self.answers)
         self.answers.append(id)
 
+    def finish_pending(self, ids: list[int], outputs: Floats) -> None:
+        """`finish` for many distinct ids at once. All are pending, with no extras or reason."""
+        now = time.time()
+        self.outputs[ids] = outputs
+        for place, id in enumerate(ids, len(self.answers)):
+            if (asked_at := self.pending.pop(id)) is not None:
+                self.seconds[id] = now - asked_at if now > asked_at else 0.0
+            self.status[id], self._answer[id] = DONE, place
+            self.answers.append(id)
+        self._claimed.difference_update(ids)
+        self.changed.extend(ids)
+
+    def untroubled(self, ids: list[int]) -> bool:
+        """Whether the ids are distinct and pending, and none has failed before or is queued."""
+        distinct = set(ids)
+        return (
+            len(distinct) == len(ids)
+            and self.pending.keys() >= distinct
+            and self.reasons.keys().isdisjoint(distinct)
+            and self.queue.keys().isdisjoint(distinct)
+        )
+
     def fail(
         self,
         id: int,
@@ -178,7 +220,9 @@ class History:
         Raises ValueError if they cannot be the continuation of this history.
         """
         ids = [row.id for row in rows]
-        new = self._prepare(sum(id >= len(self) for id in ids))
+        new = range(len(self), len(self) + sum(id >= len(self) for id in ids))
+        if new.stop > len(self.x):
+            self._make_room(new.stop)
         self.status += [PENDING] * len(new)
         if ids[len(ids) - len(new) :] != list(new) or min(ids, default=0) < 0:
             raise ValueError("some ids are missing")
@@ -223,16 +267,18 @@ class History:
         self._claimed.discard(id)
         self.changed.append(id)
 
-    def _prepare(self, count: int) -> range:
-        """Blank cells for the next rows, in every column but the status."""
-        ids = range(len(self), len(self) + count)
-        self.x, self.outputs = with_room(self.x, ids.stop), with_room(self.outputs, ids.stop)
-        self.outputs[ids.start : ids.stop] = math.nan
-        self.kind[ids.start :] = self.origin[ids.start :] = [""] * count
-        self.attempts[ids.start :] = [0] * count
-        self.parent[ids.start :] = self._answer[ids.start :] = array("q", [-1]) * count
-        self.seconds[ids.start :] = array("d", [math.nan]) * count
-        return ids
+    def _make_room(self, rows: int) -> None:
+        """Blank cells for that many rows and more, in every column but the status."""
+        used = len(self)
+        self.outputs = with_room(self.outputs, rows)
+        self.outputs[used:] = math.nan
+        spare = len(self.outputs) - used
+        self.kind[used:] = self.origin[used:] = [""] * spare
+        self.attempts[used:] = [0] * spare
+        self.parent[used:] = self._answer[used:] = array("q", [-1]) * spare
+        self.seconds[used:] = array("d", [math.nan]) * spare
+        # Last, since its length tells whether there is room.
+        self.x = resized(self.x, used + spare)
 
     def _note_outside(self, ids: range) -> None:
         outside = self.cube.strays(self.x[ids.start : ids.stop]).any(axis=1)

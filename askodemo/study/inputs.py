@@ -29,17 +29,16 @@ def is_one(candidates: object) -> bool:
 
 
 def read_id(history: History, candidate: object) -> int:
+    rows = len(history)
     if not isinstance(candidate, Candidate):
         id = checks.whole(candidate, "a candidate's id")
-    elif (id := candidate.id) < len(history) and candidate.x.tolist() != history.x[id].tolist():
+    elif (id := candidate.id) < rows and not _same_points(candidate.x, history.x[id]):
         raise UnknownCandidate(
             f"candidate {id} is another point in this study; "
             "tell the optimizer that asked for it, or use add(params, values)"
         )
-    if not 0 <= id < len(history):
-        known = (
-            f"its ids run from 0 to {len(history) - 1}" if len(history) else "nothing is asked yet"
-        )
+    if not 0 <= id < rows:
+        known = f"its ids run from 0 to {rows - 1}" if rows else "nothing is asked yet"
         raise UnknownCandidate(
             f"this study has no candidate {id}: {known}; for earlier work use add(params, values)"
         )
@@ -50,7 +49,7 @@ def read_ids(history: History, candidates: object) -> list[int]:
     if (
         isinstance(candidates, Batch)
         and candidates.ids.max(initial=0) < len(history)
-        and np.array_equal(history.x.take(candidates.ids, axis=0), candidates.x)
+        and _same_points(history.x.take(candidates.ids, axis=0), candidates.x)
     ):
         ids: list[int] = candidates.ids.tolist()
         return ids
@@ -66,8 +65,18 @@ def read_id_set(history: History, candidates: object) -> list[int]:
     return read_ids(history, candidates)
 
 
+def plain_table(problem: Problem, rows: object, count: int) -> Floats | None:
+    """The rows, if they need no reading: an array of finite floats that has the right shape."""
+    if type(rows) is not np.ndarray or rows.dtype != float:
+        return None
+    return rows if rows.shape == (count, len(problem.outputs)) and np.isfinite(rows).all() else None
+
+
 def read_answer(problem: Problem, values: Any) -> Answer:
     names = problem.outputs
+    plain = values.tolist() if type(values) is np.ndarray else values
+    if type(plain) in (list, tuple) and len(plain) == len(names) and _finite_floats(plain):
+        return Answer(list(map(float, plain)), None, None)
     extras = None
     if (named := _by_name(values, names)) is not None:
         values = _picked(named, names, "the result")
@@ -136,6 +145,18 @@ def read_reason(reason: object) -> str:
         raise WrongType(f"reason must be text or an exception, not {reprlib.repr(reason)}")
     # Undecodable output of a program can hold surrogates, which no file can store.
     return reason.encode(errors="backslashreplace").decode()
+
+
+def _same_points(these: Floats, those: Floats) -> bool:
+    # The bytes are quicker to compare, but tell 0.0 from -0.0.
+    return these.tobytes() == those.tobytes() or np.array_equal(these, those)
+
+
+def _finite_floats(values: Iterable[object]) -> bool:
+    for value in values:  # noqa: SIM110 (a generator would take twice as long)
+        if not isinstance(value, float) or not math.isfinite(value):
+            return False
+    return True
 
 
 def _by_name(values: Any, names: Sequence[str]) -> Mapping[Any, Any] | None:

@@ -1,20 +1,27 @@
 """Which points a study has already, at a flat cost for each look-up."""
 
+import math
+
 import numpy as np
 
 from askodemo.arrays import Bools, Floats
+from askodemo.problem import MOST_NAMES
 from askodemo.study.history import History
 
-# Adding this rounds to 2**-40, so that a point's trip to the user's units and back is no change.
-_COARSENING = 4096.0
+# Coarser than floats, so that a point's trip to the user's units and back is no change.
+# No power of two, so that round coordinates differ in their lowest bits too.
+_STEPS = 2**40 * (1 + math.sqrt(5)) / 2
+_WEIGHTS = np.random.SeedSequence(0).generate_state(MOST_NAMES, np.uint64) | np.uint64(1)
 _CHUNK = 4096
 
 
 def keys_of(unit: Floats) -> list[int]:
     """A 64-bit hash for each row of snapped points."""
-    raw = (unit + _COARSENING).tobytes()
-    width = unit.shape[1] * unit.itemsize
-    return [hash(raw[start : start + width]) for start in range(0, len(raw), width)]
+    steps = unit * _STEPS
+    # Floats from 2**52 on are whole, so this rounds them.
+    steps += 2.0**52
+    keys: list[int] = (steps.view(np.uint64) @ _WEIGHTS[: unit.shape[1]]).tolist()
+    return keys
 
 
 class KnownPoints:
@@ -22,22 +29,36 @@ class KnownPoints:
 
     def __init__(self, history: History) -> None:
         self._history = history
-        self._keys: set[int] = set()
+        self._ids: dict[int, int] = {}
         self._rows = 0
 
-    def keys(self) -> set[int]:
+    def keys(self) -> dict[int, int]:
+        """Each key, with the first id that has it."""
         history = self._history
-        while self._rows < len(history):
+        while self._rows < len(history.status):
             rows = range(self._rows, min(self._rows + _CHUNK, len(history)))
             inside = [id for id in rows if id not in history.outside]
-            self._keys.update(keys_of(history.cube.to_unit(history.x.take(inside, axis=0))))
+            keys = keys_of(history.cube.to_unit(history.x.take(inside, axis=0)))
+            for key, id in zip(keys, inside, strict=True):
+                self._ids.setdefault(key, id)
             self._rows = rows.stop
-        return self._keys
+        return self._ids
+
+    def note(self, id: int, key: int) -> None:
+        """Take the key of a row just appended, which saves working it out again."""
+        if id == self._rows:
+            self._ids[key] = id
+            self._rows += 1
+
+    def note_all(self, ids: range, keys: list[int]) -> None:
+        if ids.start == self._rows:
+            self._ids.update(zip(keys, ids, strict=True))
+            self._rows = ids.stop
 
     def unasked(self) -> float:
         """How many points are left. Only a finite space runs out."""
         size = self._history.cube.size
-        return size if size == np.inf else size - len(self.keys())
+        return size if size == math.inf else size - len(self.keys())
 
     def contains(self, unit: Floats) -> Bools:
         keys, snapped = self.keys(), self._history.cube.snap(np.atleast_2d(unit).astype(float))

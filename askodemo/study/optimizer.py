@@ -20,11 +20,12 @@ from askodemo.strategies import returns
 from askodemo.strategies.recipes import auto
 from askodemo.strategies.roles import Algorithm
 from askodemo.study import inputs
-from askodemo.study.answers import EarlierWork, record_answers, record_failures
+from askodemo.study.answers import EarlierWork, record_answer, record_answers, record_failures
 from askodemo.study.candidate import Batch, Candidate
 from askodemo.study.history import BRED, DESIGN, DONE, ENQUEUED, History
 from askodemo.study.ledger import Ledger
 from askodemo.study.proposals import propose
+from askodemo.study.reserve import Reserve
 from askodemo.study.results import Results, results_of
 from askodemo.study.search import Search
 from askodemo.study.storage.file_ledger import DEFAULT_ALGORITHM, FileLedger
@@ -112,16 +113,18 @@ class Optimizer:
         count = 1 if n is None else checks.whole(n, "n", at_least=0)
         with self._ledger.writing():
             history = self._history()
-            ids = history.queued(count)
-            if (fresh := int(min(count - len(ids), self._room()))) > 0:
-                self._check_before_proposing(fresh)
-                for proposal in propose(self._search, fresh):
-                    ids += history.append(*proposal)
+            ids = history.queued(count) if history.queue else []
+            if (fresh := min(count - len(ids), self._room())) > 0:
+                if not self._design_checked:
+                    self._check_design()
+                ids += self._append_proposals(int(fresh))
             if n is None and not ids:
                 raise self._exhausted()
             history.hand_out(ids, self._claims)
-            batch = self._batch(ids)
-        return batch[0] if n is None else batch
+            if n is not None:
+                return self._batch(ids)
+            (id,) = ids
+            return Candidate(self._problem, id, history.x[id].copy(), history.attempts[id])
 
     @overload
     def tell(self, candidate: One, values: Values) -> None: ...
@@ -135,12 +138,16 @@ class Optimizer:
         """
         with self._ledger.writing():
             history = self._history()
+            if isinstance(candidate, Candidate) or inputs.is_one(candidate):
+                id = inputs.read_id(history, candidate)
+                record_answer(history, id, inputs.read_answer(self._problem, values))
+                return
             ids = inputs.read_ids(history, candidate)
-            if inputs.is_one(candidate):
-                answers = [inputs.read_answer(self._problem, values)]
+            table = inputs.plain_table(self._problem, values, len(ids))
+            if table is not None and history.untroubled(ids):
+                history.finish_pending(ids, table)
             else:
-                answers = inputs.read_answers(self._problem, values, len(ids))
-            record_answers(history, ids, answers)
+                record_answers(history, ids, inputs.read_answers(self._problem, values, len(ids)))
 
     def fail(self, candidate: One | Several, reason: str | BaseException) -> None:
         """Record that an evaluation gave no result. A late `tell` still replaces the failure."""
@@ -239,10 +246,12 @@ class Optimizer:
     def _derive(self) -> None:
         ledger = self._ledger
         self._search = Search(ledger.history, self._algorithm, ledger.budget, ledger.seed)
+        self._reserve = Reserve(self._search)
         self._earlier_work = EarlierWork(ledger.history)
 
     def _budget_left(self) -> float:
-        return math.inf if self.budget is None else self.budget - self._ledger.history.spent
+        ledger = self._ledger
+        return math.inf if ledger.budget is None else ledger.budget - ledger.history.spent
 
     def _room(self) -> float:
         return min(self._budget_left(), self._search.known.unasked())
@@ -254,12 +263,23 @@ class Optimizer:
             )
         return Exhausted("every point of the space has been asked; loop while not optimizer.done")
 
-    def _check_before_proposing(self, count: int) -> None:
+    def _append_proposals(self, count: int) -> list[int]:
+        search = self._search
+        if count == 1 and (spare := self._reserve.peek()):
+            id = search.history.append_one(spare.x, spare.kind, spare.origin, spare.parent)
+            search.known.note(id, spare.key)
+            return [id]
         if count * len(self._problem.variables) > _MOST_NUMBERS_IN_ONE_ASK:
             most = _MOST_NUMBERS_IN_ONE_ASK // len(self._problem.variables)
             raise InvalidInput(f"{count} candidates are too many at once; ask for {most} at most")
-        if self._design_checked:
-            return
+        ids: list[int] = []
+        for x, kind, origins, parents, keys in propose(search, count):
+            rows = search.history.append(x, kind, origins, parents)
+            search.known.note_all(rows, keys)
+            ids += rows
+        return ids
+
+    def _check_design(self) -> None:
         self._design_checked = True
         history = self._ledger.history
         size = returns.design_size(self._algorithm.initializer, self._search.context())

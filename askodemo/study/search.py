@@ -1,5 +1,6 @@
 """The archive and the population, derived from the history by replaying its answers."""
 
+from array import array
 from collections.abc import Iterable
 
 import attrs
@@ -16,6 +17,7 @@ from askodemo.study import streams
 from askodemo.study.columns import columns_over, rescaled
 from askodemo.study.history import BRED, DESIGN, History
 from askodemo.study.known_points import KnownPoints
+from askodemo.study.stages import stage_of
 
 # Large groups would cost a part that compares all pairs too much memory.
 _LARGEST_GROUP = 2048
@@ -46,6 +48,9 @@ class Search:
         )
         self._asks = streams.Streams(seed, streams.ASKS)
         self._starts = streams.Streams(seed, streams.FIRST_POPULATION)
+        self._stages = streams.Streams(seed, streams.STAGES)
+        # Stopping at each stage would only slow down a study that asks in batches.
+        self._keeps_stages = False
         keepers = algorithm.archive, algorithm.population_update
         groups = all(getattr(part, "takes_groups", False) for part in keepers)
         self._group_size = _LARGEST_GROUP if groups else 1
@@ -53,20 +58,15 @@ class Search:
 
     def check_parts(self) -> None:
         for part in attrs.astuple(self.algorithm, recurse=False):
-            check_part(part, self._replay_context(self._count, self._starts.at(0)))
+            check_part(part, self._replay_context(self._starts.at(0)))
 
     def context(self) -> Context:
         """The context of the next ask."""
-        try:
-            self._catch_up()
-            population = self._population or self._first_population()
-        except BaseException:
-            # A part stopped halfway. Starting over gives what an undisturbed run has.
-            self._reset()
-            raise
+        self._catch_up(len(self.history.answers))
+        population = self._population if self._started else self._first_population()
         counts = self.history.counts
         return Context(
-            self._table(self._order[: self._count]),
+            self._results,
             population,
             self._archive,
             counts[DESIGN] + counts[BRED],
@@ -74,35 +74,60 @@ class Search:
             self._setting,
         )
 
+    def stage_context(self) -> Context:
+        """The context at the start of the current stage, made from the answers up to there."""
+        start = stage_of(len(self.history.answers)).start
+        if not self._keeps_stages and self._seen > start:
+            self._reset()
+        self._keeps_stages = True
+        self._catch_up(start)
+        return Context(*self._at_stage, start, self._stages.at(start), self._replay_setting)
+
     def _reset(self) -> None:
         self._columns = columns_over(self.history)
         self._order: Ints = np.empty(0, dtype=np.int64)
         self._seen = self._count = 0
-        self._archive = self._population = self._table(self._order[:0])
+        self._results = self._archive = self._population = self._table(self._order[:0])
+        self._started = False
+        self._stage_start, self._at_stage = 0, (self._results, self._population, self._archive)
         # With one stream for both, their draws would interleave by how the answers were grouped.
         self._population_rng = streams.Streams(self._setting.seed, streams.ANSWERS).at(0)
         self._archive_rng = streams.Streams(self._setting.seed, streams.ANSWERS).at(1)
         self._setting.cache.clear()
 
-    def _catch_up(self) -> None:
+    def _catch_up(self, answers: int) -> None:
+        try:
+            if self._keeps_stages and (start := stage_of(answers).start) > self._stage_start:
+                self._replay_until(start)
+                self._stage_start = start
+                self._at_stage = self._results, self._population, self._archive
+            self._replay_until(answers)
+        except BaseException:
+            # A part stopped halfway. Starting over gives what an undisturbed run has.
+            self._reset()
+            raise
+
+    def _replay_until(self, answers: int) -> None:
         history = self.history
-        ids = [id for id in history.answers[self._seen :] if id not in history.outside]
-        self._seen = len(history.answers)
+        if not (ids := history.answers[self._seen : answers]):
+            return
+        self._seen += len(ids)
+        if history.outside:
+            ids = array("q", [id for id in ids if id not in history.outside])
         end = self._count + len(ids)
         self._order = with_room(self._order, end)
         self._order[self._count : end] = ids
-        # The first population is drawn as late as can be: just before the first child's answer.
-        first_child = end
-        if not self._population:
-            kinds = (history.kind[id] for id in ids)
-            first_child = next(
-                (n for n, kind in enumerate(kinds, self._count) if kind == BRED), end
-            )
-            self._take_until(first_child)
-            if first_child < end:
-                self._take_until(max(first_child, 1))
-                self._population = self._first_population()
+        if not self._started:
+            self._start_population(ids)
         self._take_until(end)
+
+    def _start_population(self, ids: Iterable[int]) -> None:
+        """As late as can be: just before the first child's answer, if that is among the ids."""
+        for place, id in enumerate(ids, self._count):
+            if self.history.kind[id] == BRED:
+                self._take_until(max(place, 1))
+                self._population, self._started = self._first_population(), True
+                return
 
     def _take_until(self, end: int) -> None:
         while self._count < end:
@@ -112,39 +137,40 @@ class Search:
                 self._rescale_violations()
 
     def _take(self, end: int) -> None:
-        newcomers = self._table(self._order[self._count : end])
-        self._admit(newcomers, end)
-        if self._population:
+        newcomers = Evaluations(self._columns, self._order[self._count : end])
+        self._results, self._count = Evaluations(self._columns, self._order[:end]), end
+        self._admit(newcomers)
+        if self._started:
             part = self.algorithm.population_update
-            members = part.update(self._replay_context(end, self._population_rng), newcomers)
-            self._population = returns.members(part, "update", members, self._columns)
-        self._count = end
+            members = part.update(self._replay_context(self._population_rng), newcomers)
+            if members is not self._population:
+                self._population = returns.members(part, "update", members, self._columns)
 
-    def _admit(self, newcomers: Evaluations, end: int) -> None:
+    def _admit(self, newcomers: Evaluations) -> None:
         part = self.algorithm.archive
-        members = part.admit(self._replay_context(end, self._archive_rng), newcomers)
-        self._archive = returns.members(part, "admit", members, self._columns)
+        members = part.admit(self._replay_context(self._archive_rng), newcomers)
+        if members is not self._archive or not members:
+            self._archive = returns.members(part, "admit", members, self._columns)
 
     def _rescale_violations(self) -> None:
-        self._columns = rescaled(self._columns, self._order[: self._count])
+        self._columns = rescaled(self._columns, self._results.ids)
         self._archive = self._table(self._archive.ids)
         self._population = self._table(self._population.ids)
+        self._results = self._table(self._results.ids)
         # On the new scales another result may be the least violating.
-        results = self._table(self._order[: self._count])
-        nearest = results[int(results.violation.argmin())]
+        nearest = self._results[int(self._results.violation.argmin())]
         if nearest.violation[0] < self._archive.violation.min():
-            self._admit(nearest, self._count)
+            self._admit(nearest)
 
     def _first_population(self) -> Evaluations:
         if not self._count:
             return self._population
         part = self.algorithm.population_update
-        members = part.start(self._replay_context(self._count, self._starts.at(self._count)))
+        members = part.start(self._replay_context(self._starts.at(self._count)))
         return returns.members(part, "start", members, self._columns)
 
-    def _replay_context(self, count: int, rng: np.random.Generator) -> Context:
-        history = self._table(self._order[:count])
-        return Context(history, self._population, self._archive, 0, rng, self._replay_setting)
+    def _replay_context(self, rng: np.random.Generator) -> Context:
+        return Context(self._results, self._population, self._archive, 0, rng, self._replay_setting)
 
     def _table(self, ids: Ints) -> Evaluations:
         return Evaluations(self._columns, ids)

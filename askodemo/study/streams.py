@@ -2,7 +2,7 @@
 
 import numpy as np
 
-ASKS, ANSWERS, FIRST_POPULATION = range(3)
+ASKS, ANSWERS, FIRST_POPULATION, STAGES = range(4)
 
 
 class Streams:

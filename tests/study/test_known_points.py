@@ -1,9 +1,13 @@
+import itertools
 import sys
 import tracemalloc
 
+import attrs
 import numpy as np
+import pytest
 
 import askodemo as ao
+from askodemo.study.known_points import keys_of
 from tests.study.examples import BRISK, PLANE, distinct, plane
 
 
@@ -37,3 +41,23 @@ def cost_of_an_ask(rows):
 
 def test_the_cost_of_avoiding_known_points_stays_flat():
     assert (cost_of_an_ask(50_000) < 2 * cost_of_an_ask(50)).all()
+
+
+@pytest.mark.parametrize(("levels", "variables"), [(2, 18), (4, 9), (21, 4), (512, 2)])
+def test_the_points_of_a_grid_have_distinct_keys(levels, variables):
+    centres = (np.arange(levels) + 0.5) / levels
+    grid = np.array(list(itertools.product(centres, repeat=variables)))
+    assert len(set(keys_of(grid))) == len(grid)
+
+
+def test_points_that_differ_only_in_the_cube_are_not_asked_twice():
+    class Crowd:
+        def breed(self, context, count):
+            return 0.5 + 1e-9 * context.rng.random((count, 1))
+
+    problem = ao.Problem({"x": ao.Real(1e9, 1e9 + 1)}, PLANE.objectives)
+    optimizer = ao.Optimizer(problem, attrs.evolve(BRISK, variation=Crowd()), seed=1)
+    optimizer.tell(optimizer.ask(), [0, 0])
+    for count in 20, 1, 5:
+        optimizer.ask(count)
+    assert distinct(optimizer.history().x) == 27

@@ -291,3 +291,23 @@ def test_a_variation_that_repeats_itself_still_gives_new_points():
 
     optimizer = ao.Optimizer(PLANE, attrs.evolve(BRISK, variation=Stuck()), budget=60, seed=1)
     assert len(np.unique(finish(optimizer, plane, at_once=5).x, axis=0)) == 60
+
+
+def test_an_array_of_results_is_taken_as_its_rows_are():
+    def outcome(as_rows):
+        optimizer = ao.Optimizer(PLANE, BRISK, seed=1)
+        rows = plane(optimizer.ask(12))
+        rows[11, 0] = np.nan
+        optimizer.tell(3, {"f0": np.nan, "f1": 0, "log": "diverged"})
+        optimizer.retry([3, 5])
+        optimizer.fail(7, "no licence")
+        for ids in [1, 0], [2, 2], [5, 4], [0, 6], [7, 8], [10, 11]:
+            optimizer.tell(ids, as_rows(rows[ids]))
+        assert optimizer.ask().id == 3
+        optimizer.tell([3, 9], as_rows(rows[[3, 9]]))
+        with pytest.raises(ao.ConflictingResult):
+            optimizer.tell([11, 11], as_rows(rows[:2]))
+        assert (optimizer.history().seconds >= 0).all()
+        return table(optimizer.history()), optimizer.ask(3).x.tolist(), len(optimizer.pending)
+
+    assert outcome(np.asarray) == outcome(np.ndarray.tolist)

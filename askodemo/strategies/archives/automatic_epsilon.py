@@ -1,6 +1,8 @@
 """Box sizes for users who do not know their objectives' ranges."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -16,18 +18,20 @@ _MOST_WIDENINGS = 6
 _LARGEST = np.finfo(float).max
 
 
+@np.errstate(all="ignore")
 def automatic_epsilon(values: Floats) -> Floats:
     """The ε that thins these objective vectors to about 100; 0 where the front has no extent."""
     extent = _extent(values)
     if not extent.any():
         return extent
 
+    boxes_at = _staircase(values) if values.shape[1] == 2 else partial(_boxes_up_to_limit, values)
+
     def epsilon(divisions: float) -> Floats:
-        with np.errstate(over="ignore"):
-            return np.minimum(extent / divisions, _LARGEST)
+        return np.minimum(extent / divisions, _LARGEST)
 
     def too_many(divisions: float) -> bool:
-        return len(box_winners(values, epsilon(divisions), most=_MEMBERS)) > _MEMBERS
+        return boxes_at(epsilon(divisions)) > _MEMBERS
 
     coarse, fine = 1.0, float(_MOST_DIVISIONS)
     if not too_many(fine):
@@ -41,6 +45,24 @@ def automatic_epsilon(values: Floats) -> Floats:
         divisions = math.sqrt(coarse * fine)
         coarse, fine = (coarse, divisions) if too_many(divisions) else (divisions, fine)
     return epsilon(fine)
+
+
+def _boxes_up_to_limit(values: Floats, epsilon: Floats) -> int:
+    return len(box_winners(values, epsilon, most=_MEMBERS))
+
+
+def _staircase(pairs: Floats) -> Callable[[Floats], int]:
+    """Counts the non-dominated boxes of two objectives for any ε, with one sort for all."""
+    front = pairs[undominated(pairs)]
+    steps = front[front[:, 0].argsort()].T.copy()
+
+    def count(epsilon: Floats) -> int:
+        across, down = np.floor(steps / epsilon[:, None])
+        # Each column's lowest box counts, unless the column before reaches as low.
+        lowest = np.concatenate([down[:-1][across[1:] != across[:-1]], down[-1:]])
+        return 1 + int(np.count_nonzero(lowest[1:] != lowest[:-1]))
+
+    return count
 
 
 def _extent(values: Floats) -> Floats:

@@ -4,6 +4,7 @@ import attrs
 
 from askodemo.arrays import Floats, read_only
 from askodemo.boxes import box_winners
+from askodemo.dominance import undominated
 from askodemo.per_objective import PerObjective, as_setting, as_vector
 from askodemo.strategies.archives.automatic_epsilon import automatic_epsilon
 from askodemo.strategies.checkpoints import last_checkpoint
@@ -40,9 +41,11 @@ class EpsilonBoxArchive:
         return self._grid(context)[0]
 
     def admit(self, context: Context, newcomers: Evaluations) -> Evaluations:
-        answers = len(context.history)
-        redrawn = self.epsilon is None and last_checkpoint(answers) > answers - len(newcomers)
-        pool = (context.history if redrawn else context.archive + newcomers).least_violating()
+        history, pool = context.history, context.archive + newcomers
+        seen = last_checkpoint(len(history))
+        if self.epsilon is None and seen > len(history) - len(newcomers):
+            pool = _contenders(history[:seen].least_violating()) + history[seen:]
+        pool = pool.least_violating()
         return pool[box_winners(pool.objectives, *self._grid(context))]
 
     def _grid(self, context: Context) -> tuple[Floats, Floats]:
@@ -59,3 +62,9 @@ class EpsilonBoxArchive:
             return read_only(automatic_epsilon(values)), origin
 
         return context.cached(self, seen, grid)
+
+
+def _contenders(results: Evaluations) -> Evaluations:
+    """Only the front can win boxes. With two objectives it is quicker to find than they are."""
+    values = results.objectives
+    return results[undominated(values)] if values.shape[1] == 2 else results

@@ -27,6 +27,7 @@ class OrthogonalInitializer:
 
     levels: int | None = attrs.field(default=None, validator=fields.count(2, MOST_LEVELS))
     origin = "orthogonal"
+    works_ahead = True
 
     def design_size(self, context: Context) -> int:
         levels, generators = _layout(self.levels, context.dimension)

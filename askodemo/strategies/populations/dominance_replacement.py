@@ -1,13 +1,18 @@
 """ε-MOEA's steady-state population."""
 
+from collections.abc import Iterator
+
 import attrs
 import numpy as np
 
-from askodemo.dominance import beats
+from askodemo.arrays import Bools, Floats
+from askodemo.dominance import nowhere_worse
 from askodemo.strategies import fields
 from askodemo.strategies.context import Context
 from askodemo.strategies.evaluations import Evaluations
 from askodemo.strategies.populations.first_population import archive_then_random
+
+_CHUNK = 128
 
 
 @attrs.frozen
@@ -26,17 +31,52 @@ class DominanceReplacement:
     def update(self, context: Context, newcomers: Evaluations) -> Evaluations:
         pool = context.population + newcomers
         size = min(self.size, len(pool))
-        values, violation = pool.objectives.copy(), pool.violation.copy()
-        members = values[:size], violation[:size]
-        rows = np.arange(size)
-        for row, draw in enumerate(context.rng.random(len(pool) - size).tolist(), start=size):
-            newcomer = values[row], violation[row]
-            beaten = np.flatnonzero(beats(*newcomer, *members))
-            if len(beaten):
-                place = beaten[int(draw * len(beaten))]
-            elif beats(*members, *newcomer).any():
-                continue
-            else:
-                place = int(draw * size)
-            rows[place], values[place], violation[place] = row, *newcomer
-        return pool[rows]
+        values, violation = pool.objectives, pool.violation
+        members = np.arange(size)
+        for start in range(size, len(pool), _CHUNK):
+            rows = np.concatenate([members, np.arange(start, min(start + _CHUNK, len(pool)))])
+            draws = context.rng.random(len(rows) - size).tolist()
+            members = rows.take(_survivors(values.take(rows, axis=0), violation.take(rows), draws))
+        return pool[members]
+
+
+def _survivors(values: Floats, violation: Floats, draws: list[float]) -> list[int]:
+    """The row in each member's place, once the last rows have come in turn, each with a draw.
+
+    All pairs are compared at once. A set of rows is an int with a bit for each.
+    """
+    size = len(values) - len(draws)
+    no_worse = nowhere_worse(values[size:], values)
+    no_better = nowhere_worse(-values[size:], -values)
+    if violation.any():
+        own = violation[size:, None]
+        no_worse = np.where(own == violation, no_worse, own < violation)
+        no_better = np.where(own == violation, no_better, own > violation)
+    victims, victors = _bit_sets(no_worse > no_better), _bit_sets(no_better > no_worse)
+    rows, members = list(range(size)), (1 << size) - 1
+    places = rows + [0] * len(draws)
+    for newcomer, draw in enumerate(draws):
+        if beaten := victims[newcomer] & members:
+            options = sorted([places[row] for row in _rows_in(beaten)])
+            place = options[int(draw * len(options))]
+        elif victors[newcomer] & members:
+            continue
+        else:
+            place = int(draw * size)
+        row = size + newcomer
+        members ^= 1 << rows[place] | 1 << row
+        rows[place], places[row] = row, place
+    return rows
+
+
+def _bit_sets(table: Bools) -> list[int]:
+    packed = np.packbits(table, axis=1, bitorder="little")
+    as_bytes = packed.view(f"V{packed.shape[1]}").ravel().tolist()
+    return [int.from_bytes(row, "little") for row in as_bytes]
+
+
+def _rows_in(bit_set: int) -> Iterator[int]:
+    while bit_set:
+        row = bit_set.bit_length() - 1
+        bit_set ^= 1 << row
+        yield row

@@ -5,13 +5,18 @@ from typing import Literal
 import attrs
 import numpy as np
 
-from askodemo.arrays import Bools, Floats, Ints
+from askodemo.arrays import Floats, Ints
 from askodemo.strategies import fields
 from askodemo.strategies.context import Context
 from askodemo.strategies.evaluations import Evaluations
 from askodemo.strategies.roles import Children
 
 _SMALLEST_BREEDING_ARCHIVE = 5
+# A target and its three donors.
+_PARTNERS = 4
+# Beyond this, fetching the few rows that are needed beats fetching all.
+_MOST_ROWS_FOR_EACH_TARGET = 16
+_TAKEN_BEFORE = np.array([[1], [2], [3]])
 
 
 @attrs.frozen
@@ -19,7 +24,8 @@ class DifferentialEvolution:
     """Crosses a target with a + scale × (b − c), from three other members of its group.
 
     Targets are taken in turn: the archive's members once there are five, then the population's.
-    `repair` says what becomes of a coordinate that leaves the bounds.
+    `repair` says what becomes of a coordinate that leaves the bounds. With `works_ahead=False`
+    a single ask never comes from a reserve, so it always uses the latest answer.
     """
 
     scale: float = attrs.field(default=0.5, validator=fields.between(0, 2))
@@ -30,6 +36,7 @@ class DifferentialEvolution:
     repair: Literal["redraw", "clip", "reflect"] = attrs.field(
         default="redraw", validator=fields.option("redraw", "clip", "reflect")
     )
+    works_ahead: bool = attrs.field(default=True, validator=fields.flag, kw_only=True)
 
     @property
     def origin(self) -> str:
@@ -38,54 +45,68 @@ class DifferentialEvolution:
     def breed(self, context: Context, count: int) -> Children:
         archive, population, rng = context.archive, context.population, context.rng
         elite = len(archive) if len(archive) >= _SMALLEST_BREEDING_ARCHIVE else 0
-        turns = (context.ask_number + np.arange(count)) % (elite + len(population))
-        points = np.empty((4, count, context.dimension))
-        parents = np.empty(count, dtype=np.int64)
-        for group, rows, first in (archive, turns < elite, 0), (population, turns >= elite, elite):
-            if len(targets := turns[rows] - first):
-                points[:, rows] = _with_donors(group, targets, rng)
-                parents[rows] = group.ids[targets]
-        target, base, plus, minus = points
-        mutant = self._repaired(base + self.scale * (plus - minus), rng)
-        return Children(np.where(self._crossed(target.shape, rng), mutant, target), parents)
+        # Redraws follow at once, and find the points of this table fetched.
+        pool = context.cached(
+            DifferentialEvolution,
+            (archive, population),
+            lambda: archive + population if elite else population,
+        )
+        targets = np.arange(context.ask_number, context.ask_number + count) % len(pool)
+        donors = _donors(targets, elite, max(len(population), _PARTNERS), rng)
+        x, points, donors = _fetched(pool, targets, donors, len(population) < _PARTNERS, rng)
+        rows, columns = self._crossed(count, x.shape[1], rng)
+        base, plus, minus = x[donors.take(rows, axis=1), columns]
+        points[rows, columns] = self._repaired(base + self.scale * (plus - minus), rng)
+        return Children(points, pool.ids.take(targets))
 
-    def _crossed(self, shape: tuple[int, int], rng: np.random.Generator) -> Bools:
-        count, dimension = shape
-        along = (np.arange(dimension) - rng.integers(dimension, size=(count, 1))) % dimension
-        if self.crossover == "binomial":
-            crossed: Bools = (along == 0) | (rng.random(shape) < self.crossover_rate)
-            return crossed
-        if self.crossover_rate == 1:
-            return np.ones(shape, dtype=bool)
-        return along < rng.geometric(1 - self.crossover_rate, size=(count, 1))
+    def _crossed(self, count: int, dimension: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
+        """The rows and columns in which children take their mutants' values."""
+        rows, starts = np.arange(count), (rng.random(count) * dimension).astype(np.int64)
+        if self.crossover == "binomial" or self.crossover_rate == 1:
+            crossed = rng.random((count, dimension)) < self.crossover_rate
+            crossed[rows, starts] = True
+            rows, columns = crossed.nonzero()
+            return rows, columns
+        lengths = np.minimum(rng.geometric(1 - self.crossover_rate, count), dimension)
+        rows, ends = rows.repeat(lengths), lengths.cumsum()
+        # A cyclic run that ends at a random column also begins at one.
+        return rows, (np.arange(len(rows)) + (starts - ends).take(rows)) % dimension
 
-    def _repaired(self, points: Floats, rng: np.random.Generator) -> Floats:
+    def _repaired(self, values: Floats, rng: np.random.Generator) -> Floats:
         if self.repair == "clip":
-            return points.clip(0.0, 1.0)
-        stray = (points < 0) | (points > 1)
+            return values.clip(0.0, 1.0)
+        (strays,) = ((values < 0) | (values > 1)).nonzero()
         if self.repair == "reflect":
-            points[stray] = 1 - np.abs(points[stray] % 2 - 1)
-        else:
-            points[stray] = rng.random(np.count_nonzero(stray))
-        return points
+            values[strays] = 1 - np.abs(values[strays] % 2 - 1)
+        elif len(strays):
+            values[strays] = rng.random(len(strays))
+        return values
 
 
-def _with_donors(group: Evaluations, targets: Ints, rng: np.random.Generator) -> Floats:
-    """Each target's point and three others', of shape (4, targets, variables)."""
-    size = max(len(group), 4)
-    first, second, third = (
-        rng.random((3, len(targets))) * [[size - 1], [size - 2], [size - 3]]
-    ).astype(np.int64)
+def _donors(targets: Ints, elite: int, others: int, rng: np.random.Generator) -> Ints:
+    """Three more rows for each target, from its group: the first `elite` rows, or the others."""
+    start = (targets >= elite) * elite
+    size = np.where(start, others, elite or others)
+    steps = (rng.random((3, len(targets))) * (size - _TAKEN_BEFORE)).astype(np.int64)
     # Each draw skips the earlier ones, so all four are distinct.
-    third += third >= second
-    second += second >= first
-    third += third >= first
-    rows = (
-        np.array([targets, targets + 1 + first, targets + 1 + second, targets + 1 + third]) % size
-    )
-    if len(group) < size:
-        # Random points stand in for the donors that a small group lacks.
-        points, present = rng.random((*rows.shape, group.x.shape[1])), rows < len(group)
-        points[present] = group.x[rows[present]]
-        return points
-    return group[rows].x.reshape(4, len(targets), -1)
+    steps[2] += steps[2] >= steps[1]
+    steps[1:] += steps[1:] >= steps[0]
+    rows: Ints = (steps + (targets + 1 - start)) % size + start
+    return rows
+
+
+def _fetched(
+    pool: Evaluations, targets: Ints, donors: Ints, small: bool, rng: np.random.Generator
+) -> tuple[Floats, Floats, Ints]:
+    """A table of points, a copy of the targets' points, and the donors' rows in that table."""
+    if len(pool) > _MOST_ROWS_FOR_EACH_TARGET * len(targets) and not small:
+        table = pool[donors].x
+        return table, pool[targets].x.copy(), np.arange(len(table)).reshape(donors.shape)
+    table = pool.x
+    if small:
+        # Random points stand in for the donors that a small population lacks.
+        missing = donors >= len(pool)
+        strangers = rng.random((np.count_nonzero(missing), table.shape[1]))
+        donors[missing] = len(pool) + np.arange(len(strangers))
+        table = np.concatenate([table, strangers])
+    return table, table.take(targets, axis=0), donors

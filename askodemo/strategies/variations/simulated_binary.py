@@ -16,12 +16,13 @@ class SimulatedBinaryCrossover:
     """Crosses an archive member with the winner of a tournament in the population, then mutates.
 
     A larger η keeps children closer to their parents. `mutation_rate` is each variable's chance;
-    the default is one over their number.
+    the default is one over their number. `works_ahead` is as for `DifferentialEvolution`.
     """
 
     eta: float = attrs.field(default=15.0, validator=fields.between(0))
     mutation_eta: float = attrs.field(default=20.0, validator=fields.between(0))
     mutation_rate: float | None = attrs.field(default=None, validator=fields.between(0, 1))
+    works_ahead: bool = attrs.field(default=True, validator=fields.flag, kw_only=True)
     origin = "sbx"
 
     def breed(self, context: Context, count: int) -> Children:

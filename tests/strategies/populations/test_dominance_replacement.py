@@ -1,5 +1,6 @@
 from collections import Counter
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -30,6 +31,28 @@ def test_a_newcomer_fares_as_the_rule_says(rows, data):
     else:
         assert newcomer in after
         assert gone <= (beaten or set(range(size)))
+
+
+@pytest.mark.parametrize(
+    ("size", "objectives", "violations"), [(7, 2, 1), (100, 3, 3), (260, 1, 2)]
+)
+def test_many_newcomers_fare_as_in_a_plain_loop(size, objectives, violations):
+    rng = np.random.default_rng(size)
+    rows = rng.integers(9, size=(size + 300, objectives)).tolist()
+    excess = rng.integers(violations, size=len(rows)).tolist()
+
+    def beats(one, other):
+        if excess[one] != excess[other]:
+            return excess[one] < excess[other]
+        return plainly_dominates(rows[one], rows[other])
+
+    members = list(range(size))
+    for newcomer, draw in enumerate(np.random.default_rng(0).random(300), size):
+        beaten = [place for place, member in enumerate(members) if beats(newcomer, member)]
+        if beaten or not any(beats(member, newcomer) for member in members):
+            places = beaten or range(size)
+            members[places[int(draw * len(places))]] = newcomer
+    assert updated(ao.DominanceReplacement(size), context_of(rows, excess=excess), size) == members
 
 
 @pytest.mark.parametrize(("newcomer", "victims"), [([3, 3], {1, 2}), ([2, 8], {0, 1, 2, 3})])

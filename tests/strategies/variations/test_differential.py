@@ -45,6 +45,19 @@ def test_the_donors_are_three_distinct_others_and_all_choices_are_as_likely():
     assert stats.chisquare(list(seen.values())).pvalue > 1e-4
 
 
+def test_a_few_children_of_a_large_group_have_three_distinct_others_as_donors_too():
+    population = central(40, 2)
+    children = breed(population, 2, ask_number=7, scale=0.7, crossover_rate=1)
+    triples = np.array(list(itertools.permutations(range(40), 3)))
+    base, plus, minus = population[triples.T]
+    gaps = np.abs(children.points[:, None] - (base + 0.7 * (plus - minus))).max(axis=2)
+    assert gaps.min(axis=1).max() < 1e-12
+    assert children.parents.tolist() == [7, 8]
+    assert (triples[gaps.argmin(axis=1)] != [[7], [8]]).all()
+    kept = breed(population, 2, ask_number=7, crossover_rate=0).points == population[7:9]
+    assert kept.sum(axis=1).tolist() == [1, 1]
+
+
 def test_exponential_crossover_takes_one_cyclic_run_of_geometric_length():
     taken = crossed(crossover_rate=0.7)
     starts = taken & ~np.roll(taken, 1, axis=1)
