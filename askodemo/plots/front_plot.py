@@ -122,7 +122,7 @@ def _keep_front_in_view(ax: "Axes", columns: list[Floats], front: Bools) -> None
             ax.set(**{limits: (start, end)})
             hidden |= (values < start) | (values > end)
     if hidden.any():
-        note = f"{hidden.sum():,} beyond the axes"
+        note = f"{hidden.sum():,} out of view"
         ax.set_title(note, loc="left", fontsize="small", color="0.4", pad=3)
 
 

@@ -52,7 +52,7 @@ def test_far_results_do_not_flatten_the_front():
     front = [[i, 4 - i] for i in range(5)]
     ax = plots.front(told([*front, [2, 7], [3, 1e6], [np.nan, np.nan]]))
     assert ax.get_ylim() == pytest.approx((-0.4, 8.4))
-    assert ax.get_title("left") == "1 beyond the axes"
+    assert ax.get_title("left") == "1 out of view"
     ax.autoscale()
     assert ax.get_ylim()[1] > 1e6
     assert plots.front(told([*front, [3, 30]])).get_ylim()[1] > 30

@@ -31,10 +31,23 @@ const chartAxis = (title, axis = {}) => ({
   ...axis,
 });
 
+// Left to itself, plotly writes 2000 as 0.2×10⁴ beside 10000.
+function notationOf(column) {
+  if (!column.notation) {
+    const sizes = column.values.map(Math.abs).filter(Number.isFinite);
+    const greatest = sizes.reduce((a, b) => Math.max(a, b), 0);
+    const isShort = (size) => size >= 1e-3 && size < 1e7;
+    const inFull = isShort(greatest) && (!column.log || sizes.every(isShort));
+    column.notation = { exponentformat: inFull ? "none" : "power" };
+  }
+  return column.notation;
+}
+
 function ticksOf(column, longest) {
-  if (column.log) return { type: "log", tickmode: "auto", minorloglabels: "complete" };
+  const numeric = { tickmode: "auto", ...notationOf(column) };
+  if (column.log) return { type: "log", minorloglabels: "complete", ...numeric };
   if (column.levels) return { type: "linear", tickmode: "array", tickvals: column.levels };
-  if (!column.labels) return { type: "linear", tickmode: "auto" };
+  if (!column.labels) return { type: "linear", ...numeric };
   const every = Math.ceil(column.labels.length / 20);
   const tickvals = [...column.labels.keys()].filter((code) => code % every === 0);
   const ticktext = tickvals.map((code) => plain(column.labels[code], longest));

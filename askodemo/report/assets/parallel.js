@@ -74,7 +74,6 @@ function showParallel() {
         ticklen: 3,
         nticks: 7,
         tickfont: { size: 11 },
-        exponentformat: column.log ? "e" : "power",
         showgrid: false,
         zeroline: false,
       };

@@ -14,7 +14,8 @@ function showProgress({ evaluations, values, label, note }) {
     exponentformat: "none",
     separatethousands: true,
   });
-  const layout = chartLayout({ xaxis, yaxis: chartAxis(plain(label)), hovermode: "x" });
+  const yaxis = chartAxis(plain(label), notationOf({ values }));
+  const layout = chartLayout({ xaxis, yaxis, hovermode: "x" });
   byId("progress-note").textContent = note;
   Plotly.newPlot("progress-chart", [trace], layout, CHART_CONFIG);
 }
