@@ -9,34 +9,40 @@ PATIENCE_MS = 120_000
 
 
 @pytest.fixture(scope="module")
-def browser(program):
-    """Chromium without WebGL, as on many remote desktops."""
+def page(program):
+    """Chromium without WebGL, as on many remote desktops. A new tab would cost seconds."""
     path = program("chromium", "chromium-browser", "google-chrome")
     as_root = hasattr(os, "geteuid") and os.geteuid() == 0
     expect.set_options(timeout=PATIENCE_MS)
     with sync_playwright() as playwright:
-        arguments = ["--disable-3d-apis", *["--no-sandbox"] * as_root]
-        yield playwright.chromium.launch(executable_path=path, args=arguments)
+        arguments = ["--disable-3d-apis", "--disable-gpu", "--disable-software-rasterizer"]
+        arguments += ["--no-sandbox"] * as_root
+        browser = playwright.chromium.launch(executable_path=path, args=arguments)
+        page = browser.new_page(offline=True, viewport={"width": 1360, "height": 1800})
+        page.set_default_timeout(PATIENCE_MS)
+        yield page
 
 
 @pytest.fixture
-def opened(browser, tmp_path):
+def opened(page, tmp_path):
     """Opens a report. Any console message, error, dialog or request fails the test."""
-    context = browser.new_context(offline=True, viewport={"width": 1360, "height": 1800})
-    context.set_default_timeout(PATIENCE_MS)
     path = tmp_path / "report.html"
     trouble = []
+    listeners = {
+        "console": lambda message: trouble.append(message.text),
+        "pageerror": lambda error: trouble.append(error),
+        "dialog": lambda dialog: (trouble.append(dialog.message), dialog.dismiss()),
+        "request": lambda request: request.url == path.as_uri() or trouble.append(request),
+    }
+    for event, listener in listeners.items():
+        page.on(event, listener)
 
     def open_report(results, **options):
         ao.write_report(results, path, **options)
-        page = context.new_page()
-        page.on("console", lambda message: trouble.append(message.text))
-        page.on("pageerror", trouble.append)
-        page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
-        page.on("request", lambda request: request.url == path.as_uri() or trouble.append(request))
         page.goto(path.as_uri())
         return page
 
     yield open_report
-    context.close()
+    for event, listener in listeners.items():
+        page.remove_listener(event, listener)
     assert not trouble
