@@ -10,7 +10,7 @@ def front_rows(values: Floats) -> Ints:
     import moocore
 
     if values.shape[1] == 1:
-        return values.argmin(axis=0)
+        return np.array([values.argmin()])
     return np.flatnonzero(moocore.is_nondominated(values))
 
 

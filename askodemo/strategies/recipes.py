@@ -53,8 +53,8 @@ def auto(
     """The default. `model=None` suits functions that cost less than the model's milliseconds."""
     steps = RandomSteps(), DifferenceSteps()
     swaps = DifferentialEvolution(1.0, 0.1, "binomial", "clip")
-    plain = [*steps, swaps, DifferentialEvolution(), SimulatedBinaryCrossover()]
-    variation = Portfolio(plain)
+    classics = DifferentialEvolution(), SimulatedBinaryCrossover()
+    variation = Portfolio([*steps, swaps, *classics], weights=[1, 1, 1, 1, 2])
     if model is not None:
         deep = Screening(Portfolio(steps), model, rounds=8)
         shallow = Screening(Portfolio([*steps, swaps]), model, rounds=1)

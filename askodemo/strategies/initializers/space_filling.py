@@ -8,16 +8,15 @@ from askodemo.strategies import fields
 from askodemo.strategies.context import Context
 
 _FEWEST = 10
-_PER_VARIABLE = 2.0
-_BUDGET_SHARE = 0.02
+_ASKS_PER_POINT, _MOST_BY_BUDGET = 50, 100
 
 
 @attrs.frozen
 class SpaceFillingInitializer:
     """A Latin hypercube of `size` points, less one for each result that was added.
 
-    The default size is two points a variable or a fiftieth of the budget, whichever is more,
-    and at most a third of the budget.
+    The default size is two points a variable, and at least ten. A large budget raises it to a
+    fiftieth, up to 100. It is never more than a third of the budget.
     """
 
     size: int | None = attrs.field(default=None, validator=fields.count())
@@ -43,9 +42,8 @@ class SpaceFillingInitializer:
     def _full_size(self, context: Context) -> int:
         if self.size is not None:
             return self.size
-        size = max(_FEWEST, int(_PER_VARIABLE * np.count_nonzero(context.levels != 1)) + 2)
+        size = max(_FEWEST, 2 * int(np.count_nonzero(context.levels != 1)) + 2)
         if context.budget is None:
             return size
-        return min(
-            max(size, min(int(context.budget * _BUDGET_SHARE), 100)), max(context.budget // 3, 1)
-        )
+        size = max(size, min(context.budget // _ASKS_PER_POINT, _MOST_BY_BUDGET))
+        return min(size, max(context.budget // 3, 1))

@@ -1,8 +1,11 @@
 """Fresh exploration for a search that has stalled."""
 
+import math
+
 import attrs
 import numpy as np
 
+from askodemo.arrays import Floats
 from askodemo.strategies import fields, returns
 from askodemo.strategies.checkpoints import last_checkpoint
 from askodemo.strategies.context import Context
@@ -10,21 +13,26 @@ from askodemo.strategies.evaluations import Evaluations
 from askodemo.strategies.leads import extent_of, front_rows, leads
 from askodemo.strategies.roles import Children, Variation, check_part, require_role
 
-_FEWEST_ANSWERS = 100
-_LEAST_PROGRESS = 1e-3
-_MOST_JUDGED = 300
+_FEWEST_LATEST, _MOST_LATEST = 60, 300
+_REVIEWS_PER_CHECKPOINT = 20
+# A stall begins when progress falls to this share of the spacing of 100 points on the front,
+# and is complete at a tenth of that.
+_SLOW = 0.15
+_SHORTEST_JUMP, _LONGEST_JUMP = 0.02, 0.5
+_ANYWHERE = 0.2
+_LONG_STUDY, _MOST_BY_AGE = 1000, 0.7
 
 
 @attrs.frozen
 class Exploration:
-    """Breeds with `variation`, and while the front stands still spends `share` of the asks afar.
+    """Breeds with `variation`, and as the front stalls spends up to `share` of the asks on jumps.
 
-    Such an ask draws some or all variables of an archive member anew. The front stands still if
-    the last sixth of the answers has moved it by less than a thousandth of its extent.
+    A jump moves one variable of an archive member far, or lands anywhere. Past a thousand answers
+    some asks are jumps even without a stall.
     """
 
     variation: Variation
-    share: float = attrs.field(default=0.15, validator=fields.between(0, 1))
+    share: float = attrs.field(default=0.5, validator=fields.between(0, 1))
     origin = "exploration"
 
     def __attrs_post_init__(self) -> None:
@@ -34,33 +42,54 @@ class Exploration:
         check_part(self.variation, context)
 
     def breed(self, context: Context, count: int) -> Children:
-        seen, rng = last_checkpoint(len(context.history)), context.rng
-        stalled = context.cached("stalled", seen, lambda: _stalled(context.history[:seen]))
-        far = int(rng.binomial(count, self.share)) if stalled else 0
-        points, parents, origins = np.empty((0, context.dimension)), [], []
+        answers = len(context.history)
+        step = max(last_checkpoint(answers) // _REVIEWS_PER_CHECKPOINT, _FEWEST_LATEST)
+        seen = answers - answers % step
+        stall = context.cached("stall", seen, lambda: _stall(context.history[:seen]))
+        # Polishing a local front can pass for progress for ever.
+        age = min(math.log10(max(answers / _LONG_STUDY, 1.0)), _MOST_BY_AGE)
+        far = int(context.rng.binomial(count, self.share * max(stall, age)))
+        points = _jumps(context, far) if far else np.empty((0, context.dimension))
+        parents, origins = [-1] * far, [self.origin] * far
         if far < count:
             brood = returns.breed(self.variation, context, count - far)
-            points, parents, origins = brood.points, list(brood.parents), list(brood.origins)
-        if far:
-            starts = context.archive.x[rng.integers(len(context.archive), size=far)]
-            draws, fresh = rng.random((2, *starts.shape))
-            redrawn = draws <= np.maximum(2 * rng.random(far), draws.min(axis=1))[:, None]
-            points = np.concatenate([points, np.where(redrawn, fresh, starts)])
-        return Children(points, np.array(parents + [-1] * far), origins + [self.origin] * far)
+            points = np.concatenate([points, brood.points])
+            parents, origins = [*parents, *brood.parents], [*origins, *brood.origins]
+        return Children(points, np.array(parents), origins)
 
 
-def _stalled(history: Evaluations) -> bool:
-    if len(history) < _FEWEST_ANSWERS:
-        return False
-    split = last_checkpoint(len(history) - 1)
+def _jumps(context: Context, count: int) -> Floats:
+    rng, free = context.rng, np.flatnonzero(context.levels != 1)
+    points = context.archive[rng.integers(len(context.archive), size=count)].x.copy()
+    rows, columns = np.arange(count), rng.choice(free, count)
+    size = _SHORTEST_JUMP * (_LONGEST_JUMP / _SHORTEST_JUMP) ** rng.random(count)
+    size = np.maximum(size, (context.levels[columns] > 0) / np.maximum(context.levels[columns], 1))
+    moved = points[rows, columns] + size * rng.choice([-1, 1], count)
+    points[rows, columns] = 1 - np.abs(moved % 2 - 1)
+    return np.where(rng.random((count, 1)) < _ANYWHERE, rng.random(points.shape), points)
+
+
+def _stall(history: Evaluations) -> float:
+    """From 0 while the latest answers move the front, to 1 when they do not."""
+    if len(history) < 2 * _FEWEST_LATEST:
+        return 0.0
+    latest = min(max(len(history) // 10, _FEWEST_LATEST), _MOST_LATEST)
+    with np.errstate(all="ignore"):
+        progress = _progress(history, len(history) - latest)
+    slow = _SLOW * 100 ** (-1 / max(history.objectives.shape[1] - 1, 1))
+    return math.log10(slow / max(progress, slow / 10)) if progress < slow else 0.0
+
+
+def _progress(history: Evaluations, split: int) -> float:
+    """How far the answers from `split` on are ahead of the others, as a share of the front."""
     excess = np.maximum(history.constraints, 0.0)
-    feasible = ~excess.any(axis=1)
+    feasible = excess.sum(axis=1) == 0
     if not feasible[:split].any():
         violation = (excess / np.maximum(excess.mean(axis=0), 1e-300)).sum(axis=1)
-        return bool(violation[split:].min() > (1 - _LEAST_PROGRESS) * violation[:split].min())
+        return float(1 - violation[split:].min() / violation[:split].min())
     values = history.objectives[feasible]
-    front = front_rows(values)
-    scaled = values / extent_of(values[front], values)
-    older = scaled[: np.count_nonzero(feasible[:split])]
-    newer = scaled[front[front >= len(older)][-_MOST_JUDGED:]]
-    return not (leads(newer, older[front_rows(older)]) > _LEAST_PROGRESS).any()
+    scaled = values / extent_of(values[front_rows(values)], values)
+    older, newer = np.split(scaled, [np.count_nonzero(feasible[:split])])
+    ahead = np.sort(leads(newer, older[front_rows(older)]))
+    # The very best may only have hit a gap in the front.
+    return float(ahead[-1 - len(ahead) // 50]) if len(ahead) else 0.0

@@ -81,8 +81,9 @@ class Portfolio:
         merit = ((members + _PRIOR_MEMBERS) / (expected + _PRIOR_MEMBERS)) ** _SHARPNESS
         weights = np.array(self.weights or [1.0] * len(names))
         earned = weights * merit
-        chances: Floats = _FIXED_SHARE * weights / weights.sum()
-        return chances + (1 - _FIXED_SHARE) * earned / earned.sum()
+        fixed, earned = weights / weights.sum(), earned / earned.sum()
+        chances: Floats = _FIXED_SHARE * fixed + (1 - _FIXED_SHARE) * earned
+        return chances
 
     def _names(self) -> list[str]:
         """Each variation's origin, numbered if several have the same."""

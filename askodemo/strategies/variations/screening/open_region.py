@@ -75,7 +75,7 @@ class OpenRegion:
         np.maximum.at(most, row, volumes)
         top = volumes == most[row]
         richest[row[top]] = boxes[box[top]]
-        return np.bincount(row, volumes, len(best)), richest
+        return np.bincount(row, volumes, len(best)).astype(float), richest
 
     def _reached(self, point: Floats) -> Ints:
         return np.flatnonzero((self._upper[:, : self._count] > point[:, None]).all(axis=0))

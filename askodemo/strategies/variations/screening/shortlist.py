@@ -25,10 +25,10 @@ class Shortlist(NamedTuple):
     origins: Names
 
     def take(self, rows: Ints | slice) -> Self:
-        return self._make(column[rows] for column in self)
+        return type(self)._make(column[rows] for column in self)
 
     def joined(self, other: Self) -> Self:
-        return self._make(map(np.concatenate, zip(self, other, strict=True)))
+        return type(self)._make(map(np.concatenate, zip(self, other, strict=True)))
 
     def forecast(self) -> Forecast:
         return Forecast(self.mean, self.deviation, self.log_chance)

@@ -1,0 +1,37 @@
+import moocore
+import numpy as np
+import pytest
+
+from askodemo.strategies.variations.screening.open_region import OpenRegion
+
+
+def region_of(results):
+    region = OpenRegion.everything(results.shape[1])
+    for values in results:
+        region.close(values)
+    return region
+
+
+def added_volume(results, values):
+    reference = np.ones(len(values))
+    both = np.vstack([results, values])
+    return moocore.hypervolume(both, ref=reference) - moocore.hypervolume(results, ref=reference)
+
+
+@pytest.mark.parametrize("objectives", [2, 3, 4])
+@pytest.mark.parametrize("decimals", [1, 12], ids=["ties", "distinct"])
+def test_a_certain_gain_is_the_added_hypervolume(objectives, decimals):
+    rng = np.random.default_rng(objectives)
+    results = (rng.dirichlet([1] * objectives, 40) + 0.2 * rng.random((40, 1))).round(decimals)
+    new = rng.dirichlet([1] * objectives, 30)
+    gains, _ = region_of(results).gains(new, new, np.zeros(objectives), np.ones(objectives))
+    assert gains == pytest.approx([added_volume(results, values) for values in new], abs=1e-9)
+    assert gains.any()
+
+
+def test_an_uncertain_gain_is_the_mean_over_the_outcomes():
+    rng = np.random.default_rng(0)
+    results, best = rng.dirichlet([1, 1, 1], 10), np.array([[0.1, 0.2, 0.1]])
+    outcomes = best + 0.4 * rng.random((2000, 3))
+    (gain,), _ = region_of(results).gains(best, best + 0.4, np.zeros(3), np.ones(3))
+    assert gain == pytest.approx(np.mean([added_volume(results, o) for o in outcomes]), rel=0.08)
