@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from askodemo.arrays import Floats, Ints
-from askodemo.dominance import dominates, starts_of_runs, undominated_of_sorted
+from askodemo.dominance import dominates, starts_of_runs, undominated_given, undominated_of_sorted
 
 # 0.3 / 0.1 is 2.9999999999999996: a quotient this close to a whole number counts as that number.
 _ROUNDING = 2.0**-51
@@ -36,19 +36,28 @@ def locate(values: Floats, epsilon: Floats, origin: Floats | float = 0.0) -> tup
 
 
 def box_winners(
-    values: Floats, epsilon: Floats, origin: Floats | float = 0.0, most: float = math.inf
+    values: Floats,
+    epsilon: Floats,
+    origin: Floats | float = 0.0,
+    most: float = math.inf,
+    settled: int = 0,
 ) -> Ints:
     """The positions, ascending, of the best row in each non-dominated box.
 
     Within a box the dominating row wins, else the one nearer the corner, else the earlier.
-    It may stop once it has more than `most`.
+    It may stop once it has more than `most`. It is quicker if told that the first `settled` rows
+    are the winners among themselves.
     """
     corners, distance = locate(values, epsilon, origin)
     distance += _COARSENING
     order = np.lexsort((distance, *corners.T[::-1]))
     corners, distance = corners.T.take(order, axis=1).T, distance.take(order)
     starts = starts_of_runs(corners)
-    kept = undominated_of_sorted(corners.take(starts, axis=0), most)
+    boxes = corners.take(starts, axis=0)
+    if values.shape[1] > 2 and 2 * settled > len(values):
+        kept = undominated_given(boxes, np.minimum.reduceat(order, starts) < settled)
+    else:
+        kept = undominated_of_sorted(boxes, most)
     first, end = starts.take(kept), np.concatenate([starts, [len(order)]]).take(kept + 1)
     winners = order.take(first)
     # A dominating row is never farther from the corner, but rounding can make it as far.

@@ -64,6 +64,22 @@ def undominated_of_sorted(rows: Floats, most: float = math.inf) -> Ints:
     return kept
 
 
+def undominated_given(rows: Floats, settled: Bools) -> Ints:
+    """The non-dominated among distinct rows, if no settled one dominates another settled one.
+
+    O(n × others).
+    """
+    beaten, others = np.zeros(len(rows), dtype=bool), (~settled).nonzero()[0]
+    for start in range(0, len(others), _CHUNK):
+        chunk = others[start : start + _CHUNK]
+        itself = np.arange(len(chunk)), chunk
+        above, below = nowhere_worse(rows[chunk], rows), nowhere_worse(-rows[chunk], -rows)
+        above[itself] = below[itself] = False
+        beaten |= above.any(axis=0)
+        beaten[chunk] |= below.any(axis=1)
+    return (~beaten).nonzero()[0]
+
+
 def undominated(rows: Floats) -> Ints:
     """The positions of the non-dominated rows, ascending. Of equal rows only the first counts."""
     order = _unrefuted(rows) if rows.shape[1] == 2 else np.arange(len(rows))

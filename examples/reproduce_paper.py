@@ -67,7 +67,8 @@ def measure(
     else:
         recipe = CONFIGURATIONS[algorithm]()
     optimizer = ao.Optimizer(case.problem, recipe, budget=budget, seed=seed)
-    while asked := optimizer.ask(batch):
+    while not optimizer.done:
+        asked = optimizer.ask() if batch == 1 else optimizer.ask(batch)
         optimizer.tell(asked, case.evaluate(asked.x))
 
     members, front = optimizer.archive().objectives, case.reference_front

@@ -39,6 +39,16 @@ def test_decimal_values_of_any_magnitude_win_as_in_exact_arithmetic(rows, epsilo
     assert winners.tolist() == exact_winners(rows, epsilon, origin)
 
 
+@given(st.integers(3, 5), st.integers(1, 200), st.integers(0, 99))
+def test_knowing_the_earlier_winners_changes_nothing(objectives, newcomers, seed):
+    values = np.random.default_rng(seed).dirichlet(np.ones(objectives), 600 + newcomers).round(2)
+    epsilon = np.full(objectives, 0.02)
+    earlier = values[box_winners(values[:600], epsilon)]
+    pool = np.concatenate([earlier, values[600:] - 0.01 * (seed % 3)])
+    expected = box_winners(pool, epsilon).tolist()
+    assert box_winners(pool, epsilon, settled=len(earlier)).tolist() == expected
+
+
 @given(st.integers(-(10**9), 10**9), st.integers(1, 9999), st.integers(-30, 30))
 def test_a_decimal_multiple_of_epsilon_starts_its_box(multiple, digits, power):
     epsilon = Decimal(digits).scaleb(power)

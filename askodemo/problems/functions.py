@@ -11,41 +11,41 @@ from askodemo.arrays import Floats
 
 def zdt1(x: Floats) -> Floats:
     f1, g = x[:, 0], _linear_g(x[:, 1:])
-    return np.column_stack([f1, g * (1 - np.sqrt(f1 / g))])
+    return _rows([f1, g * (1 - np.sqrt(f1 / g))])
 
 
 def zdt2(x: Floats) -> Floats:
     f1, g = x[:, 0], _linear_g(x[:, 1:])
-    return np.column_stack([f1, g * (1 - (f1 / g) ** 2)])
+    return _rows([f1, g * (1 - (f1 / g) ** 2)])
 
 
 def zdt3(x: Floats) -> Floats:
     f1, g = x[:, 0], _linear_g(x[:, 1:])
-    return np.column_stack([f1, g * (1 - np.sqrt(f1 / g)) - f1 * np.sin(10 * np.pi * f1)])
+    return _rows([f1, g * (1 - np.sqrt(f1 / g)) - f1 * np.sin(10 * np.pi * f1)])
 
 
 def zdt4(x: Floats) -> Floats:
     f1, rest = x[:, 0], x[:, 1:]
     g = 1 + (rest**2 + 10 - 10 * np.cos(4 * np.pi * rest)).sum(axis=1)
-    return np.column_stack([f1, g * (1 - np.sqrt(f1 / g))])
+    return _rows([f1, g * (1 - np.sqrt(f1 / g))])
 
 
 def zdt6(x: Floats) -> Floats:
     f1 = 1 - np.exp(-4 * x[:, 0]) * np.sin(6 * np.pi * x[:, 0]) ** 6
-    g = 1 + 9 * x[:, 1:].mean(axis=1) ** 0.25
-    return np.column_stack([f1, g * (1 - (f1 / g) ** 2)])
+    g = 1 + 9 * _mean(x[:, 1:]) ** 0.25
+    return _rows([f1, g * (1 - (f1 / g) ** 2)])
 
 
 def dtlz1(x: Floats) -> Floats:
     first, second, rest = x[:, 0], x[:, 1], x[:, 2:] - 0.5
     g = 100 * (rest**2 + 1 - np.cos(20 * np.pi * rest)).sum(axis=1)
     shares = [first * second, first * (1 - second), 1 - first]
-    return np.column_stack([share * (1 + g) / 2 for share in shares])
+    return _rows([share * (1 + g) / 2 for share in shares])
 
 
 def dtlz7(x: Floats) -> Floats:
     g = _linear_g(x[:, 2:])
-    return np.column_stack([x[:, :2], 3 * (1 + g) - dtlz7_gain(x[:, :2]).sum(axis=1)])
+    return _rows([x[:, 0], x[:, 1], 3 * (1 + g) - dtlz7_gain(x[:, :2]).sum(axis=1)])
 
 
 def dtlz7_gain(f: Floats) -> Floats:
@@ -54,4 +54,13 @@ def dtlz7_gain(f: Floats) -> Floats:
 
 
 def _linear_g(rest: Floats) -> Floats:
-    return np.asarray(1 + 9 * rest.mean(axis=1))
+    return 1 + 9 * _mean(rest)
+
+
+# For a single point, these two cost a third of numpy's `mean` and `column_stack`.
+def _mean(x: Floats) -> Floats:
+    return np.asarray(np.add.reduce(x, axis=1) / x.shape[1])
+
+
+def _rows(columns: list[Floats]) -> Floats:
+    return np.array(columns).T

@@ -102,7 +102,7 @@ class PaperProblem:
             )
         rows = np.array(points, ndmin=2)
         inside = (lower <= rows) & (rows <= upper)
-        if not inside.all():
+        if np.count_nonzero(inside) < inside.size:
             row, column = np.argwhere(~inside)[0]
             raise InvalidInput(
                 f"x{column} of {self.name} must lie in [{lower[column]:g}, {upper[column]:g}], "

@@ -41,12 +41,19 @@ class EpsilonBoxArchive:
         return self._grid(context)[0]
 
     def admit(self, context: Context, newcomers: Evaluations) -> Evaluations:
-        history, pool = context.history, context.archive + newcomers
+        history, archive = context.history, context.archive
         seen = last_checkpoint(len(history))
+        # A part that wraps this one may hand it an archive that is not its own last.
+        own: list[Evaluations] = context.cached((self, "archive"), None, list)
         if self.epsilon is None and seen > len(history) - len(newcomers):
             pool = _contenders(history[:seen].least_violating()) + history[seen:]
+            own.clear()
+        else:
+            pool = archive + newcomers
         pool = pool.least_violating()
-        return pool[box_winners(pool.objectives, *self._grid(context))]
+        settled = len(archive) if archive in own and archive.ids[0] == pool.ids[0] else 0
+        own[:] = [pool[box_winners(pool.objectives, *self._grid(context), settled=settled)]]
+        return own[0]
 
     def _grid(self, context: Context) -> tuple[Floats, Floats]:
         names = context.objective_names

@@ -56,6 +56,13 @@ def test_boxes_follow_a_front_that_shrinks_and_bring_back_what_they_hid():
     assert kept == members(rows)
 
 
+def test_two_objectives_get_the_boxes_that_a_constant_third_would_leave_them():
+    rows = sphere(900) * np.random.default_rng(2).uniform(1, 1.02, (900, 1))
+    padded = np.column_stack([rows, np.ones(900)])
+    sizes = AUTOMATIC.box_size(context_of(padded))[:2]
+    assert AUTOMATIC.box_size(context_of(rows)).tolist() == sizes.tolist()
+
+
 def test_infeasible_results_do_not_set_the_scale():
     rows = np.stack([sphere(400), -1e6 * sphere(400)], axis=1).reshape(-1, 2)
     kept = admitted(AUTOMATIC, context_of(rows, excess=[0, 1] * 400))

@@ -48,6 +48,14 @@ def test_any_grouping_gives_the_same_members(archive, rows, cuts, infeasible):
     assert admitted(archive, context_of(rows, excess=excess), cuts) == singly
 
 
+def test_an_archive_that_another_part_made_is_thinned_too():
+    context = context_of([[1, 1, 1], [2, 2, 2], [3, 3, 3], [0, 9, 9]])
+    part, history = ao.EpsilonBoxArchive(0.5), context.history
+    part.admit(context, history[:1])
+    context = attrs.evolve(context, archive=history[:3])
+    assert part.admit(context, history[3:]).ids.tolist() == [0, 3]
+
+
 @pytest.mark.parametrize("epsilon", [0, -1, [1, 0], {"mass": -1}, np.nan, np.inf, "0.1", [[1, 2]]])
 def test_an_epsilon_that_is_no_positive_number_raises(epsilon):
     with pytest.raises(ao.InvalidInput, match="epsilon"):

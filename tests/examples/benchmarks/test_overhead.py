@@ -1,0 +1,29 @@
+import importlib
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from askodemo.problems import PaperProblem
+
+
+@pytest.fixture
+def overhead(monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[3] / "examples" / "benchmarks")
+    return importlib.import_module("overhead")
+
+
+def test_the_objective_is_zdt1_for_a_vector_and_for_rows(overhead):
+    x, objective = np.random.default_rng(0).random((5, 30)), overhead.Zdt1()
+    assert objective(x) == pytest.approx(PaperProblem("zdt1").evaluate(x))
+    assert objective(x[0]) == pytest.approx(objective(x)[0])
+    assert objective.evaluations() == 11
+
+
+def test_askodemo_and_pymoo_spend_the_same_budget(overhead):
+    single, batched, peer = (overhead.Zdt1() for _ in range(3))
+    overhead.askodemo(single, 200, 0, at_once=1)
+    overhead.askodemo(batched, 200, 0, at_once=100)
+    overhead.pymoo(peer, 200, 0)
+    assert single.calls == {(30,): 200}
+    assert batched.calls == peer.calls == {(100, 30): 2}
