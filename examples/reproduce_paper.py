@@ -65,7 +65,7 @@ def measure(
     if algorithm in VARIANTS:
         recipe = VARIANTS[algorithm](epsilon=case.epsilon)
     else:
-        recipe = CONFIGURATIONS[algorithm]()
+        recipe = CONFIGURATIONS[algorithm](epsilon=case.epsilon)
     optimizer = ao.Optimizer(case.problem, recipe, budget=budget, seed=seed)
     while not optimizer.done:
         asked = optimizer.ask() if batch == 1 else optimizer.ask(batch)

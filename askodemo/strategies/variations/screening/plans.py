@@ -16,7 +16,7 @@ from askodemo.strategies.context import Context
 from askodemo.strategies.variations.screening.frontier import Frontier
 from askodemo.strategies.variations.screening.rehearsal import Rehearsal
 
-_PLANS_IN_A_BUDGET = 200
+_PLANS_IN_A_BUDGET = 150
 _LARGEST_PLAN = 32
 _ANSWERS_PER_ASK, _ANSWERS_PER_ASK_WITHOUT_BUDGET = 20, 100
 _REHEARSALS_IN_A_BATCH, _MOST_PICKS = 8, 128
