@@ -23,7 +23,7 @@ with tqdm(total=options.budget, unit="run", disable=None) as progress:
         progress.update()
 
 front = optimizer.front()
-print(front)
+print(front[front["cost"].argsort()])
 if len(front):
     print(f"Cheapest: ${front['cost'].min():.3f} M. The best known design costs $6.081 M.")
 plots.front(optimizer.history()).figure.savefig(options.plot, dpi=150)

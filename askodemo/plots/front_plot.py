@@ -10,6 +10,7 @@ from askodemo.arrays import Bools, Floats
 from askodemo.boxes import locate
 from askodemo.per_objective import PerObjective
 from askodemo.plots import canvas
+from askodemo.plots.far_results import keep_front_in_view
 from askodemo.plots.standing import check_results, standings, why_no_front
 from askodemo.problem import objective_signs
 from askodemo.study.results import Results
@@ -25,8 +26,6 @@ _MARKERS: dict[str, dict[str, Any]] = {
     "front": {"marker": "o", "markersize": 6, "markeredgecolor": "white", "markeredgewidth": 0.4},
 }
 _MOST_VECTOR_POINTS = 5000
-# A front of fewer designs says too little about the scale that matters.
-_FEWEST_TO_ZOOM, _LEAST_SHARE = 5, 0.1
 
 
 def front(
@@ -64,6 +63,8 @@ def front(
         )
     if ax.name == "3d":
         _face_the_front(ax, [results.problem.objectives[name] for name in names])
+    elif len(names) > 1:
+        keep_front_in_view(ax, np.column_stack([results[name] for name in names]), masks["front"])
     canvas.legend_above(ax, handles)
     if not masks["front"].any():
         canvas.say(ax, why_no_front(results, masks))
@@ -103,27 +104,7 @@ def _draw(
                 rasterized=bool(rows.sum() > _MOST_VECTOR_POINTS),
                 **(marker | {"markersize": marker["markersize"] * shrink}),
             )
-    if ax.name != "3d" and "id" not in names:
-        _keep_front_in_view(ax, [results[name] for name in names], masks["front"])
     return handles
-
-
-def _keep_front_in_view(ax: "Axes", columns: list[Floats], front: Bools) -> None:
-    """Leaves out far results, as a diverged simulation gives, if they would flatten the front."""
-    if front.sum() < _FEWEST_TO_ZOOM:
-        return
-    hidden = np.zeros_like(front)
-    for values, limits in zip(columns, ("xlim", "ylim"), strict=True):
-        low, high = values[front].min(), values[front].max()
-        ends = np.array([np.nanmin(values), np.nanmax(values)])
-        if 0 < high - low < _LEAST_SHARE * np.ptp(ends):
-            near = ends.clip(2 * low - high, 2 * high - low)
-            start, end = near + np.ptp(near) * np.array([-0.05, 0.05])
-            ax.set(**{limits: (start, end)})
-            hidden |= (values < start) | (values > end)
-    if hidden.any():
-        note = f"{hidden.sum():,} out of view"
-        ax.set_title(note, loc="left", fontsize="small", color="0.4", pad=3)
 
 
 def _outlines(edges: list[Floats]) -> Floats:

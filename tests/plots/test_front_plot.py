@@ -50,12 +50,17 @@ def test_standings_can_be_told_apart_without_hue(beam):
 
 def test_far_results_do_not_flatten_the_front():
     front = [[i, 4 - i] for i in range(5)]
-    ax = plots.front(told([*front, [2, 7], [3, 1e6], [np.nan, np.nan]]))
-    assert ax.get_ylim() == pytest.approx((-0.4, 8.4))
+    ax = plots.front(told([*front, [2, 7], [30, 1e6], [np.nan, np.nan]]))
+    assert ax.axis() == pytest.approx((-0.2, 4.2, -0.35, 7.35))
     assert ax.get_title("left") == "1 out of view"
     ax.autoscale()
     assert ax.get_ylim()[1] > 1e6
     assert plots.front(told([*front, [3, 30]])).get_ylim()[1] > 30
+
+
+def test_panels_that_share_tick_labels_share_their_limits():
+    ax = plots.front(told([*([i, 4 - i, i, i] for i in range(5)), [7, 4, 4, 1e6]]))
+    assert [panel.get_xlim() for panel in ax.child_axes[:3]] == [pytest.approx((-0.2, 4.2))] * 3
 
 
 def test_one_objective_is_drawn_against_the_id():
