@@ -1,6 +1,7 @@
 """How a run is going: a bar for someone who watches, and log lines otherwise."""
 
 import logging
+import os
 import sys
 import time
 
@@ -34,7 +35,13 @@ class Progress:
 
             # The text bar works in notebooks too, and needs no widgets there.
             form = "{percentage:3.0f}%|{bar}| {desc}" if optimizer.budget else "{desc}"
-            self._bar = tqdm(total=optimizer.budget or None, bar_format=form, dynamic_ncols=True)
+            self._bar = tqdm(
+                total=optimizer.budget or None,
+                bar_format=form,
+                dynamic_ncols=_terminal_has_a_size(),
+                ncols=80,
+                nrows=24,
+            )
 
     def update(self, running: int) -> None:
         now = time.monotonic()
@@ -72,6 +79,14 @@ class Progress:
         finally:
             if self._bar is not None:
                 self._bar.close()
+
+
+def _terminal_has_a_size() -> bool:
+    """Those of containers and batch queues may report 0 rows, where tqdm would draw nothing."""
+    try:
+        return min(os.get_terminal_size(sys.stderr.fileno())) > 0
+    except (AttributeError, OSError, ValueError):
+        return False
 
 
 def _clock(seconds: float) -> str:

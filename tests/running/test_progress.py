@@ -1,5 +1,6 @@
 import io
 import logging
+import os
 import re
 
 import pytest
@@ -45,6 +46,19 @@ def test_the_bar_is_drawn_for_those_who_watch(threads, monkeypatch, stream, aske
         assert re.search(r"100%.* 4 done, 0 running, 1 failed, front 4 *\n$", text)
     else:
         assert text == ""
+
+
+@pytest.mark.parametrize(("size", "width"), [((0, 0), 80), ((30, 121), 120)])
+def test_the_bar_fits_a_real_terminal_even_one_without_a_size(threads, monkeypatch, size, width):
+    termios = pytest.importorskip("termios")
+    reader, writer = os.openpty()
+    termios.tcsetwinsize(writer, size)
+    with open(reader, encoding="utf-8", newline="\n") as screen, open(writer, "w") as terminal:
+        monkeypatch.setattr("sys.stderr", terminal)
+        ao.run(study(1), evaluate, executor=threads)
+        last = screen.readline().rstrip().rpartition("\r")[2]
+    assert last.endswith("1 done, 0 running, 0 failed, front 1")
+    assert len(last) == width
 
 
 def test_without_a_budget_the_bar_only_counts(threads, monkeypatch):
