@@ -121,7 +121,10 @@ def _front(command: ArgumentParser) -> None:
 def _pick(command: ArgumentParser) -> None:
     _study_file_or_storage(command)
     _several(
-        command, "--weights", "NAME=WEIGHT", "how much each objective matters (default: all alike)"
+        command,
+        "--weights",
+        "NAME=WEIGHT",
+        "how much each objective matters (default: all alike); one left out only breaks ties",
     )
     _several(command, "--at-least", "NAME=LIMIT", "first drop the designs below these limits")
     _several(command, "--at-most", "NAME=LIMIT", "first drop the designs above these limits")
