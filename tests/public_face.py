@@ -16,7 +16,7 @@ ROLES = ao.Initializer, ao.Variation, ao.Archive, ao.PopulationUpdate, ao.Model
 HANDED_OUT = ao.Batch, ao.Candidate, ao.Context, ao.Evaluations, ao.Results, Told
 # What only the package itself calls on variables, constraints and its own parts.
 INTERNAL = {"encode", "decode", "interval"}
-HOOKS = {"check", "origin", "takes_groups", "box_size", "tune"}
+HOOKS = {"check", "origin", "takes_groups", "works_ahead", "box_size", "tune"}
 OPERATORS = {"__add__", "__array__", "__call__", "__enter__", "__getitem__", "__iter__", "__len__"}
 
 
