@@ -10,10 +10,11 @@ import statistics
 import sys
 import time
 import tracemalloc
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import attrs
 import numpy as np
 from jobs import positive
 
@@ -22,6 +23,7 @@ import askodemo as ao
 VARIABLES = 30
 EPSILON = 0.0075
 GENERATION = 100
+TURNS = 10
 # Their cost for each evaluation grows with the study, so a short one flatters them.
 SHORT_BUDGET = 1000
 MOST_OF_PYMOO = {1: 1.0, GENERATION: 0.25}
@@ -72,24 +74,40 @@ class WideDtlz1(Zdt1):
 Contender = Callable[[Zdt1, int, int], object]
 
 
-def askodemo(
+def generations(
     objective: Zdt1,
-    budget: int,
     seed: int,
     at_once: int,
     epsilon: float | None = EPSILON,
-    recipe: Callable[[float | None], ao.Algorithm] = ao.eps_odemo,
-) -> ao.Optimizer:
+    algorithm: Callable[[float | None], ao.Algorithm] = ao.eps_odemo,
+) -> Iterator[None]:
+    """An endless study that pauses after each generation's worth of evaluations."""
     bounds = [0] * objective.variables, [1] * objective.variables
     problem = ao.Problem.from_bounds(*bounds, objective.objectives)
-    optimizer = ao.Optimizer(problem, recipe(epsilon), seed=seed)
+    optimizer = ao.Optimizer(problem, algorithm(epsilon), seed=seed)
     n = None if at_once == 1 else at_once
-    for _ in range(budget // at_once):
-        asked = optimizer.ask(n)
-        optimizer.tell(asked, objective(asked.x))
-    # Answers are taken in lazily: this pays for the last ones.
-    optimizer.archive()
-    return optimizer
+    while True:
+        for _ in range(GENERATION // at_once):
+            asked = optimizer.ask(n)
+            optimizer.tell(asked, objective(asked.x))
+        yield
+
+
+def advance(study: Iterator[None], evaluations: int) -> float:
+    """The CPU seconds that it takes."""
+    start = time.process_time()
+    for _ in range(evaluations // GENERATION):
+        next(study)
+    return time.process_time() - start
+
+
+def askodemo(objective: Zdt1, budget: int, seed: int, **settings: Any) -> None:
+    advance(generations(objective, seed, **settings), budget)
+
+
+def never_ahead(epsilon: float | None) -> ao.Algorithm:
+    algorithm = ao.eps_odemo(epsilon)
+    return attrs.evolve(algorithm, variation=attrs.evolve(algorithm.variation, works_ahead=False))
 
 
 def pygmo(objective: Zdt1, budget: int, seed: int) -> None:
@@ -188,6 +206,18 @@ def take_turns(entries: list[Entry], rounds: int) -> dict[str, list[float]]:
     return {entry.name: [row[n] for row in costs] for n, entry in enumerate(entries)}
 
 
+def side_by_side(budgets: list[int], **settings: Any) -> list[float]:
+    """Microseconds an evaluation for each budget. The studies take turns, to meet the same load."""
+    objectives = [Zdt1() for _ in budgets]
+    studies = [generations(objective, 0, **settings) for objective in objectives]
+    seconds = np.zeros(len(budgets))
+    for _ in range(TURNS):
+        for number, budget in enumerate(budgets):
+            seconds[number] += advance(studies[number], budget // TURNS)
+    seconds -= [objective.seconds() for objective in objectives]
+    return (1e6 * seconds / budgets).tolist()
+
+
 def median_ratio(these: list[float], those: list[float]) -> float:
     return statistics.median(one / other for one, other in zip(these, those, strict=True))
 
@@ -214,6 +244,8 @@ def compare(options: argparse.Namespace) -> Iterable[str]:
         name, run = f"ε-ODEMO, {at_once} at a time", partial(askodemo, at_once=at_once)
         entries.append(Entry(name, run, budget, most))
         entries.append(Entry(f"{name}, automatic ε", partial(run, epsilon=None), budget, most))
+    strict = partial(askodemo, at_once=1, algorithm=never_ahead)
+    entries.append(Entry("ε-ODEMO, 1 at a time, `works_ahead=False`", strict, budget))
     costs = take_turns(entries, options.rounds)
     yield f"| ZDT1, {budget:,} evaluations | µs each | range | of pymoo's |"
     yield "| --- | ---: | ---: | --- |"
@@ -231,13 +263,12 @@ def grow(options: argparse.Namespace) -> Iterable[str]:
     yield "| --- | ---: | --- | --- |"
     for at_once in MOST_OF_PYMOO:
         for epsilon, label in (EPSILON, ""), (None, ", automatic ε"):
-            run = partial(askodemo, at_once=at_once, epsilon=epsilon)
-            entries = [Entry("short", run, short), Entry("long", run, long)]
-            costs = take_turns(entries, min(options.rounds, 3))
+            settings = {"at_once": at_once, "epsilon": epsilon}
+            at_short, at_long = side_by_side([short, long], **settings)
+            memory = memory_over_raw(partial(askodemo, **settings), Zdt1(), long)
             yield (
-                f"| {at_once} at a time{label} | {statistics.median(costs['long']):.1f} "
-                f"| {judged(median_ratio(costs['long'], costs['short']), MOST_GROWTH)} "
-                f"| {judged(memory_over_raw(run, Zdt1(), long), MOST_MEMORY)} |"
+                f"| {at_once} at a time{label} | {at_long:.1f} "
+                f"| {judged(at_long / at_short, MOST_GROWTH)} | {judged(memory, MOST_MEMORY)} |"
             )
 
 
@@ -248,7 +279,7 @@ def widen(options: argparse.Namespace) -> Iterable[str]:
     # ε-ODEMO is still in its design of a million rows, so ε-DEMO shows the cost of breeding.
     for name, recipe in ("ε-ODEMO", ao.eps_odemo), ("ε-DEMO", ao.eps_demo):
         for at_once in MOST_OF_PYMOO:
-            run = partial(askodemo, at_once=at_once, epsilon=None, recipe=recipe)
+            run = partial(askodemo, at_once=at_once, epsilon=None, algorithm=recipe)
             yield (
                 f"| {name}, {at_once} at a time, automatic ε "
                 f"| {microseconds(Entry(name, run, budget), 0, WideDtlz1()):.0f} "
@@ -267,8 +298,8 @@ def main() -> int:
     add("--budget", type=positive, default=20_000, help="the targets are set for 20000")
     add("--rounds", type=positive, default=5, help="the median is reported")
     options = parser.parse_args()
-    if options.budget % GENERATION:
-        parser.error(f"--budget must be a multiple of {GENERATION}")
+    if options.budget % (TURNS * GENERATION):
+        parser.error(f"--budget must be a multiple of {TURNS * GENERATION}")
     missed = False
     for name in options.tables:
         for line in TABLES[name](options):
