@@ -8,6 +8,7 @@ from askodemo.strategies.leads import extent_of, leads, usual_lag
 from askodemo.strategies.variations.screening.forecast import Forecast
 from askodemo.strategies.variations.screening.frontier import Frontier
 from askodemo.strategies.variations.screening.neighbourhood import Neighbourhood
+from askodemo.strategies.variations.screening.rays import Rays
 
 # How many deviations an outcome is taken to spread over, on either side.
 _DOUBTS, _GREAT_DOUBT = (0.15, 0.5), 2.0
@@ -22,7 +23,7 @@ _PER_LAG = 10.0
 
 
 class Judge:
-    """Scores by expected hypervolume; where that is zero or too dear, by the lead on the front.
+    """Scores by expected hypervolume; where that is zero, by the lag behind the front.
 
     A score is a logarithm, and includes the chance of being feasible and not failing.
     """
@@ -30,7 +31,6 @@ class Judge:
     def __init__(self, frontier: Frontier, place: Neighbourhood, context: Context) -> None:
         values, rng = context.history.objectives, context.rng
         self._front = values[frontier.rows]
-        self._region, self._own_region = frontier.region, False
         # Mostly trusting the model wastes few asks, and sometimes doubting it finds what it misses.
         doubtful, wide = rng.random(2) < _boldness(context)
         self._doubt = _GREAT_DOUBT if doubtful else _DOUBTS[rng.integers(len(_DOUBTS))]
@@ -47,8 +47,8 @@ class Judge:
         ties = np.count_nonzero(np.abs(values - ideal) <= 1e-9 * extent, axis=0)
         bottomed = (rng.random(len(ties)) * (ties - 1) > _TIES) & (nadir > ideal)
         self._floor, self._extent = np.where(bottomed, ideal, ideal - extent), extent
-        if self._region is not None:
-            self._front = place.elite.objectives
+        self._region = frontier.region or Rays(self._front, self._floor, self._reference, rng)
+        self._front, self._own_region = place.elite.objectives, False
 
     def scores(self, forecast: Forecast) -> tuple[Floats, Ints]:
         """Each row's score, and its niche or -1: rows in one niche compete for the same gain."""
@@ -57,10 +57,6 @@ class Judge:
             return scores, niches
         reach = self._doubt * forecast.deviation
         best, worst = forecast.mean - reach, forecast.mean + reach
-        if self._region is None:
-            lead = self._lead(best)
-            volume = 2 * np.log(np.maximum(lead, 1e-20))
-            return scores + np.where(lead > 0, volume, _NO_GAIN + _PER_LAG * lead), niches
         gains, niches = self._region.gains(best, worst, self._floor, self._reference)
         scores += np.log(np.maximum(gains, np.exp(_NO_GAIN)))
         if (gainless := gains < np.exp(_NO_GAIN)).any():
@@ -80,12 +76,11 @@ class Judge:
         self._front = np.concatenate([self._front, hoped])
         if not self._own_region:
             self._restrict(np.full(hoped.shape[1], -np.inf))
-        if self._region is not None:
-            for values in hoped:
-                self._region.close(values)
+        for values in hoped:
+            self._region.close(values)
 
     def _restrict(self, lowest: Floats) -> None:
-        if self._region is not None:
+        if len(self._front):
             self._region, self._own_region = self._region.above(lowest), True
 
     def _lead(self, values: Floats) -> Floats:
