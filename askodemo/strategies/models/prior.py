@@ -52,7 +52,7 @@ class Kernel(NamedTuple):
 
 def trend_terms(x: Floats) -> Floats:
     """A level and a bowl. Without the bowl, any slope seems to go on to the cube's corners."""
-    terms = np.ones((2, len(x)))
+    terms: Floats = np.ones((2, len(x)))
     terms[1] = ((x - 0.5) ** 2).sum(axis=1)
     return terms
 

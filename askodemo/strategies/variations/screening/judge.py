@@ -8,6 +8,7 @@ from askodemo.strategies.leads import extent_of, leads, usual_lag
 from askodemo.strategies.variations.screening.forecast import Forecast
 from askodemo.strategies.variations.screening.frontier import Frontier
 from askodemo.strategies.variations.screening.neighbourhood import Neighbourhood
+from askodemo.strategies.variations.screening.penalties import tamed
 from askodemo.strategies.variations.screening.rays import Rays
 
 # How many deviations an outcome is taken to spread over, on either side.
@@ -29,7 +30,7 @@ class Judge:
     """
 
     def __init__(self, frontier: Frontier, place: Neighbourhood, context: Context) -> None:
-        values, rng = context.history.objectives, context.rng
+        values, rng = tamed(context.history.objectives), context.rng
         self._front = values[frontier.rows]
         # Mostly trusting the model wastes few asks, and sometimes doubting it finds what it misses.
         doubtful, wide = rng.random(2) < _boldness(context)

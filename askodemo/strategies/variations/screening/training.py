@@ -10,6 +10,7 @@ from askodemo.strategies.evaluations import Evaluations
 from askodemo.strategies.leads import front_rows
 from askodemo.strategies.models.protocol import Model
 from askodemo.strategies.variations.screening.neighbourhood import around, neighbourhood
+from askodemo.strategies.variations.screening.penalties import tamed
 
 _TUNING_SIZE = 150
 # It puts two labels as far apart as the ends of a variable's range.
@@ -28,7 +29,7 @@ def features(points: Floats, context: Context) -> Floats:
 
 
 def outputs_of(rows: Evaluations) -> Floats:
-    return np.concatenate([rows.objectives, rows.constraints], axis=1)
+    return np.concatenate([tamed(rows.objectives), tamed(rows.constraints, 0.0)], axis=1)
 
 
 def failure_data(
