@@ -4,8 +4,10 @@ import functools
 import itertools
 import math
 import operator
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from askodemo.arrays import Bools, Floats, Ints
 
@@ -26,7 +28,7 @@ def beats(
     return result
 
 
-def nowhere_worse(these: Floats, those: Floats) -> Bools:
+def nowhere_worse(these: NDArray[Any], those: NDArray[Any]) -> Bools:
     """A table of each of these rows against each of those."""
     # Column by column: numpy is slow along a short last axis.
     pairs = zip(these.T[:, :, None], np.ascontiguousarray(those.T), strict=True)

@@ -20,7 +20,7 @@ def keys_of(unit: Floats) -> list[int]:
     steps = unit * _STEPS
     # Floats from 2**52 on are whole, so this rounds them.
     steps += 2.0**52
-    keys: list[int] = (steps.view(np.uint64) @ _WEIGHTS[: unit.shape[1]]).tolist()
+    keys: list[int] = steps.view(np.uint64).dot(_WEIGHTS[: unit.shape[1]]).tolist()
     return keys
 
 

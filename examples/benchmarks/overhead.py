@@ -6,13 +6,14 @@ Exits with status 1 if a target is missed.
 
 import argparse
 import gc
-import statistics
+import itertools
+import random
 import sys
 import time
 import tracemalloc
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -23,7 +24,7 @@ import askodemo as ao
 VARIABLES = 30
 EPSILON = 0.0075
 GENERATION = 100
-TURNS = 10
+TURN = 1000
 # The slow contenders stop early.
 SHORT_BUDGET, MEDIUM_BUDGET = 1000, 4000
 WIDE_BUDGET = 5000
@@ -72,38 +73,26 @@ class WideDtlz1(Zdt1):
         return (1 + g) * np.cumprod([*ones, *place], axis=0) * [*(1 - place), *ones]
 
 
-Contender = Callable[[Zdt1, int, int], object]
+Study = Iterator[None]
+"""An endless optimization that pauses after each `TURN` evaluations."""
 
 
-def generations(
+def askodemo(
     objective: Zdt1,
     seed: int,
     at_once: int,
     epsilon: float | None = EPSILON,
     algorithm: Callable[[float | None], ao.Algorithm] = ao.eps_odemo,
-) -> Iterator[None]:
-    """An endless study that pauses after each generation's worth of evaluations."""
+) -> Study:
     bounds = [0] * objective.variables, [1] * objective.variables
     problem = ao.Problem.from_bounds(*bounds, objective.objectives)
     optimizer = ao.Optimizer(problem, algorithm(epsilon), seed=seed)
     n = None if at_once == 1 else at_once
     while True:
-        for _ in range(GENERATION // at_once):
+        for _ in range(TURN // at_once):
             asked = optimizer.ask(n)
             optimizer.tell(asked, objective(asked.x))
         yield
-
-
-def advance(study: Iterator[None], evaluations: int) -> float:
-    """The CPU seconds that it takes."""
-    start = time.process_time()
-    for _ in range(evaluations // GENERATION):
-        next(study)
-    return time.process_time() - start
-
-
-def askodemo(objective: Zdt1, budget: int, seed: int, **settings: Any) -> None:
-    advance(generations(objective, seed, **settings), budget)
 
 
 def never_ahead(epsilon: float | None) -> ao.Algorithm:
@@ -111,7 +100,7 @@ def never_ahead(epsilon: float | None) -> ao.Algorithm:
     return attrs.evolve(algorithm, variation=attrs.evolve(algorithm.variation, works_ahead=False))
 
 
-def pygmo(objective: Zdt1, budget: int, seed: int) -> None:
+def pygmo(objective: Zdt1, seed: int) -> Study:
     import pygmo
 
     class Problem:
@@ -124,112 +113,113 @@ def pygmo(objective: Zdt1, budget: int, seed: int) -> None:
         def get_nobj(self) -> int:
             return 2
 
-    algorithm = pygmo.algorithm(pygmo.nsga2(gen=budget // GENERATION - 1, seed=seed))
-    algorithm.evolve(pygmo.population(Problem(), GENERATION, seed=seed))
+    algorithm = pygmo.algorithm(pygmo.nsga2(gen=TURN // GENERATION, seed=seed))
+    population = pygmo.population(Problem(), GENERATION, seed=seed)
+    while True:
+        population = algorithm.evolve(population)
+        yield
 
 
-def pymoo(objective: Zdt1, budget: int, seed: int) -> None:
+def pymoo(objective: Zdt1, seed: int) -> Study:
     from pymoo.algorithms.moo.nsga2 import NSGA2
     from pymoo.core.problem import Problem
-    from pymoo.optimize import minimize
 
     class Rows(Problem):
         def _evaluate(self, x: np.ndarray, out: dict[str, np.ndarray]) -> None:
             out["F"] = objective(x)
 
+    algorithm = NSGA2(GENERATION)
     problem = Rows(n_var=VARIABLES, n_obj=2, xl=0.0, xu=1.0)
-    minimize(problem, NSGA2(GENERATION), ("n_eval", budget), seed=seed)
+    algorithm.setup(problem, termination=("n_eval", 10**9), seed=seed)
+    while True:
+        for _ in range(TURN // GENERATION):
+            algorithm.next()
+        yield
 
 
-def platypus(objective: Zdt1, budget: int, seed: int) -> None:
-    import random
-
+def platypus(objective: Zdt1, seed: int) -> Study:
     from platypus import EpsMOEA, Problem, Real
 
     random.seed(seed)
     problem = Problem(VARIABLES, 2, function=lambda x: objective(np.array(x)).tolist())
     problem.types[:] = Real(0, 1)
-    EpsMOEA(problem, [EPSILON], GENERATION).run(min(budget, MEDIUM_BUDGET))
+    algorithm = EpsMOEA(problem, [EPSILON], GENERATION)
+    while True:
+        algorithm.run(TURN)
+        yield
 
 
-def nevergrad(objective: Zdt1, budget: int, seed: int) -> None:
+def nevergrad(objective: Zdt1, seed: int) -> Study:
     import nevergrad as ng
 
     space = ng.p.Array(shape=(VARIABLES,), lower=0, upper=1)
     space.random_state = np.random.RandomState(seed)
-    optimizer = ng.optimizers.DE(space, budget)
-    for _ in range(min(budget, SHORT_BUDGET)):
-        candidate = optimizer.ask()
-        optimizer.tell(candidate, objective(candidate.value))
+    optimizer = ng.optimizers.DE(space, SHORT_BUDGET)
+    while True:
+        for _ in range(TURN):
+            candidate = optimizer.ask()
+            optimizer.tell(candidate, objective(candidate.value))
+        yield
 
 
-def optuna(objective: Zdt1, budget: int, seed: int) -> None:
+def optuna(objective: Zdt1, seed: int) -> Study:
     import optuna
 
     optuna.logging.set_verbosity(optuna.logging.WARNING)
     sampler = optuna.samplers.NSGAIISampler(population_size=GENERATION, seed=seed)
     study = optuna.create_study(directions=["minimize"] * 2, sampler=sampler)
-    for _ in range(min(budget, SHORT_BUDGET)):
-        trial = study.ask()
-        x = np.array([trial.suggest_float(f"x{i}", 0, 1) for i in range(VARIABLES)])
-        study.tell(trial, objective(x).tolist())
-
-
-PEERS = {
-    "pygmo": ("pygmo's NSGA-II (C++)", pygmo),
-    "pymoo": ("pymoo's NSGA-II", pymoo),
-    "platypus": (f"Platypus's ε-MOEA, first {MEDIUM_BUDGET:,}", platypus),
-    "nevergrad": (f"Nevergrad's DE, first {SHORT_BUDGET:,}", nevergrad),
-    "optuna": (f"Optuna's NSGA-II, first {SHORT_BUDGET:,}", optuna),
-}
+    while True:
+        for _ in range(TURN):
+            trial = study.ask()
+            x = np.array([trial.suggest_float(f"x{i}", 0, 1) for i in range(VARIABLES)])
+            study.tell(trial, objective(x).tolist())
+        yield
 
 
 class Entry(NamedTuple):
     name: str
-    run: Contender
+    start: Callable[[Zdt1, int], Study]
     budget: int
     most: float | None = None
 
 
-def microseconds(entry: Entry, seed: int, objective: Zdt1) -> float:
+PEERS = {
+    "pygmo": Entry("pygmo's NSGA-II (C++)", pygmo, sys.maxsize),
+    "pymoo": Entry("pymoo's NSGA-II", pymoo, sys.maxsize),
+    "platypus": Entry("Platypus's ε-MOEA", platypus, MEDIUM_BUDGET),
+    "nevergrad": Entry("Nevergrad's DE", nevergrad, SHORT_BUDGET),
+    "optuna": Entry("Optuna's NSGA-II", optuna, SHORT_BUDGET),
+}
+
+
+def microseconds(entries: list[Entry], seed: int, kind: type[Zdt1] = Zdt1) -> list[float]:
+    """For each evaluation. The studies take turns, so that the machine's load meets them alike."""
+    objectives = [kind() for _ in entries]
+    studies = [entry.start(each, seed) for entry, each in zip(entries, objectives, strict=True)]
+    turns = [
+        (spent / entry.budget, number)
+        for number, entry in enumerate(entries)
+        for spent in range(0, entry.budget, TURN)
+    ]
+    seconds = np.zeros(len(entries))
+    # A full collection of the peers' modules would be charged to whoever's turn it is.
     gc.collect()
-    start = time.process_time()
-    entry.run(objective, entry.budget, seed)
-    seconds = time.process_time() - start
-    return 1e6 * (seconds - objective.seconds()) / objective.evaluations()
-
-
-def take_turns(entries: list[Entry], rounds: int) -> dict[str, list[float]]:
-    """Each round runs every entry, so that a change in the machine's load meets them all."""
-    for entry in entries:
-        entry.run(Zdt1(), 2 * GENERATION, 0)  # Imports and first calls are not counted.
-    costs = [[microseconds(entry, seed, Zdt1()) for entry in entries] for seed in range(rounds)]
-    return {entry.name: [row[n] for row in costs] for n, entry in enumerate(entries)}
-
-
-def side_by_side(budgets: list[int], **settings: Any) -> list[float]:
-    """Microseconds an evaluation for each budget. The studies take turns, to meet the same load."""
-    objectives = [Zdt1() for _ in budgets]
-    studies = [generations(objective, 0, **settings) for objective in objectives]
-    seconds = np.zeros(len(budgets))
-    for _ in range(TURNS):
-        for number, budget in enumerate(budgets):
-            seconds[number] += advance(studies[number], budget // TURNS)
+    gc.freeze()
+    for _, number in sorted(turns):
+        start = time.process_time()
+        next(studies[number])
+        seconds[number] += time.process_time() - start
     seconds -= [objective.seconds() for objective in objectives]
-    return (1e6 * seconds / budgets).tolist()
+    return (1e6 * seconds / [objective.evaluations() for objective in objectives]).tolist()
 
 
-def median_ratio(these: list[float], those: list[float]) -> float:
-    return statistics.median(one / other for one, other in zip(these, those, strict=True))
-
-
-def memory_over_raw(run: Contender, objective: Zdt1, budget: int) -> float:
+def memory_over_raw(entry: Entry, objective: Zdt1) -> float:
     """The peak of all that Python and numpy allocate, over 8 bytes a variable and objective."""
     tracemalloc.start()
-    run(objective, budget, 0)
+    list(itertools.islice(entry.start(objective, 0), entry.budget // TURN))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return peak / (8 * budget * (objective.variables + objective.objectives))
+    return peak / (8 * entry.budget * (objective.variables + objective.objectives))
 
 
 def judged(figure: float, most: float | None) -> str:
@@ -238,42 +228,50 @@ def judged(figure: float, most: float | None) -> str:
     return f"{figure:.2f} ({'at most' if figure <= most else 'MISSED:'} {most:g})"
 
 
-def compare(options: argparse.Namespace) -> Iterable[str]:
-    budget, baseline = options.budget, PEERS["pymoo"][0]
-    entries = [Entry(*PEERS[name], budget) for name in PEERS if name in {"pymoo", *options.peers}]
+def ours(budget: int) -> Iterator[Entry]:
     for at_once, most in MOST_OF_PYMOO.items():
-        name, run = f"ε-ODEMO, {at_once} at a time", partial(askodemo, at_once=at_once)
-        entries.append(Entry(name, run, budget, most))
-        entries.append(Entry(f"{name}, automatic ε", partial(run, epsilon=None), budget, most))
+        for epsilon, label in (EPSILON, ""), (None, ", automatic ε"):
+            start = partial(askodemo, at_once=at_once, epsilon=epsilon)
+            yield Entry(f"ε-ODEMO, {at_once} at a time{label}", start, budget, most)
+
+
+def compare(options: argparse.Namespace) -> Iterable[str]:
+    peers = [PEERS[name] for name in dict.fromkeys(["pymoo", *options.peers])]
     strict = partial(askodemo, at_once=1, algorithm=never_ahead)
-    name = f"ε-ODEMO, 1 at a time, `works_ahead=False`, first {MEDIUM_BUDGET:,}"
-    entries.append(Entry(name, strict, min(budget, MEDIUM_BUDGET)))
-    costs = take_turns(entries, options.rounds)
-    yield f"| ZDT1, {budget:,} evaluations | µs each | range | of pymoo's |"
-    yield "| --- | ---: | ---: | --- |"
-    for entry in sorted(entries, key=lambda entry: statistics.median(costs[entry.name])):
-        own = costs[entry.name]
+    entries = [
+        entry._replace(budget=min(entry.budget, options.budget))
+        for entry in (
+            *peers,
+            *ours(options.budget),
+            Entry("ε-ODEMO, 1 at a time, `works_ahead=False`", strict, MEDIUM_BUDGET),
+        )
+    ]
+    for entry in entries:
+        next(entry.start(Zdt1(), 0))  # Imports and first calls are not counted.
+    costs = np.array([microseconds(entries, seed) for seed in range(options.rounds)])
+    medians, ratios = np.median(costs, axis=0), costs / costs[:, :1]
+    yield "| ZDT1 | evaluations | µs each | of pymoo's | range |"
+    yield "| --- | ---: | ---: | --- | --- |"
+    for number in medians.argsort():
+        entry, own = entries[number], ratios[:, number]
         yield (
-            f"| {entry.name} | {statistics.median(own):.1f} | {min(own):.1f}–{max(own):.1f} "
-            f"| {judged(median_ratio(own, costs[baseline]), entry.most)} |"
+            f"| {entry.name} | {entry.budget:,} | {medians[number]:.0f} "
+            f"| {judged(np.median(own), entry.most)} | {own.min():.2f}–{own.max():.2f} |"
         )
 
 
 def grow(options: argparse.Namespace) -> Iterable[str]:
     short, long = options.budget, 10 * options.budget
-    yield f"| ε-ODEMO, {long:,} evaluations | µs each | of the cost at {short:,} | memory / raw |"
+    yield f"| {long:,} evaluations | µs each | of the cost at {short:,} | memory / raw |"
     yield "| --- | ---: | --- | --- |"
-    for at_once in MOST_OF_PYMOO:
-        for epsilon, label in (EPSILON, ""), (None, ", automatic ε"):
-            settings = {"at_once": at_once, "epsilon": epsilon}
-            at_short, at_long = side_by_side([short, long], **settings)
-            # Tracing every single ask is slow, and they store what batches do.
-            memory = at_once > 1 and memory_over_raw(partial(askodemo, **settings), Zdt1(), long)
-            yield (
-                f"| {at_once} at a time{label} | {at_long:.1f} "
-                f"| {judged(at_long / at_short, MOST_GROWTH)} "
-                f"| {judged(memory, MOST_MEMORY) if memory else ''} |"
-            )
+    for entry in ours(long):
+        at_short, at_long = microseconds([entry._replace(budget=short), entry], 0)
+        # Tracing single asks is slow, and they store what batches do.
+        memory = entry.most == MOST_OF_PYMOO[GENERATION] and memory_over_raw(entry, Zdt1())
+        yield (
+            f"| {entry.name} | {at_long:.0f} | {judged(at_long / at_short, MOST_GROWTH)} "
+            f"| {judged(memory, MOST_MEMORY) if memory else ''} |"
+        )
 
 
 def widen(options: argparse.Namespace) -> Iterable[str]:
@@ -283,11 +281,11 @@ def widen(options: argparse.Namespace) -> Iterable[str]:
     # ε-ODEMO is still in its design of a million rows, so ε-DEMO shows the cost of breeding.
     for name, recipe in ("ε-ODEMO", ao.eps_odemo), ("ε-DEMO", ao.eps_demo):
         for at_once in MOST_OF_PYMOO:
-            run = partial(askodemo, at_once=at_once, epsilon=None, algorithm=recipe)
+            start = partial(askodemo, at_once=at_once, epsilon=None, algorithm=recipe)
+            entry = Entry(f"{name}, {at_once} at a time, automatic ε", start, budget)
             yield (
-                f"| {name}, {at_once} at a time, automatic ε "
-                f"| {microseconds(Entry(name, run, budget), 0, WideDtlz1()):.0f} "
-                f"| {judged(memory_over_raw(run, WideDtlz1(), budget), MOST_MEMORY)} |"
+                f"| {entry.name} | {microseconds([entry], 0, WideDtlz1)[0]:.0f} "
+                f"| {judged(memory_over_raw(entry, WideDtlz1()), MOST_MEMORY)} |"
             )
 
 
@@ -302,8 +300,8 @@ def main() -> int:
     add("--budget", type=positive, default=20_000, help="the targets are set for 20000")
     add("--rounds", type=positive, default=3, help="the median is reported")
     options = parser.parse_args()
-    if options.budget % (TURNS * GENERATION):
-        parser.error(f"--budget must be a multiple of {TURNS * GENERATION}")
+    if options.budget % TURN:
+        parser.error(f"--budget must be a multiple of {TURN}")
     missed = False
     for name in options.tables:
         for line in TABLES[name](options):

@@ -1,7 +1,5 @@
 """ε-MOEA's steady-state population."""
 
-from collections.abc import Iterator
-
 import attrs
 import numpy as np
 
@@ -46,8 +44,11 @@ def _survivors(values: Floats, violation: Floats, draws: list[float]) -> list[in
     All pairs are compared at once. A set of rows is an int with a bit for each.
     """
     size = len(values) - len(draws)
-    no_worse = nowhere_worse(values[size:], values)
-    no_better = nowhere_worse(-values[size:], -values)
+    # Ranks are small, so numpy compares many more of them at a time than floats.
+    kind = np.min_scalar_type(len(values))
+    ranks = np.array([np.sort(column).searchsorted(column) for column in values.T], dtype=kind).T
+    no_worse = nowhere_worse(ranks[size:], ranks)
+    no_better = nowhere_worse(~ranks[size:], ~ranks)
     if violation.any():
         own = violation[size:, None]
         no_worse = np.where(own == violation, no_worse, own < violation)
@@ -57,7 +58,12 @@ def _survivors(values: Floats, violation: Floats, draws: list[float]) -> list[in
     places = rows + [0] * len(draws)
     for newcomer, draw in enumerate(draws):
         if beaten := victims[newcomer] & members:
-            options = sorted([places[row] for row in _rows_in(beaten)])
+            options = []
+            while beaten:
+                row = beaten.bit_length() - 1
+                options.append(places[row])
+                beaten ^= 1 << row
+            options.sort()
             place = options[int(draw * len(options))]
         elif victors[newcomer] & members:
             continue
@@ -73,10 +79,3 @@ def _bit_sets(table: Bools) -> list[int]:
     packed = np.packbits(table, axis=1, bitorder="little")
     as_bytes = packed.view(f"V{packed.shape[1]}").ravel().tolist()
     return [int.from_bytes(row, "little") for row in as_bytes]
-
-
-def _rows_in(bit_set: int) -> Iterator[int]:
-    while bit_set:
-        row = bit_set.bit_length() - 1
-        bit_set ^= 1 << row
-        yield row

@@ -22,8 +22,8 @@ def test_the_objective_is_zdt1_for_a_vector_and_for_rows(overhead):
 
 def test_askodemo_and_pymoo_spend_the_same_budget(overhead):
     single, batched, peer = (overhead.Zdt1() for _ in range(3))
-    overhead.askodemo(single, 200, 0, at_once=1)
-    overhead.askodemo(batched, 200, 0, at_once=100)
-    overhead.pymoo(peer, 200, 0)
-    assert single.calls == {(30,): 200}
-    assert batched.calls == peer.calls == {(100, 30): 2}
+    next(overhead.askodemo(single, 0, at_once=1))
+    next(overhead.askodemo(batched, 0, at_once=100))
+    next(overhead.pymoo(peer, 0))
+    assert single.calls == {(30,): 1000}
+    assert batched.calls == peer.calls == {(100, 30): 10}
