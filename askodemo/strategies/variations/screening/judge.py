@@ -14,6 +14,7 @@ from askodemo.strategies.variations.screening.rays import Rays
 # How many deviations an outcome is taken to spread over, on either side.
 _DOUBTS, _GREAT_DOUBT = (0.15, 0.5), 2.0
 _FIRST_BOLDNESS, _LAST_BOLDNESS, _BOLDNESS_WITHOUT_BUDGET = 0.75, 0.05, 0.25
+_CAUTIOUS_FROM, _MOST_CAUTION = 200, 3.0
 _MARGIN = 0.15
 _TIES = 0.7
 _HOPE = 0.5
@@ -35,13 +36,15 @@ class Judge:
         # Mostly trusting the model wastes few asks, and sometimes doubting it finds what it misses.
         doubtful, wide = rng.random(2) < _boldness(context)
         self._doubt = _GREAT_DOUBT if doubtful else _DOUBTS[rng.integers(len(_DOUBTS))]
+        # A risk to a constraint pays while pieces of the front are still to be found.
+        self._caution = min(max(len(values) / _CAUTIOUS_FROM, 1.0), _MOST_CAUTION)
         if not len(self._front):
             return
         ideal, nadir = self._front.min(axis=0), self._front.max(axis=0)
         extent = extent_of(self._front, values)
         self._reference = nadir + _MARGIN * extent
         # Seen from just past its ends, a front never widens.
-        if wide:
+        if wide or place.at_end:
             self._reference = np.maximum(nadir + extent, values.max(axis=0))
             extent = np.maximum(extent, usual_lag(self._front, values))
         # A best value that comes up again and again is probably as low as the output can go.
@@ -53,7 +56,7 @@ class Judge:
 
     def scores(self, forecast: Forecast) -> tuple[Floats, Ints]:
         """Each row's score, and its niche or -1: rows in one niche compete for the same gain."""
-        scores, niches = forecast.log_chance.copy(), np.full(len(forecast.mean), -1)
+        scores, niches = self._caution * forecast.log_chance, np.full(len(forecast.mean), -1)
         if not len(self._front):
             return scores, niches
         reach = self._doubt * forecast.deviation

@@ -20,10 +20,13 @@ class Neighbourhood(NamedTuple):
     elite: Evaluations
     """The front's members near the centre; while nothing is feasible, the least violating."""
     parents: Evaluations
+    at_end: bool
 
 
-def neighbourhood(history: Evaluations, front: Ints, size: int, context: Context) -> Neighbourhood:
-    """At most `size` results around a lonely member of the front."""
+def neighbourhood(
+    history: Evaluations, front: Ints, size: int, context: Context, at_end: bool = False
+) -> Neighbourhood:
+    """At most `size` results around a lonely member of the front, or the best in an objective."""
     rng = context.rng
     if not len(front):
         front = np.argsort(history.violation, kind="stable")[:3]
@@ -33,7 +36,10 @@ def neighbourhood(history: Evaluations, front: Ints, size: int, context: Context
     rivals = rng.integers(len(front), size=_TOURNAMENT)
     lead = (scaled[None] - scaled[rivals, None]).max(axis=2)
     lead[np.arange(len(rivals)), rivals] = np.inf
-    centre = history.x[front[rivals[lead.min(axis=1).argmax()]]]
+    chosen = rivals[lead.min(axis=1).argmax()]
+    if at_end:
+        chosen = scaled[:, rng.integers(scaled.shape[1])].argmin()
+    centre = history.x[front[chosen]]
     rows, near = around(history.x, centre, size, context)
     elite = rows[:near][np.isin(rows[:near], front)]
     if not len(elite):
@@ -44,7 +50,7 @@ def neighbourhood(history: Evaluations, front: Ints, size: int, context: Context
         behind = -leads(values[others] / scale, scaled)
         best = np.lexsort((behind, history.violation[others]))[: _FEWEST_PARENTS - len(elite)]
         parents = np.concatenate([elite, others[best]])
-    return Neighbourhood(centre, history[rows], history[elite], history[parents])
+    return Neighbourhood(centre, history[rows], history[elite], history[parents], at_end)
 
 
 def around(points: Floats, centre: Floats, size: int, context: Context) -> tuple[Ints, int]:

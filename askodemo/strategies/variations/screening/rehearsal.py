@@ -18,6 +18,7 @@ from askodemo.strategies.variations.screening.stage import first_stage, next_sta
 
 _CHILDREN, _CHILDREN_PER_PICK = 100, 4
 _BREEDERS, _BREEDERS_PER_PICK = 12, 2
+_AT_AN_END = 0.25
 
 
 class Rehearsal(NamedTuple):
@@ -29,7 +30,9 @@ class Rehearsal(NamedTuple):
         self, context: Context, frontier: Frontier, open_asks: Floats, failed: Floats, count: int
     ) -> Floats:
         """Up to `count` points, the most promising first."""
-        place = neighbourhood(context.history, frontier.rows, TRAINING_SIZE, context)
+        # A model of one part of a long front would seldom see its ends.
+        at_end = len(context.history) > TRAINING_SIZE and context.rng.random() < _AT_AN_END
+        place = neighbourhood(context.history, frontier.rows, TRAINING_SIZE, context, at_end)
         forecaster = Forecaster(self.model, context, place, failed)
         judge = Judge(frontier, place, context)
         if len(open_asks):
