@@ -228,7 +228,7 @@ def draw(records: Sequence[Record]) -> Figure:
             axes.set(zlabel="f2")
             axes.view_init(25, 35)
             axes.set_box_aspect(None, zoom=0.85)
-            axes.locator_params(nbins=4)
+            axes.locator_params(nbins=3)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3)
     return figure
 
