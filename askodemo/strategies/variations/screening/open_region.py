@@ -61,7 +61,9 @@ class OpenRegion:
         reaches: Bools = best[:, :1] < upper[0]
         for column in range(1, len(upper)):
             reaches &= best[:, column, None] < upper[column]
-        row, box = np.divmod(np.flatnonzero(reaches), max(len(boxes), 1))
+        hit = np.flatnonzero(reaches.any(axis=0))
+        boxes, upper = boxes[hit], upper[:, hit]
+        row, box = np.divmod(np.flatnonzero(reaches.take(hit, axis=1)), max(len(boxes), 1))
         earlier = np.triu(~self._own)
         lower = np.where(earlier, self._bounders[boxes], -np.inf).max(axis=1).T
         ends = np.stack([np.minimum(np.maximum(lower, floor[:, None]), upper), upper])

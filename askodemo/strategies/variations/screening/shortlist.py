@@ -13,6 +13,7 @@ from askodemo.strategies.variations.screening.judge import Judge
 _HOPELESS, _CROWDED = 7.0, 50.0
 # A pick stays this share of its distance to the nearest result away from other asks.
 _ELBOW_ROOM = 0.25
+_RESCORED = 24
 
 
 class Shortlist(NamedTuple):
@@ -48,15 +49,22 @@ class Shortlist(NamedTuple):
 
         elbow_room = _ELBOW_ROOM * cdist(self.points, results).min(axis=1)
         crowded = (cdist(self.points, open_asks) < elbow_room[:, None]).any(axis=1)
-        scores, picks = self.scores, list[int]()
+        scores, picks = self.scores.copy(), list[int]()
+        stale = np.zeros(len(scores), dtype=bool)
         if count > 1:
             judge.narrow(self.forecast())
-        while len(picks) < min(count, len(scores)):
-            if picks:
-                latest = self.take(np.array(picks[-1:]))
-                judge.expect(latest.forecast())
-                scores = judge.scores(self.forecast())[0]
-                scores[picks] = -np.inf
-                crowded |= cdist(latest.points, self.points)[0] < elbow_room
-            picks.append(int((scores - _CROWDED * crowded).argmax()))
-        return self.points[picks]
+        while True:
+            order = np.argsort(_CROWDED * crowded - scores, kind="stable")
+            # A pick only lowers the others' scores, so the best stale ones alone can win.
+            if stale[order[0]]:
+                rows = order[stale[order]][:_RESCORED]
+                scores[rows], stale[rows] = judge.scores(self.take(rows).forecast())[0], False
+                continue
+            picks.append(int(order[0]))
+            if len(picks) == min(count, len(scores)):
+                return self.points[picks]
+            latest = self.take(order[:1])
+            judge.expect(latest.forecast())
+            crowded |= cdist(latest.points, self.points)[0] < elbow_room
+            stale[:] = True
+            scores[picks], stale[picks] = -np.inf, False
