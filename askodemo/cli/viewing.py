@@ -14,6 +14,7 @@ from askodemo.cli.study_file import is_storage, read_study, storage_as_input
 from askodemo.cli.tables import as_json, design_lines, table_lines
 from askodemo.errors import InvalidInput
 from askodemo.per_objective import PerObjective
+from askodemo.study.output_file import write_text
 from askodemo.study.table import columns_of
 
 _MOST_IDS_SHOWN = 8
@@ -92,7 +93,7 @@ def export(options: Namespace) -> None:
     if output is None:
         write(lines)
         return
-    output.write_text("".join(lines), "utf-8", "backslashreplace", newline="")
+    write_text(list(lines), output)
     say(f"Wrote {counted(len(history), 'row')} to {output}.")
 
 

@@ -6,11 +6,12 @@ import os
 import string
 from importlib import resources
 
-from askodemo.errors import InvalidInput, StorageError, WrongType
+from askodemo.errors import WrongType
 from askodemo.extras import require
 from askodemo.plots.standing import check_results, standings
 from askodemo.report import summary
 from askodemo.report.chart_data import chart_data
+from askodemo.study.output_file import write_text
 from askodemo.study.results import Results
 
 # They share one scope, in this order.
@@ -22,10 +23,6 @@ def write_report(
 ) -> None:
     """Writes one HTML file with a summary, charts and a table of `results`, usually the history."""
     check_results(results)
-    if not isinstance(path, str | os.PathLike):
-        raise WrongType(f"path must be a file's name, not {path!r}")
-    if _is_study(path):
-        raise InvalidInput(f"{os.fspath(path)} is a study; give the report another name")
     if not isinstance(title, str):
         raise WrongType(f"title must be text, not {title!r}")
     plotly = require("plotly.offline", "report").get_plotlyjs()
@@ -44,25 +41,8 @@ def write_report(
         plotly=plotly,
         script="\n".join(_asset(f"{name}.js") for name in _SCRIPTS),
     )
-    _write(page, path)
+    write_text([page], path)
 
 
 def _asset(name: str) -> str:
     return (resources.files("askodemo.report") / "assets" / name).read_text(encoding="utf-8")
-
-
-def _write(page: str, path: str | os.PathLike[str]) -> None:
-    try:
-        with open(path, "w", encoding="utf-8", errors="backslashreplace", newline="") as file:
-            file.write(page)
-    except OSError as error:
-        raise StorageError(f"cannot write {os.fspath(path)}: {error.strerror}") from error
-    except ValueError as error:
-        raise InvalidInput(f"{path!r} cannot be a file's name: {error}") from error
-
-
-def _is_study(path: str | os.PathLike[str]) -> bool:
-    if not (os.path.isfile(path) and os.access(path, os.R_OK)):
-        return False
-    with open(path, "rb") as file:
-        return file.read(15) == b"SQLite format 3"

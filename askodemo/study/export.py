@@ -7,8 +7,8 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from askodemo.errors import InvalidInput, StorageError, WrongType
 from askodemo.problem import Problem
+from askodemo.study.output_file import write_text
 from askodemo.study.table import columns_of
 from askodemo.variables import label_text
 
@@ -26,16 +26,7 @@ _NEEDS_QUOTES = re.compile(r'[,;"\t\r\n]')
 
 def write_csv(results: "Results", path: str | os.PathLike[str]) -> None:
     """Writes every row and column of `results` as UTF-8."""
-    if not isinstance(path, str | os.PathLike):
-        raise WrongType(f"path must be a file's name, not {path!r}")
-    lines = list(csv_lines(columns_of(results), results.problem))
-    try:
-        with open(path, "w", encoding="utf-8", errors="backslashreplace", newline="") as file:
-            file.writelines(lines)
-    except OSError as error:
-        raise StorageError(f"cannot write {os.fspath(path)}: {error.strerror}") from error
-    except ValueError as error:
-        raise InvalidInput(f"{path!r} cannot be a file's name: {error}") from error
+    write_text(list(csv_lines(columns_of(results), results.problem)), path)
 
 
 def csv_lines(

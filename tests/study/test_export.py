@@ -90,3 +90,11 @@ def test_a_bad_path_is_explained(tmp_path):
         history.to_csv(tmp_path / "missing" / "all.csv")
     with pytest.raises(ao.WrongType):
         history.to_csv(1)
+
+
+def test_a_study_is_not_written_over(path):
+    with ao.Optimizer(ao.Problem.from_bounds([0], [1]), storage=path) as optimizer:
+        optimizer.add([0.5], [1, 2])
+    with pytest.raises(ao.InvalidInput, match="is a study"):
+        ao.load(path).to_csv(path)
+    assert len(ao.load(path)) == 1
