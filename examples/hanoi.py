@@ -10,7 +10,7 @@ import askodemo as ao
 from askodemo import plots
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("--budget", type=int, default=3000, help="how many simulations")
+parser.add_argument("--budget", type=int, default=1000, help="how many simulations")
 parser.add_argument("--seed", type=int, default=1)
 parser.add_argument("--plot", type=Path, default=Path("hanoi.png"))
 options = parser.parse_args()
