@@ -109,7 +109,16 @@ class InitializerWatcher(Watcher[Initializer]):
         return self._watch(returns.design_size, context)
 
     def design(self, context: Context, count: int) -> Floats:
-        return self._propose(lambda part, seen: returns.design(part, seen, count), context).points
+        points = self._propose(lambda part, seen: returns.design(part, seen, count), context).points
+        if getattr(self._part, "works_ahead", False):
+            none, rng = context.history[:0], np.random.default_rng(0)
+            blind = attrs.evolve(context, history=none, population=none, archive=none, rng=rng)
+            if not np.array_equal(returns.design(self._part, blind, count).points, points):
+                raise BrokenRule(
+                    "working ahead",
+                    "its rows depend on the results or on context.rng; remove works_ahead",
+                )
+        return points
 
 
 class VariationWatcher(Watcher[Variation]):

@@ -168,6 +168,25 @@ def test_a_design_that_starts_over_and_children_that_copy_are_found():
         check_variation(Proposer(lambda c, n: c.population.x[:n]))
 
 
+def design_from_the_seed(context, count):
+    rows = np.random.default_rng(context.seed).random((100, context.dimension))
+    return rows[context.ask_number :][:count]
+
+
+def design_from_the_results(context, count):
+    return design_from_the_seed(context, count) / (1 + len(context.history))
+
+
+@pytest.mark.parametrize("design", [uniform, design_from_the_results])
+def test_a_design_that_works_ahead_must_follow_from_the_seed_alone(design):
+    honest, part = Proposer(design_from_the_seed), Proposer(design)
+    check_initializer(part)
+    honest.works_ahead = part.works_ahead = True
+    check_initializer(honest)
+    with pytest.raises(ao.PartError, match="'working ahead'"):
+        check_initializer(part)
+
+
 def test_a_grouped_population_must_not_depend_on_the_archive_of_the_moment():
     part = Keeper(
         lambda c, pool: pool[np.isin(pool.ids, [*c.population.ids, *c.archive.ids])], True
