@@ -105,6 +105,7 @@ __all__ = [
     "StorageError",
     "StudyInUse",
     "StudyMismatch",
+    "Told",
     "UnknownCandidate",
     "Variation",
     "WrongLength",
@@ -125,6 +126,7 @@ __all__ = [
 # These load on first use, so that a user's own loop imports no more than it needs.
 _HOMES = {
     "Command": "running",
+    "Told": "csv_import",
     "after_seconds": "running",
     "after_stall": "running",
     "run": "running",
@@ -133,7 +135,7 @@ _HOMES = {
 }
 
 if TYPE_CHECKING:
-    from askodemo.csv_import import tell_csv
+    from askodemo.csv_import import Told, tell_csv
     from askodemo.report import write_report
     from askodemo.running import Command, after_seconds, after_stall, run
 else:

@@ -7,13 +7,12 @@ from pathlib import Path
 import attrs
 
 import askodemo as ao
-from askodemo.csv_import.telling import Told
 
 PINNED = Path(__file__).with_suffix(".txt")
 MODULES = ["", ".plots", ".testing", ".gest", ".problems", ".indicators"]
 ROLES = ao.Initializer, ao.Variation, ao.Archive, ao.PopulationUpdate, ao.Model
 # Users are handed these and never make one, so their constructors are free to change.
-HANDED_OUT = ao.Batch, ao.Candidate, ao.Context, ao.Evaluations, ao.Results, Told
+HANDED_OUT = ao.Batch, ao.Candidate, ao.Context, ao.Evaluations, ao.Results, ao.Told
 # What only the package itself calls on variables, constraints and its own parts.
 INTERNAL = {"encode", "decode", "interval"}
 HOOKS = {"check", "origin", "takes_groups", "works_ahead", "box_size", "tune"}
@@ -51,7 +50,7 @@ def members_of(kind):
 
 def public_face():
     """Each name as it is called, with its members."""
-    for name, value in [*public_names(), ("Told", Told)]:
+    for name, value in public_names():
         if not isinstance(value, type):
             yield name + arguments_of(value) if callable(value) else name, []
         elif issubclass(value, Exception):

@@ -52,7 +52,8 @@ def own_loop() -> ao.Results:
         assert_type((study.done, study.budget, study.seed), tuple[bool, int | None, int])
         print(study.problem.outputs, study.algorithm, study.front(), study.archive().epsilon)
         study.history().to_csv("history.csv")
-        assert_type(ao.tell_csv(study, "history.csv").known, int)
+        told: ao.Told = ao.tell_csv(study, "history.csv")
+        assert_type(told.known, int)
     return ao.load("a.db")
 
 
