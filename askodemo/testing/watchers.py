@@ -110,15 +110,30 @@ class InitializerWatcher(Watcher[Initializer]):
 
     def design(self, context: Context, count: int) -> Floats:
         points = self._propose(lambda part, seen: returns.design(part, seen, count), context).points
+        if not context.ask_number and count > 1 and np.ptp(points, axis=0).any():
+            self._check_cursor(context, count // 2)
         if getattr(self._part, "works_ahead", False):
-            none, rng = context.history[:0], np.random.default_rng(0)
-            blind = attrs.evolve(context, history=none, population=none, archive=none, rng=rng)
-            if not np.array_equal(returns.design(self._part, blind, count).points, points):
-                raise BrokenRule(
-                    "working ahead",
-                    "its rows depend on the results or on context.rng; remove works_ahead",
-                )
+            self._check_blind(context, points)
         return points
+
+    def _check_cursor(self, context: Context, half: int) -> None:
+        """A short design is over in one ask, so the study alone would not show it starting over."""
+        rng = np.random.default_rng(0)
+        first, second = (
+            returns.design(self._part, attrs.evolve(context, ask_number=start, rng=rng), half)
+            for start in (0, half)
+        )
+        if np.array_equal(first.points, second.points):
+            raise BrokenRule("new points", "its design starts over; go on from context.ask_number")
+
+    def _check_blind(self, context: Context, points: Floats) -> None:
+        none, rng = context.history[:0], np.random.default_rng(0)
+        blind = attrs.evolve(context, history=none, population=none, archive=none, rng=rng)
+        if not np.array_equal(returns.design(self._part, blind, len(points)).points, points):
+            raise BrokenRule(
+                "working ahead",
+                "its rows depend on the results or on context.rng; remove works_ahead",
+            )
 
 
 class VariationWatcher(Watcher[Variation]):

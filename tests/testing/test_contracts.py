@@ -168,6 +168,14 @@ def test_a_design_that_starts_over_and_children_that_copy_are_found():
         check_variation(Proposer(lambda c, n: c.population.x[:n]))
 
 
+@pytest.mark.parametrize("steps", [lambda n: np.linspace(0, 1, 6)[:n], lambda n: np.arange(n) / n])
+def test_a_short_design_that_ignores_the_cursor_is_found(steps):
+    part = Proposer(lambda c, n: steps(n)[:, None].repeat(c.dimension, axis=1))
+    part.design_size = lambda context: 6
+    with pytest.raises(ao.PartError, match="starts over"):
+        check_initializer(part)
+
+
 def design_from_the_seed(context, count):
     rows = np.random.default_rng(context.seed).random((100, context.dimension))
     return rows[context.ask_number :][:count]
