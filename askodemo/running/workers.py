@@ -7,6 +7,8 @@ pool does both, but ends only the worker, not the simulator that the worker star
 
 import contextlib
 import faulthandler
+import io
+import marshal
 import os
 import pickle
 import signal
@@ -16,6 +18,7 @@ import time
 from collections.abc import Iterator
 from multiprocessing import Pipe, resource_tracker
 from multiprocessing.connection import Connection
+from types import CodeType
 
 import cloudpickle  # type: ignore[import-untyped]
 from loky.backend.process import LokyProcess  # type: ignore[import-untyped]
@@ -35,13 +38,13 @@ class WorkerProcesses:
 
     def __init__(self, evaluate: Evaluate, timeout: float | None) -> None:
         try:
-            self._pickled: bytes = cloudpickle.dumps(evaluate)
+            _Pickler(pickled := io.BytesIO()).dump(evaluate)
         except Exception as error:
             raise WrongType(
                 f"evaluate cannot be sent to a worker process ({error}); make that object inside "
                 "evaluate, or stay in this process with executor=ThreadPoolExecutor()"
             ) from error
-        self._timeout = timeout
+        self._pickled, self._timeout = pickled.getvalue(), timeout
         self._by_thread: dict[int, _Worker] = {}
 
     def __call__(self, candidate: Candidate) -> object:
@@ -75,6 +78,15 @@ class WorkerProcesses:
             time.sleep(0.005)
         for worker in workers:
             worker.end()
+
+
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    """Keeps the file name in a function's code, which cloudpickle drops and a traceback needs."""
+
+    def reducer_override(self, value: object) -> object:
+        if isinstance(value, CodeType):
+            return marshal.loads, (marshal.dumps(value),)
+        return super().reducer_override(value)
 
 
 class _Worker:

@@ -21,6 +21,14 @@ def test_lambdas_run_in_as_many_lasting_processes_as_workers():
     assert not any(alive(int(pid)) for pid in set(history["pid"]))
 
 
+def test_a_failure_names_the_file_and_line_of_a_function_sent_by_value():
+    optimizer = study(1)
+    ao.run(optimizer, lambda c: 1 / 0)
+    (reason,) = optimizer.history().reason
+    assert __file__ in reason
+    assert "lambda c: 1 / 0" in reason
+
+
 def test_notebook_functions_need_no_file_and_no_main_guard():
     cell = """
 import askodemo as ao
