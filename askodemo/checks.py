@@ -73,8 +73,12 @@ def listed(values: Any, what: str) -> list[Any]:
     raise WrongType(f"{what} must be a list, not {reprlib.repr(values)}")
 
 
+def closest(name: object, known: Iterable[object]) -> list[object]:
+    """The known name that is most like this one, if any is close."""
+    by_folded = {str(other).casefold(): other for other in known}
+    return [by_folded[key] for key in difflib.get_close_matches(str(name).casefold(), by_folded, 1)]
+
+
 def suggestion(name: object, known: Iterable[object]) -> str:
     """A hint for the end of an error message, if a known name is close."""
-    by_folded = {str(other).casefold(): other for other in known}
-    close = difflib.get_close_matches(str(name).casefold(), by_folded, n=1)
-    return f" (did you mean {by_folded[close[0]]!r}?)" if close else ""
+    return "".join(f" (did you mean {other!r}?)" for other in closest(name, known))

@@ -45,6 +45,12 @@ class Problem:
         )
         if not self.variables or not self.objectives:
             raise InvalidInput("a problem needs at least one variable and one objective")
+        for name in self.constraints:
+            if name in self.variables:
+                raise InvalidInput(
+                    f"the constraint {name!r} is a variable; set its bounds instead, "
+                    "or give the output another name"
+                )
         _check_names([*self.variables, *self.outputs])
         _check_kinds(self.variables, Variable, "variable", "Real, Integer, Ordinal or Choice")
         _check_kinds(self.constraints, Constraint, "constraint", "AtMost, AtLeast or Between")

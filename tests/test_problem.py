@@ -47,6 +47,7 @@ def test_a_problem_is_a_value_in_which_order_counts():
         ({"constraints": {"g": 0}}, "constraint 'g' must be an ao.AtMost"),
         ({"constraints": {"F": ao.AtMost(0)}}, "'f' and 'F' clash"),
         ({"objectives": {"x": "min"}}, "clash"),
+        ({"constraints": {"x": ao.AtMost(0)}}, "'x' is a variable; set its bounds"),
         ({"variables": {"Status": UNIT}}, "reserved"),
         ({"variables": {"_kind": UNIT}}, "reserved"),
         ({"variables": {"x ": UNIT}}, "printable"),

@@ -76,7 +76,8 @@ class Study:
             except ao.StudyMismatch as error:
                 raise ao.StudyMismatch(
                     f"{self.path} no longer fits {self.storage}: {error}\n"
-                    "From the shell: `export` the .db, name another storage, and `tell` the export."
+                    "From the shell, name another storage. To carry results over, `export` the old "
+                    ".db, make its columns match the study file, and `tell` it."
                 ) from None
 
     def command(self) -> "tuple[ao.Command, Simulator]":
@@ -88,6 +89,22 @@ class Study:
         with _at(f"{self.path}: [simulator]"), contextlib.chdir(self.path.parent):
             command = ao.Command(self.simulator.args, **self.simulator.options)
             return command.for_problem(self.problem), self.simulator
+
+    def simulator_reads(self, path: Path) -> bool:
+        """Whether this is an existing file that the command names, or that is copied for it."""
+        if self.simulator is None or not path.is_file():
+            return False
+        named = [self.simulator.options.get(key) for key in ("files", "templates")]
+        copied = [name for names in named if isinstance(names, list) for name in names]
+
+        def place(name: object) -> Path:
+            text = os.path.expanduser(str(name).replace("\0", ""))
+            return Path(os.path.realpath(self.path.parent / text))
+
+        target = path.resolve()
+        return target in map(place, self.simulator.args) or any(
+            target.is_relative_to(place(name)) for name in copied
+        )
 
 
 @contextlib.contextmanager
@@ -119,6 +136,9 @@ def read_study(path: Path) -> Study:
         )
     content = read_toml(path)
     with _at(str(path)):
+        for key in "command", *COMMAND_KEYS, *RUN_KEYS:
+            if key in content:
+                raise InvalidInput(f"{key} stands above the first [table]; move it to [simulator]")
         _check_keys(content, [*SETTINGS, *TABLES])
         tables = {name: _table(content.get(name, {}), name) for name in TABLES}
         for name in "variables", "objectives":

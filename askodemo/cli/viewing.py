@@ -78,7 +78,7 @@ def pick(options: Namespace) -> None:
         values = designs[name]
         if len(designs) and not holds(values, limit).any():
             raise InvalidInput(
-                f"no design has {wish}: among the {len(designs)} left on the front it runs "
+                f"no design on the front has {wish}: among the {len(designs)} left it runs "
                 f"from {values.min():g} to {values.max():g}; loosen a limit"
             )
         designs = designs[holds(values, limit)]
@@ -119,6 +119,8 @@ def _history(path: Path, output: Path | None = None) -> ao.Results:
     storage = path if study is None else study.storage
     if output is not None:
         _check_output(output, path, storage)
+        if study is not None and study.simulator_reads(output):
+            raise InvalidInput(f"-o {output} is a file of the simulator; choose another name")
     if study is not None and not (storage.exists() and storage.stat().st_size):
         return ao.Optimizer(study.problem, budget=study.budget).history()
     with storage_as_input():
@@ -131,6 +133,8 @@ def _history(path: Path, output: Path | None = None) -> ao.Results:
 def _check_output(output: Path, *inputs: Path) -> None:
     if os.path.realpath(output) in map(os.path.realpath, inputs) or is_storage(output):
         raise InvalidInput(f"-o {output} would overwrite a study; choose another name")
+    if output.suffix.lower() in (".xlsx", ".xls", ".ods"):
+        raise InvalidInput(f"-o {output} names a workbook; spreadsheets open an export as .csv")
     if output.is_dir() or not output.parent.is_dir():
         raise InvalidInput(f"-o {output} must name a file in a folder that exists")
 

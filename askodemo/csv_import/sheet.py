@@ -52,11 +52,14 @@ class Sheet:
         for name in names:
             if name not in self.columns:
                 longer = [other for other in self.others if folded(other).startswith(folded(name))]
-                hint = f" (did you mean {longer[0]!r}?)" if longer else ""
-                raise self.header_error(
-                    f"there is no {self._column(name)}"
-                    f"{hint or checks.suggestion(name, self.others)}; {why}"
+                close = longer or checks.closest(name, self.others)
+                fix = (
+                    "write the name alone, and values in the study's unit"
+                    if longer
+                    else "rename it"
                 )
+                hint = f" (if {close[0]!r} is meant, {fix})" if close else ""
+                raise self.header_error(f"there is no {self._column(name)}{hint}; {why}")
 
     def _column(self, name: str) -> str:
         return f"{'column' if self.header_line else 'value for'} {name!r}"

@@ -155,7 +155,8 @@ class _Teller:
             if not numeral.is_rounding_of(value):
                 cause = (
                     f"candidate {id} has the result {value!r} in {source}, not {numeral.text}; "
-                    "a result is never overwritten, but a row without its id adds a replicate"
+                    "a result is never overwritten. A row without its id adds a replicate; "
+                    "to correct a mistake, tell an edited export to a new study"
                 )
                 raise records.sheet.error(row, name, cause, ConflictingResult)
 

@@ -81,5 +81,6 @@ def _conflict(history: History, id: int, earlier: list[float], other: str) -> Co
     named = dict(zip(history.problem.outputs, earlier, strict=True))
     return ConflictingResult(
         f"candidate {id} has the result {named} and cannot take {other}; "
-        "to record a replicate, use add(params, values)"
+        "to record a replicate, use add(params, values); "
+        "to correct a mistake, tell an edited export to a new study"
     )

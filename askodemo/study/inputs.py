@@ -55,6 +55,11 @@ def read_ids(history: History, candidates: object) -> list[int]:
         return ids
     if is_one(candidates):
         return [read_id(history, candidates)]
+    if isinstance(candidates, Mapping):
+        raise WrongType(
+            f"the first argument must be a candidate or its id, not {reprlib.repr(candidates)}; "
+            "for a point that was not asked, use add(params, values)"
+        )
     return [read_id(history, each) for each in checks.listed(candidates, "candidates")]
 
 

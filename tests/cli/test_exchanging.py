@@ -83,7 +83,8 @@ def test_tell_takes_one_result_or_failure_from_its_arguments(cli, study):
         ("--failed why", "needs the --id"),
         ("--id 1", "either results"),
         ("--id 1 cost=1 gain=2 --failed why", "either results"),
-        ("--id 1 cost=1 gian=2", "no value for 'gain' (did you mean 'gian'?)"),
+        ("--id 1 cost=1 gain(dB)=2", "(if 'gain(dB)' is meant, write the name alone"),
+        ("--id 1 cost=1 gian=2", "no value for 'gain' (if 'gian' is meant, rename it)"),
         ("--id 1 cost=1 gain=", "takes NAME=VALUE"),
         ("--id 1 cost=1,234 gain=2.5", "can mean 1.234 or 1234"),
         ("--id 1 cost=1 gain=2 x=7", "candidate 1 has"),
@@ -117,3 +118,15 @@ def test_retry_queues_the_failed_or_the_given_under_their_ids(cli, study):
     assert "no candidate 6" in cli("retry", study, 6, code=2).err
     cli("retry", study, 5)
     assert ids(cli("ask", study, "-n", 6)) == [5]
+
+
+def test_an_edited_export_corrects_a_mistyped_result(cli, study, edit):
+    first, _ = cli("ask", study, "-n", 2).rows
+    cli("tell", study, "--id", 0, "cost=20.5", "gain=1")
+    assert "edited export" in cli("tell", study, "--id", 0, "cost=205", "gain=1", code=2).err
+    cli("export", study, "-o", "history.csv")
+    edit(study.with_name("history.csv"), "20.5", "205")
+    edit(study, "seed = 1", 'seed = 1\nstorage = "second.db"')
+    cli("tell", study, "history.csv")
+    assert [row["cost"] for row in cli("export", study).rows] == ["205.0"]
+    assert first["x"] not in [row["x"] for row in cli("ask", study, "-n", 6).rows]

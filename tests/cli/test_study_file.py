@@ -79,6 +79,7 @@ def test_every_option_of_command_has_its_key():
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
+        ("budget", "workers", "workers stands above the first [table]; move it to [simulator]"),
         ("budget", "bugdet", "unknown key 'bugdet' (did you mean 'budget'?)"),
         ("[objectives]", "[objective]", "did you mean 'objectives'?"),
         ("log =", "logg =", "variable 'rc': unknown key 'logg' (did you mean 'log'?)"),

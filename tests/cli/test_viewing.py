@@ -69,7 +69,7 @@ def test_pick_weighs_and_narrows(cli, running, arguments, id):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ("pick --at-least gain=11", "no design has gain at least 11: among the 4 left"),
+        ("pick --at-least gain=11", "on the front has gain at least 11: among the 4 left"),
         ("pick --weights gian=1", "did you mean 'gain'?"),
         ("pick --weights gain=1 gain=2", "twice"),
         ("pick --weights gain=-1", "weights must be 0 or more"),
@@ -78,6 +78,9 @@ def test_pick_weighs_and_narrows(cli, running, arguments, id):
         ("front --epsilon 0", "epsilon"),
         ("front --epsilon cost=1", "gain"),
         ("export -o study.db", "would overwrite a study"),
+        ("report -o simulator.sh", "is a file of the simulator"),
+        ("export -o ./simulator.sh", "is a file of the simulator"),
+        ("export -o results.XLSX", "names a workbook"),
         ("report -o study.toml", "would overwrite a study"),
         ("report -o gone/report.html", "a folder that exists"),
     ],

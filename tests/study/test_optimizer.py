@@ -311,3 +311,9 @@ def test_an_array_of_results_is_taken_as_its_rows_are():
         return table(optimizer.history()), optimizer.ask(3).x.tolist(), len(optimizer.pending)
 
     assert outcome(np.asarray) == outcome(np.ndarray.tolist)
+
+
+def test_params_in_place_of_a_candidate_point_to_add():
+    optimizer = ao.Optimizer(ao.Problem.from_bounds([0], [1]), ao.eps_demo())
+    with pytest.raises(ao.WrongType, match=r"a candidate or its id.*add\(params, values\)"):
+        optimizer.tell(optimizer.ask().params, [1, 2])
