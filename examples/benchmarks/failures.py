@@ -18,12 +18,13 @@ from .efficiency.tasks import load_task
 from .jobs import Record, positive, run_missing
 
 BUDGET, LAST = 200, 100
-# Where each problem fails, in the unit cube. Its front lies clear of that region.
+# Where each problem fails, in the unit cube. Only the last region covers a part of the front.
 REGIONS = {
     "re:RE21": lambda x: x[2] > 2 / 3,
     "coco:2:5:1": lambda x: np.abs(2 * x - 1).max() > (2 / 3) ** (1 / len(x)),
     "pymoo:wfg4:6:2": lambda x: x[4] + x[5] > 2 - (2 / 3) ** 0.5,
     "pymoo:dtlz2:7:3": lambda x: abs(x[6] - 0.5) > 1 / 3,
+    "re:RE37": lambda x: x[0] + x[1] > 2 - (2 / 3) ** 0.5,
 }
 
 

@@ -58,7 +58,7 @@ class Forecaster:
         if self._failure is not None:
             failing, doubt = self._checked(self._failure, x)
             log_chance += _FAILURE_AVERSION * _log_chance_below_zero(failing, doubt)
-            log_chance[failing > 0] -= _VETO
+            log_chance[failing + doubt > 0] -= _VETO
         return Forecast(mean, deviation, log_chance)
 
     def _checked(self, predictor: Predictor, x: Floats) -> Floats:

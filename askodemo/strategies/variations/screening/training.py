@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from askodemo.arrays import Floats
+from askodemo.arrays import Bools, Floats
 from askodemo.strategies.checkpoints import last_checkpoint
 from askodemo.strategies.context import Context
 from askodemo.strategies.evaluations import Evaluations
@@ -35,11 +35,29 @@ def outputs_of(rows: Evaluations) -> Floats:
 def failure_data(
     done: Floats, failed: Floats, centre: Floats, size: int, context: Context
 ) -> tuple[Floats, Floats]:
-    """Points around the centre, with an output of 1 where they failed and -1 where they did not."""
+    """Points around the centre, with an output that is above 0 where they failed."""
     failed = failed[around(failed, centre, size // 2, context)[0]]
     done = done[around(done, centre, size - len(failed), context)[0]]
-    outputs = np.repeat([-1.0, 1.0], [len(done), len(failed)])
-    return features(np.concatenate([done, failed]), context), outputs
+    x = features(np.concatenate([done, failed]), context)
+    return x, depth_in_failure(x, np.arange(len(x)) >= len(done))
+
+
+def depth_in_failure(x: Floats, failed: Bools) -> Floats:
+    """Where failures form a region, the signed distance to the other side. Else 1 and -1.
+
+    A step at a region's edge would be tuned to lengths so short that no failure warns of the next.
+    Scattered failures keep the step, since distances would wall off all the space around them.
+    """
+    from scipy.spatial.distance import cdist
+
+    distances = cdist(x, x)
+    np.fill_diagonal(distances, np.inf)
+    to_failure, to_result = distances[:, failed].min(axis=1), distances[:, ~failed].min(axis=1)
+    clustered = np.count_nonzero((to_failure < to_result)[failed])
+    by_chance = failed.sum() * failed.mean()
+    if clustered > by_chance + 2 * np.sqrt(by_chance * (1 - failed.mean())):
+        return np.where(failed, to_result, -to_failure)
+    return np.where(failed, 1.0, -1.0)
 
 
 def tuned_for_output(model: Model, column: int, context: Context) -> Model:
