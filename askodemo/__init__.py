@@ -45,6 +45,7 @@ from askodemo.strategies.roles import (
 from askodemo.strategies.variations.differences import DifferenceSteps
 from askodemo.strategies.variations.differential import DifferentialEvolution
 from askodemo.strategies.variations.exploration import Exploration
+from askodemo.strategies.variations.handover import Handover
 from askodemo.strategies.variations.portfolio import Portfolio
 from askodemo.strategies.variations.screening.variation import Screening
 from askodemo.strategies.variations.simulated_binary import SimulatedBinaryCrossover
@@ -80,6 +81,7 @@ __all__ = [
     "Exploration",
     "FailureStreak",
     "GaussianProcess",
+    "Handover",
     "Initializer",
     "Integer",
     "InvalidInput",

@@ -126,7 +126,8 @@ def algorithms() -> None:
     models: list[ao.Model] = [Mean(), ao.GaussianProcess()]
 
     screened = ao.Exploration(ao.Screening(ao.Portfolio(moves), models[0]), share=0.1)
-    own = ao.Algorithm(initializers[0], screened, archives[0], updates[0])
+    in_turn = ao.Handover(screened, moves[0], after=10)
+    own = ao.Algorithm(initializers[0], in_turn, archives[0], updates[0])
     named = [ao.auto(model=None), ao.eps_odemo(0.1), ao.eps_omoea({"f0": 1, "f1": 2})]
     for algorithm in own, attrs.evolve(ao.auto(), variation=Nudge()), *named:
         study = ao.Optimizer(PLANE, algorithm)

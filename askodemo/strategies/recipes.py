@@ -10,10 +10,11 @@ from askodemo.strategies.initializers.uniform import RandomInitializer
 from askodemo.strategies.models.gaussian_process import GaussianProcess
 from askodemo.strategies.models.protocol import Model
 from askodemo.strategies.populations.dominance_replacement import DominanceReplacement
-from askodemo.strategies.roles import Algorithm
+from askodemo.strategies.roles import Algorithm, Variation
 from askodemo.strategies.variations.differences import DifferenceSteps
 from askodemo.strategies.variations.differential import DifferentialEvolution
 from askodemo.strategies.variations.exploration import Exploration
+from askodemo.strategies.variations.handover import Handover
 from askodemo.strategies.variations.portfolio import Portfolio
 from askodemo.strategies.variations.screening.variation import Screening
 from askodemo.strategies.variations.simulated_binary import SimulatedBinaryCrossover
@@ -54,11 +55,12 @@ def auto(
     steps = RandomSteps(), DifferenceSteps()
     swaps = DifferentialEvolution(1.0, 0.1, "binomial", "clip")
     classics = DifferentialEvolution(), SimulatedBinaryCrossover()
-    variation = Portfolio([*steps, swaps, *classics], weights=[1, 1, 1, 1, 2])
+    plain = Portfolio([*steps, swaps, *classics], weights=[1, 1, 1, 1, 2])
+    variation: Variation = plain
     if model is not None:
         deep = Screening(Portfolio(steps), model, rounds=8)
         shallow = Screening(Portfolio([*steps, swaps]), model, rounds=1)
-        variation = Portfolio([deep, shallow, variation], weights=[90, 8, 2])
+        variation = Handover(Portfolio([deep, shallow, plain], weights=[90, 8, 2]), plain)
     return Algorithm(
         initializer=SpaceFillingInitializer(),
         variation=Exploration(variation),

@@ -16,7 +16,9 @@ def without(is_unwanted: Callable[[ao.Variation], bool], epsilon=None) -> ao.Alg
             pairs = zip(part.variations, part.weights or [1] * len(part.variations), strict=True)
             kept = [(pruned(each), weight) for each, weight in pairs if not is_unwanted(each)]
             return ao.Portfolio(*zip(*kept, strict=True))
-        if isinstance(part, ao.Exploration | ao.Screening):
+        if isinstance(part, ao.Handover):
+            part = attrs.evolve(part, successor=pruned(part.successor))
+        if isinstance(part, ao.Exploration | ao.Handover | ao.Screening):
             inner = pruned(part.variation)
             return inner if is_unwanted(part) else attrs.evolve(part, variation=inner)
         return part
@@ -35,6 +37,7 @@ _ORIGINS = {
     "steps": "steps",
     "differences": "differences",
     "exploration": "exploration",
+    "handover": "handover",
 }
 CONFIGURATIONS: dict[str, Callable[..., ao.Algorithm]] = {
     "auto": ao.auto,

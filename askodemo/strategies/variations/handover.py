@@ -1,0 +1,41 @@
+"""One variation that gives way to another as a study grows long."""
+
+import attrs
+import numpy as np
+
+from askodemo.strategies import fields, returns
+from askodemo.strategies.context import Context
+from askodemo.strategies.roles import Children, Variation, check_part, require_role
+
+
+@attrs.frozen
+class Handover:
+    """Breeds with `variation` for `after` answers, and from then on ever more with `successor`.
+
+    At twice as many answers, `variation` keeps a quarter of the asks. A `Portfolio` would not let
+    go of a model that polishes a local front, since each polished point enters the archive.
+    """
+
+    variation: Variation
+    successor: Variation
+    after: int = attrs.field(default=2500, validator=fields.count())
+    origin = "handover"
+
+    def __attrs_post_init__(self) -> None:
+        require_role(self.variation, Variation, "Handover's variation")
+        require_role(self.successor, Variation, "Handover's successor")
+
+    def check(self, context: Context) -> None:
+        check_part(self.variation, context)
+        check_part(self.successor, context)
+
+    def breed(self, context: Context, count: int) -> Children:
+        answers, kept = len(context.history), count
+        if answers > self.after:
+            kept = int(context.rng.binomial(count, (self.after / answers) ** 2))
+        shares = (self.variation, kept), (self.successor, count - kept)
+        points, parents, origins = zip(
+            *(returns.breed(part, context, share) for part, share in shares if share), strict=True
+        )
+        names = [name for each in origins for name in each]
+        return Children(np.concatenate(points), np.concatenate(parents), names)
