@@ -55,9 +55,10 @@ def depth_in_failure(x: Floats, failed: Bools) -> Floats:
     to_failure, to_result = distances[:, failed].min(axis=1), distances[:, ~failed].min(axis=1)
     clustered = np.count_nonzero((to_failure < to_result)[failed])
     by_chance = failed.sum() * failed.mean()
-    if clustered > by_chance + 2 * np.sqrt(by_chance * (1 - failed.mean())):
-        return np.where(failed, to_result, -to_failure)
-    return np.where(failed, 1.0, -1.0)
+    if clustered <= by_chance + 2 * np.sqrt(by_chance * (1 - failed.mean())):
+        to_result = to_failure = 1.0
+    depth: Floats = np.where(failed, to_result, -to_failure)
+    return depth
 
 
 def tuned_for_output(model: Model, column: int, context: Context) -> Model:
