@@ -94,4 +94,5 @@ def _unrefuted(pairs: Floats) -> Ints:
     """All non-dominated positions and few others, ascending, by a sort far quicker than lexsort."""
     order = pairs[:, 0].argsort()
     second = pairs[:, 1].take(order)
-    return np.sort(order[second == np.minimum.accumulate(second)])
+    positions: Ints = np.sort(order[second == np.minimum.accumulate(second)])
+    return positions

@@ -90,7 +90,8 @@ def _draw(
 ) -> "list[Artist]":
     handles: list[Artist] = []
     if boxes:
-        ids = np.tile([results.ids.min(), results.ids.max()], (len(boxes[names[-1]]), 1))
+        span = np.array([results.ids.min(), results.ids.max()], dtype=float)
+        ids = np.tile(span, (len(boxes[names[-1]]), 1))
         outlines = _outlines([boxes.get(name, ids) for name in names])
         handles += ax.plot(*outlines, color="0.25", linewidth=0.6, label="ε-box", zorder=2.5)
     for standing, marker in _MARKERS.items():

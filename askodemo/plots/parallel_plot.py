@@ -77,7 +77,7 @@ def _draw_axis(ax: "Axes", place: int, results: Results, name: str) -> Floats:
     if not len(results):
         return np.zeros(0)
     values, ticks = _values_and_ticks(results, name)
-    low, high = values.min(), values.max()
+    low, high = float(values.min()), float(values.max())
     if isinstance(results.problem.variables.get(name), Choice):
         low, high = -0.5, max(high, *ticks) + 0.5
     if low == high:
@@ -156,7 +156,7 @@ def _draw_lines(ax: "Axes", heights: Floats, masks: dict[str, Bools]) -> "list[A
         if standing == "front":
             # Viridis, without the yellow that is lost on white.
             ranks = np.unique(heights[rows, 0], return_inverse=True)[1]
-            shades = colormaps["viridis"](0.85 * ranks / max(ranks.max(), 1))
+            shades = colormaps["viridis"](0.85 * ranks / ranks.max(initial=1))
             width, alpha = (1.2, 0.8) if rows.sum() <= _MOST_BOLD_LINES else (0.7, 0.5)
             collection.set(color=shades, linewidth=width, alpha=alpha, zorder=3)
         else:
