@@ -51,6 +51,15 @@ def breed(variation: Variation, context: Context, count: int) -> Brood:
     return Brood(points, parents, _origins(variation, "breed", children.origin, count))
 
 
+def joined(broods: Sequence[Brood]) -> Children:
+    """What a variation returns that has shared its children out among others."""
+    return Children(
+        np.concatenate([brood.points for brood in broods]),
+        np.concatenate([brood.parents for brood in broods]),
+        [origin for brood in broods for origin in brood.origins],
+    )
+
+
 def members(part: object, method: str, table: object, columns: Columns) -> Evaluations:
     if not isinstance(table, Evaluations) or not fetches_from(table, columns):
         wanted = f"a selection from the context's tables, not {reprlib.repr(table)}"

@@ -49,13 +49,12 @@ class Exploration:
         # Polishing a local front can pass for progress for ever.
         age = min(math.log10(max(answers / _LONG_STUDY, 1.0)), _MOST_BY_AGE)
         far = int(context.rng.binomial(count, self.share * max(stall, age)))
-        points = _jumps(context, far) if far else np.empty((0, context.dimension))
-        parents, origins = [-1] * far, [self.origin] * far
+        broods = []
+        if far:
+            broods.append(returns.Brood(_jumps(context, far), [-1] * far, [self.origin] * far))
         if far < count:
-            brood = returns.breed(self.variation, context, count - far)
-            points = np.concatenate([points, brood.points])
-            parents, origins = [*parents, *brood.parents], [*origins, *brood.origins]
-        return Children(points, np.array(parents), origins)
+            broods.append(returns.breed(self.variation, context, count - far))
+        return returns.joined(broods)
 
 
 def _jumps(context: Context, count: int) -> Floats:

@@ -1,7 +1,6 @@
 """One variation that gives way to another as a study grows long."""
 
 import attrs
-import numpy as np
 
 from askodemo.strategies import fields, returns
 from askodemo.strategies.context import Context
@@ -34,8 +33,5 @@ class Handover:
         if answers > self.after:
             kept = int(context.rng.binomial(count, (self.after / answers) ** 2))
         shares = (self.variation, kept), (self.successor, count - kept)
-        points, parents, origins = zip(
-            *(returns.breed(part, context, share) for part, share in shares if share), strict=True
-        )
-        names = [name for each in origins for name in each]
-        return Children(np.concatenate(points), np.concatenate(parents), names)
+        broods = [returns.breed(part, context, share) for part, share in shares if share]
+        return returns.joined(broods)

@@ -60,14 +60,12 @@ class Portfolio:
     def breed(self, context: Context, count: int) -> Children:
         names = self._names()
         shares = context.rng.multinomial(count, self._chances(names, context)).tolist()
-        points, parents, origins = [], [], []
-        for variation, name, share in zip(self.variations, names, shares, strict=True):
-            if share:
-                brood = returns.breed(variation, context, share)
-                points.append(brood.points)
-                parents.append(brood.parents)
-                origins += [name] * share
-        return Children(np.concatenate(points), np.concatenate(parents), origins)
+        broods = [
+            returns.breed(variation, context, share)._replace(origins=[name] * share)
+            for variation, name, share in zip(self.variations, names, shares, strict=True)
+            if share
+        ]
+        return returns.joined(broods)
 
     def _chances(self, names: list[str], context: Context) -> Floats:
         span = int(_RECENT_SHARE * len(context.history))
