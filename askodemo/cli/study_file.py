@@ -20,7 +20,7 @@ from askodemo.variables import Variable
 SETTINGS = "budget", "seed", "storage"
 TABLES = "variables", "objectives", "constraints", "algorithm", "simulator"
 COMMAND_KEYS = "templates", "files", "output", "patterns", "timeout", "env", "workdir", "keep"
-RUN_KEYS = "workers", "retries", "failure_streak"
+SIMULATOR_KEYS = "command", *COMMAND_KEYS, "workers", "retries", "failure_streak"
 RECIPES = {
     recipe.__name__.replace("_", "-"): recipe
     for recipe in (ao.auto, ao.eps_odemo, ao.eps_demo, ao.eps_omoea, ao.eps_moea)
@@ -136,7 +136,7 @@ def read_study(path: Path) -> Study:
         )
     content = read_toml(path)
     with _at(str(path)):
-        for key in "command", *COMMAND_KEYS, *RUN_KEYS:
+        for key in SIMULATOR_KEYS:
             if key in content:
                 raise InvalidInput(f"{key} stands above the first [table]; move it to [simulator]")
         _check_keys(content, [*SETTINGS, *TABLES])
@@ -212,7 +212,7 @@ def _algorithm(given: dict[str, Any], problem: ao.Problem) -> ao.Algorithm:
 
 def _simulator(given: dict[str, Any]) -> Simulator:
     with _at("[simulator]"):
-        _check_keys(given, ["command", *COMMAND_KEYS, *RUN_KEYS])
+        _check_keys(given, SIMULATOR_KEYS)
         args = given.get("command")
         if not isinstance(args, list) or not args:
             example = args.split() if isinstance(args, str) and args else ["program", "argument"]
