@@ -69,7 +69,10 @@ def test_pick_weighs_and_narrows(cli, running, arguments, id):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ("pick --at-least gain=11", "on the front has gain at least 11: among the 4 left"),
+        (
+            "pick --at-least gain=11",
+            "no design on the front has gain at least 11: among the 4 left",
+        ),
         ("pick --weights gian=1", "did you mean 'gain'?"),
         ("pick --weights gain=1 gain=2", "twice"),
         ("pick --weights gain=-1", "weights must be 0 or more"),
