@@ -115,7 +115,10 @@ class _Worker:
         if reply is None:
             self.tree.settle()
             self.end()
-            code = self._process.exitcode or 0
+            with _children:
+                code = self._process.exitcode
+            if code is None:
+                raise EvaluationFailed("the worker process ended, and its exit code is lost")
             processes.allow_for_job_end(code)
             raise EvaluationFailed(f"the worker process {processes.describe_exit(code)}")
         return pickle.loads(reply)

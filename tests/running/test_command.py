@@ -192,6 +192,18 @@ def test_without_a_problem_a_doubtful_value_fails_when_it_is_used():
         Command(["echo", "b = 1,5"])(candidate())
 
 
+def test_a_timeout_ends_a_program_whose_first_thread_has_ended(tmp_path):
+    program = tmp_path / "threads.py"
+    program.write_text(
+        "import ctypes, threading, time\n"
+        "threading.Thread(target=time.sleep, args=[600]).start()\n"
+        "ctypes.CDLL(None).pthread_exit(None)\n"
+    )
+    with pytest.raises(EvaluationFailed, match="timed out"):
+        shell(f"echo $$ > {tmp_path}/pids; exec {sys.executable} {program}", timeout=2)(candidate())
+    assert [alive(pid) for pid in pids_in(tmp_path / "pids")] == [False]
+
+
 def test_a_timeout_ends_the_whole_tree_even_if_it_ignores_sigterm(tmp_path):
     with pytest.raises(EvaluationFailed, match=r"timed out after 3 s[\s\S]*still meshing"):
         shell("trap '' TERM\n" + family(tmp_path / "pids"), timeout=3)(candidate())

@@ -79,6 +79,34 @@ def test_a_crash_fails_that_evaluation_alone(tmp_path):
     assert [alive(pid) for pid in pids_in(tmp_path / "pids")] == [False]
 
 
+def test_the_exit_code_is_that_of_the_last_thread_to_end():
+    def exit_late():
+        os.closerange(3, 256)
+        time.sleep(0.2)
+        os._exit(7)
+
+    def evaluate(candidate):
+        threading.Timer(0.1, exit_late).start()
+        ctypes.CDLL(None).pthread_exit(None)
+
+    optimizer = study(1)
+    ao.run(optimizer, evaluate)
+    assert optimizer.history().reason.tolist() == ["the worker process exited with code 7"]
+
+
+def test_an_exit_code_that_the_system_discards_is_not_made_up():
+    script = """
+import os, signal
+import askodemo as ao
+from tests.running.studies import study
+signal.signal(signal.SIGCHLD, signal.SIG_IGN)
+ao.run(optimizer := study(1), lambda candidate: os._exit(7))
+print(*optimizer.history().reason)
+"""
+    ran = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert ran.stdout == "the worker process ended, and its exit code is lost\n"
+
+
 def test_a_timeout_ends_the_evaluation_and_all_it_started(tmp_path):
     script = f"echo $PPID >> {tmp_path}/pids\n" + family(tmp_path / "pids")
 
