@@ -111,7 +111,8 @@ class _Loop:
         self._guard = StreakGuard(optimizer.history()) if guarded else None
         self._running: dict[Future[object], Candidate] = {}
         self._started_at: dict[int, float] = {}
-        self._finished: queue.SimpleQueue[Future[object]] = queue.SimpleQueue()
+        # On Python 3.11, a SimpleQueue waits for ever if a signal is handled past its timeout.
+        self._finished: queue.Queue[Future[object]] = queue.Queue()
         self._arrived: list[tuple[Candidate, Any]] = []
         self._unsaved: list[tuple[Candidate, object]] = []
         self._failures: Counter[int] = Counter()

@@ -15,11 +15,13 @@ from tests.running.studies import simulate, statuses, study
 from tests.running.watching import alive, family, pids_in, wait_until
 
 SCRIPT = """
-import concurrent.futures as futures, logging, signal, subprocess, sys
+import concurrent.futures as futures, logging, signal, subprocess, sys, time
 import askodemo as ao
 from tests.running.studies import study
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
+# A SIGTERM that is handled late, as on a loaded machine.
+signal.signal(signal.SIGUSR1, lambda *_: time.sleep(0.2) or signal.raise_signal(signal.SIGTERM))
 logging.basicConfig()
 how, storage, script = sys.argv[1:]
 command = ao.Command(["sh", "-c", script], keep="none")
@@ -105,6 +107,13 @@ def test_the_second_ctrl_c_ends_it(start, threads, how):
 def test_sigterm_ends_it_at_once(start, threads, how):
     run = start(how)
     run.process.terminate()
+    assert run.process.wait(60) == -signal.SIGTERM
+    run.leaves_nothing_and_resumes(threads)
+
+
+def test_a_sigterm_that_is_handled_late_ends_it_too(start, threads):
+    run = start("command")
+    run.process.send_signal(signal.SIGUSR1)
     assert run.process.wait(60) == -signal.SIGTERM
     run.leaves_nothing_and_resumes(threads)
 
