@@ -3,7 +3,8 @@
 import importlib
 from typing import TYPE_CHECKING
 
-from askodemo.constraints import AtLeast, AtMost, Between
+from askodemo import former_modules
+from askodemo.analysis.results import Results
 from askodemo.errors import (
     AskodemoError,
     ConflictingResult,
@@ -21,7 +22,9 @@ from askodemo.errors import (
     WrongLength,
     WrongType,
 )
-from askodemo.problem import Problem
+from askodemo.space.constraints import AtLeast, AtMost, Between
+from askodemo.space.problem import Problem
+from askodemo.space.variables import Choice, Integer, Ordinal, Real
 from askodemo.strategies.archives.epsilon_box import EpsilonBoxArchive
 from askodemo.strategies.archives.pareto import ParetoArchive
 from askodemo.strategies.context import Context
@@ -29,8 +32,6 @@ from askodemo.strategies.evaluations import Evaluations
 from askodemo.strategies.initializers.orthogonal import OrthogonalInitializer
 from askodemo.strategies.initializers.space_filling import SpaceFillingInitializer
 from askodemo.strategies.initializers.uniform import RandomInitializer
-from askodemo.strategies.models.gaussian_process import GaussianProcess
-from askodemo.strategies.models.protocol import Model
 from askodemo.strategies.populations.dominance_replacement import DominanceReplacement
 from askodemo.strategies.populations.one_to_one import OneToOneReplacement
 from askodemo.strategies.recipes import auto, eps_demo, eps_moea, eps_odemo, eps_omoea
@@ -53,8 +54,10 @@ from askodemo.strategies.variations.steps import RandomSteps
 from askodemo.study.candidate import Batch, Candidate
 from askodemo.study.loading import load
 from askodemo.study.optimizer import Optimizer
-from askodemo.study.results import Results
-from askodemo.variables import Choice, Integer, Ordinal, Real
+from askodemo.surrogates.gaussian_process import GaussianProcess
+from askodemo.surrogates.model import Model
+
+former_modules.register()
 
 __version__ = "0.1.0"
 __all__ = [
@@ -127,19 +130,21 @@ __all__ = [
 
 # These load on first use, so that a user's own loop imports no more than it needs.
 _HOMES = {
-    "Command": "running",
-    "Told": "csv_import",
-    "after_seconds": "running",
-    "after_stall": "running",
-    "run": "running",
-    "tell_csv": "csv_import",
+    "Command": "simulators.command",
+    "Told": "study.telling",
+    "after_seconds": "running.stops",
+    "after_stall": "running.stops",
+    "run": "running.loop",
+    "tell_csv": "study.telling",
     "write_report": "report",
 }
 
 if TYPE_CHECKING:
-    from askodemo.csv_import import Told, tell_csv
     from askodemo.report import write_report
-    from askodemo.running import Command, after_seconds, after_stall, run
+    from askodemo.running.loop import run
+    from askodemo.running.stops import after_seconds, after_stall
+    from askodemo.simulators.command import Command
+    from askodemo.study.telling import Told, tell_csv
 else:
 
     def __getattr__(name: str) -> object:

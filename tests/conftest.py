@@ -1,9 +1,12 @@
 import os
 import shutil
 import signal
+import sys
 
 import pytest
 from hypothesis import settings
+
+from tests.study.examples import RECIPES
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -23,3 +26,21 @@ def program():
         give_up(f"{names[0]} is not installed")
 
     return find
+
+
+@pytest.fixture(params=RECIPES, ids=lambda recipe: recipe.name)
+def recipe(request):
+    return request.param
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "study.db"
+
+
+@pytest.fixture
+def eager_thread_switching():
+    before = sys.getswitchinterval()
+    sys.setswitchinterval(1e-5)
+    yield
+    sys.setswitchinterval(before)

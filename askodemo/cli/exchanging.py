@@ -9,11 +9,11 @@ from askodemo.cli.console import counted, say, write
 from askodemo.cli.named_values import split_pairs
 from askodemo.cli.study_file import Study, read_study
 from askodemo.cli.tables import table_lines
-from askodemo.csv_import.decoding import read_stream, read_text
-from askodemo.csv_import.records import Records, wanted_columns
-from askodemo.csv_import.sheet import MOST_MEGABYTES, sheet_of_one_row
-from askodemo.csv_import.telling import read_records, tell_records
 from askodemo.errors import ConflictingResult, InvalidInput, UnknownCandidate
+from askodemo.formats.decoding import read_stream, read_text
+from askodemo.formats.records import Records, wanted_columns
+from askodemo.formats.sheet import MOST_MEGABYTES, sheet_of_one_row
+from askodemo.study.telling import read_records, tell_records
 
 
 def ask(options: Namespace) -> None:

@@ -13,7 +13,7 @@ from askodemo.cli.tables import as_json, table_lines
 from askodemo.cli.viewing import show_front
 from askodemo.errors import EvaluationFailed, InvalidInput, StudyInUse
 from askodemo.extras import require
-from askodemo.variables import label_text
+from askodemo.space.variables import label_text
 
 
 def check(options: Namespace) -> None:

@@ -12,10 +12,10 @@ import attrs
 import askodemo as ao
 from askodemo import checks
 from askodemo.cli.toml_text import read_toml
-from askodemo.constraints import Constraint
 from askodemo.errors import InvalidInput, StorageError, StudyInUse
-from askodemo.per_objective import as_setting, as_vector
-from askodemo.variables import Variable
+from askodemo.space.constraints import Constraint
+from askodemo.space.per_objective import as_setting, as_vector
+from askodemo.space.variables import Variable
 
 SETTINGS = "budget", "seed", "storage"
 TABLES = "variables", "objectives", "constraints", "algorithm", "simulator"

@@ -4,12 +4,12 @@ import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
 
+from askodemo.analysis.results import Results
 from askodemo.cli.console import printable
-from askodemo.problem import Problem
-from askodemo.study.export import csv_lines
-from askodemo.study.results import Results
-from askodemo.study.table import columns_of
-from askodemo.variables import label_text
+from askodemo.formats.export import csv_lines
+from askodemo.formats.table import columns_of
+from askodemo.space.problem import Problem
+from askodemo.space.variables import label_text
 
 FORMATS = "table", "csv", "json"
 Columns = Mapping[str, Sequence[object]]

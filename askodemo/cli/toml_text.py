@@ -6,8 +6,8 @@ import unicodedata
 from pathlib import Path
 from typing import Any
 
-from askodemo.csv_import.decoding import read_text
 from askodemo.errors import InvalidInput
+from askodemo.formats.decoding import read_text
 
 MOST_MEGABYTES = 2
 _HINTS = {

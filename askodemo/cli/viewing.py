@@ -13,9 +13,9 @@ from askodemo.cli.named_values import named_numbers, number
 from askodemo.cli.study_file import is_storage, read_study, storage_as_input
 from askodemo.cli.tables import as_json, design_lines, table_lines
 from askodemo.errors import InvalidInput
-from askodemo.per_objective import PerObjective
-from askodemo.study.output_file import write_text
-from askodemo.study.table import columns_of
+from askodemo.formats.output_file import write_text
+from askodemo.formats.table import columns_of
+from askodemo.space.per_objective import PerObjective
 
 _MOST_IDS_SHOWN = 8
 

@@ -9,10 +9,10 @@ from typing import TypeVar
 import numpy as np
 from gest_api import vocs as standard
 
-from askodemo.constraints import AtLeast, AtMost, Between, Constraint
 from askodemo.errors import InvalidInput, WrongType
-from askodemo.problem import Problem
-from askodemo.variables import Choice, Integer, Ordinal, Real, Variable
+from askodemo.space.constraints import AtLeast, AtMost, Between, Constraint
+from askodemo.space.problem import Problem
+from askodemo.space.variables import Choice, Integer, Ordinal, Real, Variable
 
 _Part = TypeVar("_Part")
 

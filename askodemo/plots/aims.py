@@ -2,8 +2,8 @@
 
 import math
 
-from askodemo.constraints import AtLeast, AtMost, Between, Constraint
-from askodemo.problem import Problem
+from askodemo.space.constraints import AtLeast, AtMost, Between, Constraint
+from askodemo.space.problem import Problem
 
 
 def aim_text(problem: Problem, name: str) -> str | None:

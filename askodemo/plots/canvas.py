@@ -8,7 +8,7 @@ from askodemo import checks
 from askodemo.errors import InvalidInput, MissingName, WrongType
 from askodemo.extras import require
 from askodemo.plots.aims import aim_text
-from askodemo.problem import Problem
+from askodemo.space.problem import Problem
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist

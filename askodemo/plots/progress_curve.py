@@ -3,11 +3,11 @@
 import attrs
 import numpy as np
 
+from askodemo.analysis.results import Results
 from askodemo.arrays import Bools, Floats, Ints
-from askodemo.per_objective import PerObjective, as_setting, as_vector
 from askodemo.plots.dominated_volume import estimated_volumes, exact_volumes
-from askodemo.problem import objective_signs
-from askodemo.study.results import Results
+from askodemo.space.per_objective import PerObjective, as_setting, as_vector
+from askodemo.space.problem import objective_signs
 
 _MOST_EXACT_OBJECTIVES = 3
 # An exact step costs as much as the front is long, so long fronts get fewer steps.

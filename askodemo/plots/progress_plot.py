@@ -3,11 +3,11 @@
 import textwrap
 from typing import TYPE_CHECKING
 
-from askodemo.per_objective import PerObjective
+from askodemo.analysis.results import Results
 from askodemo.plots import canvas
 from askodemo.plots.progress_curve import progress_curve
 from askodemo.plots.standing import check_results, standings, why_no_front
-from askodemo.study.results import Results
+from askodemo.space.per_objective import PerObjective
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -4,10 +4,10 @@ import reprlib
 
 import numpy as np
 
+from askodemo.analysis.results import Results
 from askodemo.arrays import Bools
-from askodemo.cube import UnitCube
 from askodemo.errors import WrongType
-from askodemo.study.results import Results
+from askodemo.space.cube import UnitCube
 
 
 def check_results(results: object) -> None:

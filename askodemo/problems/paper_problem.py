@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from askodemo import checks
 from askodemo.arrays import Floats, read_only
 from askodemo.errors import InvalidInput, WrongLength, WrongType
-from askodemo.problem import Problem
 from askodemo.problems import fronts, functions
+from askodemo.space.problem import Problem
 
 
 @attrs.frozen

@@ -6,13 +6,13 @@ import os
 import string
 from importlib import resources
 
+from askodemo.analysis.results import Results
 from askodemo.errors import WrongType
 from askodemo.extras import require
+from askodemo.formats.output_file import write_text
 from askodemo.plots.standing import check_results, standings
 from askodemo.report import summary
 from askodemo.report.chart_data import chart_data
-from askodemo.study.output_file import write_text
-from askodemo.study.results import Results
 
 # They share one scope, in this order.
 _SCRIPTS = ("study", "text", "charts", "front", "progress", "parallel", "limits", "table", "start")

@@ -4,11 +4,11 @@ import html
 import re
 from collections.abc import Iterable, Mapping, Sequence
 
+from askodemo.analysis.results import Results
 from askodemo.arrays import Bools
 from askodemo.plots.aims import limit_text
 from askodemo.plots.standing import why_no_front
-from askodemo.study.results import Results
-from askodemo.variables import Choice, Integer, Label, Ordinal, Real, Variable, label_text
+from askodemo.space.variables import Choice, Integer, Label, Ordinal, Real, Variable, label_text
 
 _MOST_REASONS, _MOST_IDS, _MOST_LEVELS = 15, 5, 20
 _NUMBER = re.compile(r"[-+]?\d+(\.\d+)?([eE][-+]?\d+)?")

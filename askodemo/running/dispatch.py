@@ -5,9 +5,9 @@ import threading
 import uuid
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
 
-from askodemo.running import processes
-from askodemo.running.command import Command
 from askodemo.running.outcomes import Evaluate, failure_from, outcome_of
+from askodemo.simulators import processes
+from askodemo.simulators.command import Command
 from askodemo.study.candidate import Candidate
 
 

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from askodemo import checks
+from askodemo.analysis.results import Results
 from askodemo.errors import (
     ConflictingResult,
     EvaluationFailed,
@@ -20,17 +21,16 @@ from askodemo.errors import (
     StorageError,
     WrongType,
 )
-from askodemo.running.command import Command
 from askodemo.running.dispatch import Dispatcher, outcome_in
-from askodemo.running.options import seconds_or_none
 from askodemo.running.outcomes import Evaluate, Failure
 from askodemo.running.progress import Progress, logger, someone_watches
 from askodemo.running.signals import Signals, deferred_signals
 from askodemo.running.stops import Stop
 from askodemo.running.streak import StreakGuard
+from askodemo.simulators.command import Command
+from askodemo.simulators.options import seconds_or_none
 from askodemo.study.candidate import Candidate
 from askodemo.study.optimizer import Optimizer
-from askodemo.study.results import Results
 
 # How long a signal waits for its answer while nothing finishes.
 TICK_SECONDS = 0.05

@@ -7,12 +7,12 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from askodemo import checks
+from askodemo.analysis.results import Results
 from askodemo.arrays import Ints
-from askodemo.boxes import locate
-from askodemo.per_objective import as_vector
-from askodemo.problem import objective_signs
+from askodemo.pareto.boxes import locate
+from askodemo.space.per_objective import as_vector
+from askodemo.space.problem import objective_signs
 from askodemo.study.optimizer import Optimizer
-from askodemo.study.results import Results
 
 Stop = Callable[[Optimizer], bool]
 

@@ -5,8 +5,8 @@ import textwrap
 
 import numpy as np
 
+from askodemo.analysis.results import Results
 from askodemo.errors import FailureStreak
-from askodemo.study.results import Results
 
 SHORTEST_STREAK = 10
 # The chance that a study with a steady failure rate is stopped. Ten coin tosses are just below it.

@@ -24,8 +24,8 @@ import cloudpickle  # type: ignore[import-untyped]
 from loky.backend.process import LokyProcess  # type: ignore[import-untyped]
 
 from askodemo.errors import EvaluationFailed, WrongType
-from askodemo.running import processes
 from askodemo.running.outcomes import Evaluate, Failure, failure_from, outcome_of
+from askodemo.simulators import processes
 from askodemo.study.candidate import Candidate
 
 SECONDS_TO_EXIT = 5.0

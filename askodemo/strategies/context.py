@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from askodemo.arrays import Bools, Floats, Ints
-from askodemo.cube import UnitCube
+from askodemo.space.cube import UnitCube
 from askodemo.strategies.evaluations import Evaluations
 
 _Value = TypeVar("_Value")

@@ -2,13 +2,11 @@
 
 import attrs
 
-from askodemo.per_objective import PerObjective
+from askodemo.space.per_objective import PerObjective
 from askodemo.strategies.archives.epsilon_box import EpsilonBoxArchive
 from askodemo.strategies.initializers.orthogonal import OrthogonalInitializer
 from askodemo.strategies.initializers.space_filling import SpaceFillingInitializer
 from askodemo.strategies.initializers.uniform import RandomInitializer
-from askodemo.strategies.models.gaussian_process import GaussianProcess
-from askodemo.strategies.models.protocol import Model
 from askodemo.strategies.populations.dominance_replacement import DominanceReplacement
 from askodemo.strategies.roles import Algorithm, Variation
 from askodemo.strategies.variations.differences import DifferenceSteps
@@ -19,6 +17,8 @@ from askodemo.strategies.variations.portfolio import Portfolio
 from askodemo.strategies.variations.screening.variation import Screening
 from askodemo.strategies.variations.simulated_binary import SimulatedBinaryCrossover
 from askodemo.strategies.variations.steps import RandomSteps
+from askodemo.surrogates.gaussian_process import GaussianProcess
+from askodemo.surrogates.model import Model
 
 _GAUSSIAN_PROCESS = GaussianProcess()
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from askodemo.arrays import Floats, Ints, read_only
-from askodemo.problem import Problem, params_of
+from askodemo.space.problem import Problem, params_of
 
 
 class Candidate:

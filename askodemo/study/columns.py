@@ -3,7 +3,7 @@
 import numpy as np
 
 from askodemo.arrays import Floats, Ints
-from askodemo.problem import constraint_excess, objective_signs
+from askodemo.space.problem import constraint_excess, objective_signs
 from askodemo.strategies.evaluations import Columns
 from askodemo.study.history import History
 

@@ -12,8 +12,8 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from askodemo.arrays import Floats, resized, with_room
-from askodemo.cube import UnitCube
-from askodemo.problem import Problem
+from askodemo.space.cube import UnitCube
+from askodemo.space.problem import Problem
 
 STATUSES = PENDING, DONE, FAILED = "pending", "done", "failed"
 KINDS = DESIGN, BRED, ENQUEUED, ADDED = "design", "bred", "enqueued", "added"

@@ -11,10 +11,10 @@ import numpy as np
 from askodemo import checks
 from askodemo.arrays import Floats
 from askodemo.errors import InvalidInput, MissingName, UnknownCandidate, WrongLength, WrongType
-from askodemo.problem import Problem
+from askodemo.space.problem import Problem
+from askodemo.space.variables import Choice
 from askodemo.study.candidate import Batch, Candidate
 from askodemo.study.history import History
-from askodemo.variables import Choice
 
 
 class Answer(NamedTuple):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from askodemo.arrays import Bools, Floats
-from askodemo.problem import MOST_NAMES
+from askodemo.space.problem import MOST_NAMES
 from askodemo.study.history import History
 
 # Coarser than floats, so that a point's trip to the user's units and back is no change.

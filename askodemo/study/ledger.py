@@ -7,7 +7,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
 
-from askodemo.problem import Problem
+from askodemo.space.problem import Problem
 from askodemo.study.history import History
 
 

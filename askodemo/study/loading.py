@@ -3,10 +3,10 @@
 import contextlib
 import os
 
+from askodemo.analysis.results import Results, results_of
 from askodemo.errors import StorageError
+from askodemo.storage.tables import StudyFile
 from askodemo.study.history import History
-from askodemo.study.results import Results, results_of
-from askodemo.study.storage.study_file import StudyFile
 
 
 def load(path: str | os.PathLike[str]) -> Results:

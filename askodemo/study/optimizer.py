@@ -13,22 +13,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from askodemo import checks
+from askodemo.analysis.results import Results, results_of
 from askodemo.arrays import Ints, read_only
 from askodemo.errors import ConflictingResult, Exhausted, InvalidInput, WrongType
-from askodemo.problem import Problem
+from askodemo.space.problem import Problem
 from askodemo.strategies import returns
 from askodemo.strategies.recipes import auto
 from askodemo.strategies.roles import Algorithm
 from askodemo.study import inputs
 from askodemo.study.answers import EarlierWork, record_answer, record_answers, record_failures
 from askodemo.study.candidate import Batch, Candidate
+from askodemo.study.file_ledger import DEFAULT_ALGORITHM, FileLedger
 from askodemo.study.history import BRED, DESIGN, DONE, ENQUEUED, History
 from askodemo.study.ledger import Ledger
 from askodemo.study.proposals import propose
 from askodemo.study.reserve import Reserve
-from askodemo.study.results import Results, results_of
 from askodemo.study.search import Search
-from askodemo.study.storage.file_ledger import DEFAULT_ALGORITHM, FileLedger
 
 Values = Mapping[str, object] | ArrayLike
 One = Candidate | int | np.integer

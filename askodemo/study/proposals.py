@@ -6,7 +6,7 @@ from typing import NamedTuple
 import attrs
 
 from askodemo.arrays import Floats
-from askodemo.cube import UnitCube
+from askodemo.space.cube import UnitCube
 from askodemo.strategies import returns
 from askodemo.strategies.context import Context
 from askodemo.strategies.returns import Brood

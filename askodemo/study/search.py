@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from askodemo.arrays import Floats, Ints, read_only, with_room
-from askodemo.problem import objective_signs
+from askodemo.space.problem import objective_signs
 from askodemo.strategies import returns
 from askodemo.strategies.checkpoints import next_checkpoint
 from askodemo.strategies.context import Context, Setting

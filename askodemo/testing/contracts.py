@@ -12,7 +12,7 @@ from typing import Any
 import attrs
 
 from askodemo.errors import InvalidInput, PartError, StorageError, WrongType
-from askodemo.problem import Problem
+from askodemo.space.problem import Problem
 from askodemo.strategies.initializers.uniform import RandomInitializer
 from askodemo.strategies.populations.dominance_replacement import DominanceReplacement
 from askodemo.strategies.recipes import eps_demo

@@ -7,11 +7,11 @@ import attrs
 import numpy as np
 
 from askodemo.arrays import Floats
-from askodemo.constraints import AtLeast, AtMost
-from askodemo.cube import UnitCube
-from askodemo.problem import Problem, objective_signs
+from askodemo.space.constraints import AtLeast, AtMost
+from askodemo.space.cube import UnitCube
+from askodemo.space.problem import Problem, objective_signs
+from askodemo.space.variables import Choice, Integer, Ordinal, Real
 from askodemo.study.optimizer import Optimizer
-from askodemo.variables import Choice, Integer, Ordinal, Real
 
 
 @attrs.frozen

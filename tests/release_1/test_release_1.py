@@ -36,7 +36,8 @@ def test_the_study_goes_on_with_its_open_candidates(study):
     with ao.Optimizer(problem(), storage=study) as optimizer:
         assert snapshot(optimizer.history()) == SHOWN
         waiting = before.ids[before.status == "pending"]
-        assert sorted((batch := optimizer.ask(len(waiting))).ids) == waiting.tolist()
+        batch = optimizer.ask(len(waiting))
+        assert sorted(batch.ids) == waiting.tolist()
         while batch:
             optimizer.tell(batch, [evaluate(each.params) for each in batch])
             batch = optimizer.ask(4)

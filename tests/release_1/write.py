@@ -46,7 +46,17 @@ def algorithms():
 
 def snapshot(results):
     """All that `Results` shows, as JSON holds it."""
-    arrays = "ids x status reason origin seconds objectives constraints feasible".split()
+    arrays = [
+        "ids",
+        "x",
+        "status",
+        "reason",
+        "origin",
+        "seconds",
+        "objectives",
+        "constraints",
+        "feasible",
+    ]
     shown = {name: getattr(results, name).tolist() for name in arrays}
     shown |= {"params": results.params, "extras": results.extras, "budget": results.budget}
     return json.dumps(shown | {"front": results.nondominated().ids.tolist()})

@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 
 from askodemo.arrays import Floats
-from askodemo.boxes import box_winners
-from askodemo.dominance import undominated
+from askodemo.pareto.boxes import box_winners
+from askodemo.pareto.dominance import undominated
 
 _MEMBERS = 100
 _MOST_DIVISIONS = 500

@@ -3,9 +3,9 @@
 import attrs
 
 from askodemo.arrays import Floats, read_only
-from askodemo.boxes import box_winners
-from askodemo.dominance import undominated
-from askodemo.per_objective import PerObjective, as_setting, as_vector
+from askodemo.pareto.boxes import box_winners
+from askodemo.pareto.dominance import undominated
+from askodemo.space.per_objective import PerObjective, as_setting, as_vector
 from askodemo.strategies.archives.automatic_epsilon import automatic_epsilon
 from askodemo.strategies.checkpoints import last_checkpoint
 from askodemo.strategies.context import Context

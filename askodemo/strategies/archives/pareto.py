@@ -2,7 +2,7 @@
 
 import attrs
 
-from askodemo.dominance import undominated
+from askodemo.pareto.dominance import undominated
 from askodemo.strategies.context import Context
 from askodemo.strategies.evaluations import Evaluations
 

@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 from askodemo.arrays import Bools, Floats
-from askodemo.dominance import nowhere_worse
+from askodemo.pareto.dominance import nowhere_worse
 from askodemo.strategies import fields
 from askodemo.strategies.context import Context
 from askodemo.strategies.evaluations import Evaluations

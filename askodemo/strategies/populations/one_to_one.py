@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from askodemo.dominance import beats
+from askodemo.pareto.dominance import beats
 from askodemo.strategies import fields
 from askodemo.strategies.context import Context
 from askodemo.strategies.evaluations import Evaluations

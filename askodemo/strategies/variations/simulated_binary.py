@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 from askodemo.arrays import Floats
-from askodemo.dominance import beats
+from askodemo.pareto.dominance import beats
 from askodemo.strategies import fields
 from askodemo.strategies.context import Context
 from askodemo.strategies.roles import Children

@@ -7,7 +7,6 @@ import numpy as np
 from askodemo.arrays import Floats
 from askodemo.errors import PartError
 from askodemo.strategies.context import Context
-from askodemo.strategies.models.protocol import Model, Predictor
 from askodemo.strategies.variations.screening.neighbourhood import (
     Neighbourhood,
 )
@@ -18,6 +17,7 @@ from askodemo.strategies.variations.screening.training import (
     tuned_for_failures,
     tuned_for_output,
 )
+from askodemo.surrogates.model import Model, Predictor
 
 TRAINING_SIZE = 200
 # A failure teaches nothing about the outputs, so their promise there never fades.

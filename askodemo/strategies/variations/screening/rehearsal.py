@@ -7,7 +7,6 @@ import numpy as np
 from askodemo.arrays import Floats
 from askodemo.strategies import returns
 from askodemo.strategies.context import Context
-from askodemo.strategies.models.protocol import Model
 from askodemo.strategies.roles import Variation
 from askodemo.strategies.variations.screening.forecast import TRAINING_SIZE, Forecaster
 from askodemo.strategies.variations.screening.frontier import Frontier
@@ -15,6 +14,7 @@ from askodemo.strategies.variations.screening.judge import Judge
 from askodemo.strategies.variations.screening.neighbourhood import neighbourhood
 from askodemo.strategies.variations.screening.shortlist import Shortlist
 from askodemo.strategies.variations.screening.stage import first_stage, next_stage
+from askodemo.surrogates.model import Model
 
 _CHILDREN, _CHILDREN_PER_PICK = 100, 4
 _BREEDERS, _BREEDERS_PER_PICK = 12, 2

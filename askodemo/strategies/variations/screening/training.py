@@ -8,9 +8,9 @@ from askodemo.strategies.checkpoints import last_checkpoint
 from askodemo.strategies.context import Context
 from askodemo.strategies.evaluations import Evaluations
 from askodemo.strategies.leads import front_rows
-from askodemo.strategies.models.protocol import Model
 from askodemo.strategies.variations.screening.neighbourhood import around, neighbourhood
 from askodemo.strategies.variations.screening.penalties import tamed
+from askodemo.surrogates.model import Model
 
 _TUNING_SIZE = 150
 # It puts two labels as far apart as the ends of a variable's range.

@@ -13,11 +13,11 @@ import numpy as np
 from askodemo.errors import AskodemoError
 from askodemo.strategies import fields, returns
 from askodemo.strategies.context import Context
-from askodemo.strategies.models.gaussian_process import GaussianProcess
-from askodemo.strategies.models.protocol import Model
 from askodemo.strategies.roles import Children, Variation, check_part, require_role
 from askodemo.strategies.variations.screening.plans import screened_points
 from askodemo.strategies.variations.screening.rehearsal import Rehearsal
+from askodemo.surrogates.gaussian_process import GaussianProcess
+from askodemo.surrogates.model import Model
 
 _FEWEST_RESULTS = 3
 _log = logging.getLogger("askodemo")

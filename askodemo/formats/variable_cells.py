@@ -1,0 +1,108 @@
+"""What a cell in a variable's column means, after a spreadsheet has rounded or retyped it."""
+
+import math
+import reprlib
+from collections.abc import Callable
+
+from askodemo import checks
+from askodemo.errors import InvalidInput
+from askodemo.formats.export import guarded
+from askodemo.formats.numerals import Numeral, readings
+from askodemo.formats.sheet import folded
+from askodemo.space.variables import Choice, Integer, Label, Ordinal, Real, Variable, label_text
+
+# A simulator may echo its inputs in single precision, with more digits than that has.
+_SINGLE_PRECISION = 2e-7
+# With fewer digits, a value just past a bound is as likely to have been meant.
+_DIGITS_TO_MOVE_TO_A_BOUND = 4
+
+
+def could_show(cell: str, variable: Variable, x: float) -> bool:
+    """Whether the cell can be a display of the encoded value `x`."""
+    if isinstance(variable, Choice):
+        return int(x) in _labels_like(cell, variable)
+    numerals = readings(cell).values()
+    if isinstance(variable, Ordinal):
+        return any(x in _levels_like(numeral, variable) for numeral in numerals)
+    if any(numeral.could_be(x) for numeral in numerals):
+        return True
+    return isinstance(variable, Real) and any(
+        abs(numeral.value - x) <= _SINGLE_PRECISION * abs(x) or _lost_its_point(numeral, x)
+        for numeral in numerals
+    )
+
+
+def _lost_its_point(numeral: Numeral, x: float) -> bool:
+    """A spreadsheet with decimal commas reads 943.9611606345 as 9.439.611.606.345."""
+    digits = float(repr(x).replace(".", ""))
+    return abs(digits) > 1e9 and numeral.digits >= 3 and numeral.could_be(digits)
+
+
+def label_in(cell: str, choice: Choice) -> Label:
+    like = [choice.labels[index] for index in _labels_like(cell, choice)]
+    if len(like) == 1:
+        return like[0]
+    shown = reprlib.repr(cell.strip())
+    if like:
+        raise InvalidInput(f"{shown} can mean any of {like}; write the label exactly")
+    raise InvalidInput(
+        f"{shown} is not one of {reprlib.repr(list(choice.labels))}"
+        f"{checks.suggestion(cell.strip()[:200], choice.labels)}"
+    )
+
+
+def number_in(numeral: Numeral, variable: Real | Integer | Ordinal) -> float:
+    """The number as written, or the level or bound that it was rounded from."""
+    value = numeral.value
+    if not math.isfinite(value):
+        raise InvalidInput(f"{numeral.text} is too large for a number")
+    if isinstance(variable, Ordinal):
+        like = _levels_like(numeral, variable)
+        if len(like) == 1 and numeral.is_rounding_of(like[0]):
+            return like[0]
+        if like:
+            raise InvalidInput(
+                f"{numeral.text} may be rounded from the level {' or '.join(map(str, like))}; "
+                "write it with more decimals"
+            )
+    elif isinstance(variable, Integer):
+        if not value.is_integer():
+            raise InvalidInput(f"{numeral.text} is not a whole number")
+    else:
+        inside = min(max(value, variable.lower), variable.upper)
+        moves = inside != value and numeral.digits >= _DIGITS_TO_MOVE_TO_A_BOUND
+        if moves and numeral.could_be(inside):
+            return inside
+    return value
+
+
+def _levels_like(numeral: Numeral, ordinal: Ordinal) -> list[float]:
+    if numeral.value in ordinal.levels:
+        return [numeral.value]
+    return [level for level in ordinal.levels if numeral.could_be(level)]
+
+
+def _labels_like(cell: str, choice: Choice) -> list[int]:
+    """The places of the labels that pass the strictest test that any label passes."""
+    tests: list[Callable[[str], bool]] = [
+        lambda text: guarded(text) == cell,
+        lambda text: text == cell,
+        lambda text: cell.strip() in (text.strip(), guarded(text).strip()),
+        lambda text: folded(cell) in (folded(text), folded(guarded(text))),
+        lambda text: _same_number(cell, text, lambda numeral, exact: numeral.value == exact),
+        lambda text: _same_number(
+            cell, text, lambda n, exact: "." in text and n.is_rounding_of(exact)
+        ),
+        # pandas writes None as an empty cell.
+        lambda text: text == label_text(None) and not cell.strip(),
+    ]
+    texts = [label_text(label) for label in choice.labels]
+    for test in tests:
+        if like := [place for place, text in enumerate(texts) if test(text)]:
+            return like
+    return []
+
+
+def _same_number(cell: str, text: str, same: Callable[[Numeral, float], bool]) -> bool:
+    exact = readings(text).get(".")
+    return exact is not None and any(same(n, exact.value) for n in readings(cell).values())

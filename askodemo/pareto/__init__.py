@@ -1,0 +1,1 @@
+"""Dominance, ε-boxes and hypervolume, on arrays of minimized objectives."""

@@ -1,0 +1,1 @@
+"""An external program as an evaluation: its inputs, its processes and its outputs."""

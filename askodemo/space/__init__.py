@@ -1,0 +1,1 @@
+"""What is optimized: the problem, and its map to the unit cube."""

@@ -1,1 +1,0 @@
-"""Regressors that predict outputs from points."""

@@ -1,0 +1,154 @@
+"""Keeps a history and its file in agreement across processes and failures."""
+
+import contextlib
+import os
+import weakref
+from collections import deque
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from askodemo.errors import AskodemoError, StorageError, StudyMismatch
+from askodemo.space.problem import Problem
+from askodemo.storage.lock import RetryLock
+from askodemo.storage.stored_problem import require_same_but_for_bounds
+from askodemo.storage.tables import Settings, StudyFile
+from askodemo.study.history import History
+from askodemo.study.ledger import Ledger
+
+DEFAULT_ALGORITHM = "auto"
+_retry_openers: weakref.WeakValueDictionary[tuple[int, Path], "FileLedger"] = (
+    weakref.WeakValueDictionary()
+)
+
+
+class FileLedger(Ledger):
+    """A history that follows its file. After a failure it is read again, so the two agree."""
+
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        problem: Problem,
+        budget: int | None,
+        seed: int | None,
+        algorithm: str | None,
+        retry: bool,
+    ) -> None:
+        super().__init__(problem, budget, seed)
+        self._file = StudyFile(path, create=True)
+        self._resources = contextlib.ExitStack()
+        self._resources.callback(self._file.close)
+        self._release: Callable[[], object] = weakref.finalize(self, self._resources.close)
+        self._closed_because: str | None = None
+        self._depth, self._revision, self._stale = 0, 0, False
+        self.history.changed = deque()
+        try:
+            # A file that is refused is neither locked nor taken from its current optimizer.
+            with self._file.transaction(write=False):
+                self._require_fit(self._file.verified_settings(), algorithm)
+            if retry:
+                self._take_lock()
+            self._settle(budget, seed, algorithm, retry)
+        except BaseException:
+            self.close()
+            raise
+
+    @contextlib.contextmanager
+    def reading(self) -> Iterator[None]:
+        with self._mutex:
+            if not self._depth and not self._closed_because:
+                with self._file.transaction(write=False):
+                    self._follow_file()
+            yield
+
+    @contextlib.contextmanager
+    def writing(self) -> Iterator[None]:
+        with self._mutex:
+            if self._closed_because:
+                raise StorageError(
+                    f"this optimizer {self._closed_because}; open {self._file.path} again"
+                )
+            self._depth += 1
+            try:
+                if self._depth > 1:
+                    yield
+                    return
+                with self._file.transaction(write=True):
+                    self._follow_file()
+                    yield
+                    self._write_changes()
+                self.history.changed.clear()
+            except BaseException as error:
+                # Ctrl-C can strike halfway through a change, before the change is noted.
+                refused = isinstance(error, AskodemoError) and not self.history.changed
+                self._stale |= self._depth == 1 and not refused
+                raise
+            finally:
+                self._depth -= 1
+
+    @contextlib.contextmanager
+    def all_or_none(self) -> Iterator[None]:
+        with self.writing(), super().all_or_none():
+            yield
+
+    def close(self, because: str = "is closed") -> None:
+        with self._mutex:
+            if self._stale:
+                with contextlib.suppress(StorageError), self.reading():
+                    pass
+            self._closed_because = self._closed_because or because
+            self._release()
+
+    def _require_fit(self, stored: Settings | None, algorithm: str | None) -> None:
+        if stored is None:
+            return
+        require_same_but_for_bounds(stored.problem, self.history.problem)
+        if algorithm is None and stored.algorithm != DEFAULT_ALGORITHM:
+            raise StudyMismatch(
+                f"{self._file.path} was run with {stored.algorithm}; "
+                "pass that algorithm again, or ao.auto() to go on with the default"
+            )
+
+    def _take_lock(self) -> None:
+        key = os.getpid(), self._file.path
+        if earlier := _retry_openers.get(key):
+            earlier.close("was taken over by a newer one on the same study")
+        self._resources.callback(RetryLock(self._file.path).release)
+        _retry_openers[key] = self
+
+    def _settle(
+        self, budget: int | None, seed: int | None, algorithm: str | None, retry: bool
+    ) -> None:
+        file, problem = self._file, self.history.problem
+        with file.transaction(write=True):
+            stored = file.settings() if file.holds_tables() else None
+            self._require_fit(stored, algorithm)
+            if stored is None:
+                file.create(problem)
+            else:
+                self.budget = stored.budget if budget is None else budget
+                self.seed = stored.seed if seed is None else seed
+                self._revision = file.read_rows(self.history, 0)
+            settings = Settings(problem, self.budget, self.seed, algorithm or DEFAULT_ALGORITHM)
+            if settings != stored:
+                file.write_settings(settings)
+            if retry:
+                self.history.take_back_claimed()
+            self._write_changes()
+            file.changed_elsewhere()
+        self.history.changed.clear()
+
+    def _follow_file(self) -> None:
+        if not (self._file.changed_elsewhere() or self._stale):
+            return
+        history, after = (
+            (History(self.history.problem), 0) if self._stale else (self.history, self._revision)
+        )
+        self._stale = True
+        self._revision = self._file.read_rows(history, after)
+        history.changed = deque()
+        self.history, self.budget, self._stale = history, self._file.settings().budget, False
+
+    def _write_changes(self) -> None:
+        if self.history.changed:
+            self._revision += 1
+            self._file.write_rows(self.history, sorted(set(self.history.changed)), self._revision)

@@ -1,0 +1,205 @@
+"""Enters a file's rows in a study, all of them or none."""
+
+import math
+import os
+import reprlib
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+
+import attrs
+
+from askodemo.analysis.results import Results
+from askodemo.errors import ConflictingResult, InvalidInput, UnknownCandidate, WrongType
+from askodemo.formats.decoding import read_text
+from askodemo.formats.numerals import Numeral
+from askodemo.formats.records import Record, Records, wanted_columns
+from askodemo.formats.rounded_copies import RoundedCopies
+from askodemo.formats.sheet import MOST_MEGABYTES, read_sheet
+from askodemo.space.problem import Problem
+from askodemo.space.variables import Choice, Ordinal, Variable
+from askodemo.study.optimizer import Optimizer
+
+
+@attrs.frozen
+class Told:
+    """How many rows of each kind a file had. It prints as a sentence."""
+
+    answered: int = 0
+    """Results of candidates that were asked."""
+    failed: int = 0
+    added: int = 0
+    """Results from earlier work."""
+    empty: int = 0
+    """Rows without results. Their candidates stay as they are."""
+    known: int = 0
+    """Rows that the study has already."""
+    outside: int = 0
+    """Those of `added` that lie outside the bounds, and so stay off the front."""
+    ignored_columns: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        outside = f" ({self.outside} outside the bounds, so off the front)" if self.outside else ""
+        ignored = ", ".join(map(reprlib.repr, self.ignored_columns[:10]))
+        return (
+            f"{self.answered} answered, {self.failed} failed, "
+            f"{self.added} added as earlier work{outside}, "
+            f"{self.empty} without results, {self.known} already known"
+            + (f"; columns ignored: {ignored}" if ignored else "")
+        )
+
+
+def tell_csv(optimizer: Optimizer, path: str | os.PathLike[str]) -> Told:
+    """Tells every row of a CSV file, or raises and tells none. A second time adds nothing.
+
+    Rows with an id answer asks, and rows without one are earlier work. So is the export of
+    another study.
+    """
+    if not isinstance(optimizer, Optimizer):
+        raise WrongType(f"optimizer must be an ao.Optimizer, not {reprlib.repr(optimizer)}")
+    if not isinstance(path, str | os.PathLike):
+        raise WrongType(f"path must be a file's name, not {reprlib.repr(path)}")
+    text = read_text(path, MOST_MEGABYTES)
+    return tell_records(optimizer, [read_records(text, os.fspath(path), optimizer.problem)])
+
+
+def read_records(text: str, name: str, problem: Problem) -> Records:
+    return Records(read_sheet(text, name, wanted_columns(problem)), problem)
+
+
+def tell_records(optimizer: Optimizer, files: Sequence[Records]) -> Told:
+    with optimizer.transaction():
+        teller = _Teller(optimizer)
+        for records in files:
+            teller.tell_file(records)
+    ignored = dict.fromkeys(name for records in files for name in records.ignored_columns)
+    return Told(**teller.counts, ignored_columns=tuple(ignored))
+
+
+class _Teller:
+    """Works inside one transaction, so nobody else changes the study meanwhile."""
+
+    def __init__(self, optimizer: Optimizer) -> None:
+        self.counts: Counter[str] = Counter()
+        self._optimizer, self._problem = optimizer, optimizer.problem
+        self._before: Results = optimizer.history()
+        self._status: list[str] = self._before.status.tolist()
+        self._told_here: dict[int, tuple[list[float], str]] = {}
+        self._next_id = len(self._before)
+
+    def tell_file(self, records: Records) -> None:
+        misfits = {
+            record.row: misfit for record in records if (misfit := self._misfit(records, record))
+        }
+        if misfits and not records.is_export:
+            raise next(iter(misfits.values()))
+        for record in records:
+            id = None if record.row in misfits else record.id
+            # With the same seed, another study shares its first points but not their results.
+            if id is not None and misfits and self._status[id] == "done":
+                id = None
+            if record.is_open:
+                kind = "empty"
+            elif id is None:
+                kind = self._add(records, record)
+            else:
+                kind = self._answer(records, record, id)
+            self.counts[kind] += 1
+
+    def _misfit(self, records: Records, record: Record) -> InvalidInput | None:
+        """Why a row's id is not that of its point in this study, if it is not."""
+        if record.id is None:
+            return None
+        fix = "if the row is earlier work or comes from another study, clear its id"
+        if record.id >= (count := len(self._before)):
+            known = f"its ids end at {count - 1}" if count else "nothing has been asked yet"
+            cause = f"this study has no candidate {record.id} ({known}); {fix}"
+            return records.sheet.error(record.row, "id", cause, UnknownCandidate)
+        x = self._before.x[record.id].tolist()
+        if name := records.first_difference(record, x):
+            value = x[list(self._problem.variables).index(name)]
+            cause = (
+                f"candidate {record.id} has {self._problem.variables[name].decode(value)!r} here, "
+                f"not {reprlib.repr(records.cell(record.row, name).strip())}; {fix}, "
+                "and if only the cell is wrong, clear the cell"
+            )
+            return records.sheet.error(record.row, name, cause, UnknownCandidate)
+        return None
+
+    def _answer(self, records: Records, record: Record, id: int) -> str:
+        if record.outputs is None:
+            # A failure that a retry has mended since is old news too.
+            if self._status[id] != "pending":
+                return "known"
+            self._optimizer.fail(id, str(record.reason))
+            self._status[id] = "failed"
+            return "failed"
+        if self._status[id] == "done":
+            self._require_same(records, record.row, id, record.outputs)
+            return "known"
+        values = [numeral.value for numeral in record.outputs]
+        self._optimizer.tell(id, self._named(values, record))
+        self._status[id] = "done"
+        self._told_here[id] = values, records.sheet.place_of(record.row)
+        return "answered"
+
+    def _require_same(
+        self, records: Records, row: int, id: int, outputs: Iterable[Numeral]
+    ) -> None:
+        names = self._problem.outputs
+        earlier, source = self._told_here.get(id) or (
+            [float(self._before[name][id]) for name in names],
+            "the study",
+        )
+        for name, numeral, value in zip(names, outputs, earlier, strict=True):
+            if not numeral.is_rounding_of(value):
+                cause = (
+                    f"candidate {id} has the result {value!r} in {source}, not {numeral.text}; "
+                    "a result is never overwritten. A row without its id adds a replicate; "
+                    "to correct a mistake, tell an edited export to a new study"
+                )
+                raise records.sheet.error(row, name, cause, ConflictingResult)
+
+    def _add(self, records: Records, record: Record) -> str:
+        params, written = records.point(record)
+        variables = self._problem.variables
+        x = [variable.encode(params[name], name) for name, variable in variables.items()]
+        values = [math.nan] * len(self._problem.outputs)
+        if record.outputs is not None:
+            values = [numeral.value for numeral in record.outputs]
+            if self._copies.has([*x, *values], [*map(written.get, variables), *record.outputs]):
+                return "known"
+        elif tuple(x) in self._failed_points:
+            return "known"
+        id = self._optimizer.add(params, self._named(values, record))
+        if id < self._next_id:
+            return "known"
+        self._next_id = id + 1
+        if record.reason is not None:
+            # `add` takes no reason, and only an open candidate can be given one.
+            self._optimizer.retry(id)
+            self._optimizer.fail(id, record.reason)
+            return "failed"
+        self.counts["outside"] += not all(map(_is_inside, variables.values(), x))
+        return "added"
+
+    def _named(self, values: list[float], record: Record) -> dict[str, object]:
+        return record.extras | dict(zip(self._problem.outputs, values, strict=True))
+
+    @cached_property
+    def _copies(self) -> RoundedCopies:
+        return RoundedCopies(self._before)
+
+    @cached_property
+    def _failed_points(self) -> set[tuple[float, ...]]:
+        return set(map(tuple, self._before.x[self._before.reason != ""].tolist()))
+
+
+def _is_inside(variable: Variable, x: float) -> bool:
+    if isinstance(variable, Choice):
+        return True
+    return (
+        x in variable.levels
+        if isinstance(variable, Ordinal)
+        else variable.lower <= x <= variable.upper
+    )

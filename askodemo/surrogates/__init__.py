@@ -1,0 +1,1 @@
+"""Models that predict outputs from points. They are fitted from arrays."""

@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+from scipy.optimize import approx_fprime
+
+import askodemo as ao
+from askodemo.surrogates.likelihood import misfit
+
+X, NEW = np.random.default_rng(0).random((2, 60, 3))
+
+
+def smooth(x):
+    return np.sin(3 * x[:, 0]) + (x[:, 1] - 0.2) ** 2
+
+
+def test_the_gradient_is_that_of_the_misfit():
+    settings, y = np.array([0, 0.3, -0.2, -4, -3, 2, 0.5]), np.abs(np.sin(5 * X).sum(axis=1))
+    numerical = approx_fprime(settings, lambda each: misfit(each, X, y, 0.2)[0], 1e-4)
+    assert misfit(settings, X, y, 0.2)[1] == pytest.approx(numerical, abs=0.02)
+
+
+@pytest.mark.parametrize(("scale", "offset"), [(1, 0), (1e-100, 0), (1e100, 0), (1, -1e6)])
+def test_it_predicts_a_smooth_output_in_any_unit(scale, offset):
+    mean, deviation = ao.GaussianProcess().fit(X, scale * smooth(X) + offset)(NEW)
+    errors = np.abs((mean - offset) / scale - smooth(NEW))
+    assert errors.mean() < 0.005
+    assert np.mean(errors < 3 * deviation / scale) > 0.8
+
+
+def test_a_heavy_tail_does_not_drown_the_small_values():
+    mean, _ = ao.GaussianProcess().fit(X, np.exp(12 * smooth(X)))(NEW)
+    lowest = np.argsort(smooth(NEW))[:20]
+    assert np.corrcoef(mean[lowest], np.exp(12 * smooth(NEW))[lowest])[0, 1] > 0.8
+
+
+def test_replicates_are_averaged():
+    x = np.repeat(X[:20], 4, axis=0)
+    noise = np.random.default_rng(1).normal(0, 0.1, len(x))
+    mean, _ = ao.GaussianProcess().fit(x, smooth(x) + noise)(x)
+    assert np.std(mean - smooth(x)) < 0.6 * noise.std()
+
+
+def test_ripples_are_remembered_where_they_were_met():
+    x = np.concatenate([X, X[:20] + 0.001])
+    y = smooth(x) + 0.1 * np.sin(60 * x).sum(axis=1)
+    mean, _ = ao.GaussianProcess().fit(x, y)(x)
+    assert np.abs(mean - y).max() < 0.01
+
+
+def test_a_constant_is_predicted_without_doubt():
+    mean, deviation = ao.GaussianProcess().fit(X, np.full(len(X), 7.0))(NEW)
+    assert mean.tolist() == [7.0] * len(NEW)
+    assert not deviation.any()
