@@ -5,9 +5,9 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from askodemo import checks
+from askodemo.analysis.aims import aim_text
 from askodemo.errors import InvalidInput, MissingName, WrongType
 from askodemo.extras import require
-from askodemo.plots.aims import aim_text
 from askodemo.space.problem import Problem
 
 if TYPE_CHECKING:

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from askodemo.analysis.results import Results
+from askodemo.analysis.standing import check_results, standings, why_no_front
 from askodemo.arrays import Bools, Floats
 from askodemo.pareto.boxes import locate
 from askodemo.plots import canvas
 from askodemo.plots.far_results import keep_front_in_view
-from askodemo.plots.standing import check_results, standings, why_no_front
 from askodemo.space.per_objective import PerObjective
 from askodemo.space.problem import objective_signs
 

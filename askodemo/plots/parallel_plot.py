@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from askodemo.analysis.results import Results
+from askodemo.analysis.standing import check_results, standings, why_no_front
 from askodemo.arrays import Bools, Floats
 from askodemo.plots import canvas
-from askodemo.plots.standing import check_results, standings, why_no_front
 from askodemo.space.variables import Choice, Integer, Ordinal, Real, label_text
 
 if TYPE_CHECKING:

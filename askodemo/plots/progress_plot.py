@@ -3,10 +3,10 @@
 import textwrap
 from typing import TYPE_CHECKING
 
+from askodemo.analysis.progress_curve import progress_curve
 from askodemo.analysis.results import Results
+from askodemo.analysis.standing import check_results, standings, why_no_front
 from askodemo.plots import canvas
-from askodemo.plots.progress_curve import progress_curve
-from askodemo.plots.standing import check_results, standings, why_no_front
 from askodemo.space.per_objective import PerObjective
 
 if TYPE_CHECKING:

@@ -7,10 +7,10 @@ import string
 from importlib import resources
 
 from askodemo.analysis.results import Results
+from askodemo.analysis.standing import check_results, standings
 from askodemo.errors import WrongType
 from askodemo.extras import require
 from askodemo.formats.output_file import write_text
-from askodemo.plots.standing import check_results, standings
 from askodemo.report import summary
 from askodemo.report.chart_data import chart_data
 

@@ -4,10 +4,10 @@ import html
 import re
 from collections.abc import Iterable, Mapping, Sequence
 
+from askodemo.analysis.aims import limit_text
 from askodemo.analysis.results import Results
+from askodemo.analysis.standing import why_no_front
 from askodemo.arrays import Bools
-from askodemo.plots.aims import limit_text
-from askodemo.plots.standing import why_no_front
 from askodemo.space.variables import Choice, Integer, Label, Ordinal, Real, Variable, label_text
 
 _MOST_REASONS, _MOST_IDS, _MOST_LEVELS = 15, 5, 20

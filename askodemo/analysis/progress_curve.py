@@ -5,7 +5,7 @@ import numpy as np
 
 from askodemo.analysis.results import Results
 from askodemo.arrays import Bools, Floats, Ints
-from askodemo.plots.dominated_volume import estimated_volumes, exact_volumes
+from askodemo.pareto.hypervolume import estimated_volumes, exact_volumes
 from askodemo.space.per_objective import PerObjective, as_setting, as_vector
 from askodemo.space.problem import objective_signs
 
