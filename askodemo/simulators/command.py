@@ -23,11 +23,10 @@ from askodemo.simulators.input_files import (
     fill,
     gather_inputs,
 )
-from askodemo.simulators.launch import run_program
+from askodemo.simulators.launch import Launch, Step, run_steps
 from askodemo.simulators.outputs import read_outputs
 from askodemo.simulators.quantities import Unreadable
 from askodemo.space.problem import Problem
-from askodemo.space.variables import Label
 from askodemo.study.candidate import Candidate
 
 
@@ -133,18 +132,10 @@ class Command:
     def run_in(self, folder: Path, candidate: Candidate) -> dict[str, object]:
         """One evaluation in an empty folder, which stays whatever `keep` says."""
         self._check_placeholders(candidate.params)
-        values = {"id": candidate.id, **candidate.params}
-        try:
-            self._inputs.write(folder, candidate.params, values)
-            if self._output is not None:
-                # A copied folder may hold the result of an earlier run.
-                (folder / self._output).unlink(missing_ok=True)
-            self._execute(folder, values)
-            return self._read(folder)
-        except InterruptedError:  # the run was ended, which is no failure of this candidate
-            raise
-        except OSError as error:
-            raise self._failure(f"could not be run: {error}", folder) from error
+        launch = self._prepare(folder, candidate)
+        if trouble := run_steps(launch):
+            raise self._failure(trouble.what, folder)
+        return self._read(folder)
 
     def _check_placeholders(self, variables: Collection[str]) -> None:
         known = [*variables, "id"]
@@ -155,14 +146,20 @@ class Command:
         for template in self._inputs.templates.values():
             check_placeholders(template.text, known, f"the template {template.source}")
 
-    def _execute(self, folder: Path, values: Mapping[str, Label]) -> None:
+    def _prepare(self, folder: Path, candidate: Candidate) -> Launch:
+        values = {"id": candidate.id, **candidate.params}
+        try:
+            self._inputs.write(folder, candidate.params, values)
+            if self._output is not None:
+                # A copied folder may hold the result of an earlier run.
+                (folder / self._output).unlink(missing_ok=True)
+        except OSError as error:
+            raise self._failure(f"could not be run: {error}", folder) from error
         program = self._args[0]
         args = [str(folder / program) if os.path.dirname(program) else program]
         args += [fill(argument, values) for argument in self._args[1:]]
-        env = {**os.environ, "PWD": str(folder)}
-        env |= {name: fill(value, values) for name, value in self._env.items()}
-        if trouble := run_program(args, folder, env, self._timeout):
-            raise self._failure(trouble, folder)
+        env = {name: fill(value, values) for name, value in self._env.items()}
+        return Launch(folder, (Step(tuple(args), None, STDOUT, STDERR),), env, self._timeout)
 
     def _read(self, folder: Path) -> dict[str, object]:
         path = folder / (self._output or STDOUT)

@@ -1,46 +1,89 @@
-"""One run of a program, with its logs in its folder."""
+"""Runs the steps of one evaluation on this machine, with their logs in its folder."""
 
 import errno
 import itertools
+import os
 import subprocess
 import threading
 import time
 from collections.abc import Mapping
 from pathlib import Path
 
+import attrs
+
 from askodemo.simulators import processes
-from askodemo.simulators.input_files import STDERR, STDOUT
 
 
-def run_program(
-    args: list[str], folder: Path, env: Mapping[str, str], timeout: float | None
-) -> str | None:
-    """What went wrong, if anything did. Nothing that the program started outlives the call."""
+@attrs.frozen
+class Step:
+    """One program to run. Its standard input and its logs are files in the evaluation's folder."""
+
+    args: tuple[str, ...]
+    stdin: Path | None
+    stdout: str
+    stderr: str
+
+
+@attrs.frozen
+class Launch:
+    """A prepared folder, and what is to run there. `env` is set on top of what is inherited."""
+
+    folder: Path
+    steps: tuple[Step, ...]
+    env: Mapping[str, str]
+    timeout: float | None
+
+
+@attrs.frozen
+class Trouble:
+    """The step that failed, counted from 0, and a phrase such as "exited with code 1"."""
+
+    step: int
+    what: str
+
+
+def run_steps(launch: Launch) -> Trouble | None:
+    """Runs until a step fails, under one timeout. Nothing that was started outlives the call."""
+    env = {**os.environ, "PWD": str(launch.folder), **launch.env}
+    deadline = None if launch.timeout is None else time.monotonic() + launch.timeout
     with processes.ProcessTree() as tree:
-        process = _start(args, folder, env, tree.group)
-        tree.adopt(process.pid)
-        try:
-            processes.wait(_exit_of(process).wait, timeout)
-        except TimeoutError:
-            return f"timed out after {timeout:g} s"
-        tree.settle()
+        for number, step in enumerate(launch.steps):
+            try:
+                process = _start(step, launch.folder, env, tree.group)
+            except OSError as error:
+                return Trouble(number, f"could not be run: {error}")
+            tree.adopt(process.pid)
+            # To `wait`, a timeout of 0 means none.
+            left = None if deadline is None else max(deadline - time.monotonic(), 1e-3)
+            try:
+                processes.wait(_exit_of(process).wait, left)
+            except TimeoutError:
+                return Trouble(number, f"timed out after {launch.timeout:g} s")
+            tree.settle()
+            if process.returncode:
+                break
     processes.allow_for_job_end(process.returncode)
-    return processes.describe_exit(process.returncode) if process.returncode else None
+    code = process.returncode
+    return Trouble(number, processes.describe_exit(code)) if code else None
 
 
 def _start(
-    args: list[str], folder: Path, env: Mapping[str, str], group: int | None
+    step: Step, folder: Path, env: Mapping[str, str], group: int | None
 ) -> subprocess.Popen[bytes]:
     # The logs are files, not pipes: no amount of output can block the program or fill memory.
-    with (folder / STDOUT).open("wb") as stdout, (folder / STDERR).open("wb") as stderr:
+    with (
+        open(folder / step.stdin if step.stdin else os.devnull, "rb") as stdin,
+        (folder / step.stdout).open("wb") as stdout,
+        (folder / step.stderr).open("wb") as stderr,
+    ):
         tries = itertools.count()
         while True:
             try:
                 return subprocess.Popen(
-                    args,
+                    step.args,
                     cwd=folder,
                     env=env,
-                    stdin=subprocess.DEVNULL,
+                    stdin=stdin,
                     stdout=stdout,
                     stderr=stderr,
                     process_group=group,
