@@ -15,7 +15,7 @@ from urllib.parse import unquote
 import pytest
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 BLOCK = re.compile(
     r"^(?:<!-- (?P<mark>file|ci): (?P<name>\S+) -->\n)?"
     r"(?P<indent> *)```(?P<language>.*)\n(?P<code>(?:.*\n)*?) *```$",
@@ -113,9 +113,9 @@ def test_the_links_resolve(page):
     assert broken_links(page) == []
 
 
-def test_the_readme_lists_every_page():
-    readme, *manual = PAGES
-    assert {page.resolve() for page in manual} <= {path for path, _ in links_of(readme)}
+def test_the_index_lists_every_page():
+    index = ROOT / "docs" / "index.md"
+    assert {*PAGES[1:]} - {index} <= {path for path, _ in links_of(index)}
 
 
 @pytest.mark.parametrize(
