@@ -6,6 +6,7 @@ import numpy as np
 
 from askodemo.arrays import Bools, Floats, read_only
 from askodemo.space.problem import Problem
+from askodemo.space.short_numbers import short_bounds, shortened
 from askodemo.space.variables import Choice, Integer, Ordinal, Real, Variable
 
 
@@ -40,20 +41,29 @@ class UnitCube:
         self._width[self._logs] = np.log(self._upper[self._logs]) - self._start[self._logs]
         self._start[list(self._catalogues)] = 0.0
         self._width[self._discrete] = self._cells
+        self._lowest, self._highest = self._lower.copy(), self._upper.copy()
+        self._short = np.zeros(len(variables), dtype=bool)
+        for column in np.flatnonzero(self.levels == 0):
+            if bounds := short_bounds(*_bounds(variables[column])):
+                self._short[column] = True
+                self._lowest[column], self._highest[column] = bounds
 
     def to_user(self, unit: Floats) -> Floats:
+        """The points in the user's units, with real values short enough for a solver's field."""
         x: Floats = unit * self._width
         if self._discrete.size:
             x[..., self._discrete] = self._cell(unit)
         x += self._start
         if self._logs:
             # exp(log(bound)) may miss the bound by a rounding error.
-            share, lower = unit[..., self._logs], self._lower[self._logs]
-            inner = np.maximum(np.exp(x[..., self._logs]), lower)
-            x[..., self._logs] = np.select([share == 0, share == 1], [lower, np.inf], inner)
+            share, inner = unit[..., self._logs], np.exp(x[..., self._logs])
+            ends = [self._lower[self._logs], self._upper[self._logs]]
+            x[..., self._logs] = np.select([share == 0, share == 1], ends, inner)
         for column, catalogue in self._catalogues.items():
             x[..., column] = catalogue[x[..., column].astype(np.int64)]
-        np.minimum(x, self._upper, out=x)
+        np.copyto(x, shortened(x), where=self._short)
+        np.minimum(x, self._highest, out=x)
+        np.maximum(x, self._lowest, out=x)
         return x
 
     def to_unit(self, x: Floats) -> Floats:

@@ -30,7 +30,7 @@ def test_a_point_stays_inside_and_comes_back_snapped(point):
     unit = np.array([point])
     x = CUBE.to_user(unit)
     assert not CUBE.strays(x).any()
-    assert CUBE.to_unit(x) == pytest.approx(CUBE.snap(unit), abs=1e-14)
+    assert CUBE.to_unit(x) == pytest.approx(CUBE.snap(unit), abs=1e-8)
     assert np.array_equal(CUBE.to_user(CUBE.to_unit(x))[:, 3:], x[:, 3:])
     assert unit.tolist() == [point]
 
