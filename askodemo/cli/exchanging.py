@@ -10,7 +10,7 @@ from askodemo.cli.named_values import split_pairs
 from askodemo.cli.study_file import Study, read_study
 from askodemo.cli.tables import table_lines
 from askodemo.errors import ConflictingResult, InvalidInput, UnknownCandidate
-from askodemo.formats.decoding import read_stream, read_text
+from askodemo.formats.decoding import decode, read_stream, read_text
 from askodemo.formats.records import Records, wanted_columns
 from askodemo.formats.sheet import MOST_MEGABYTES, sheet_of_one_row
 from askodemo.study.telling import read_records, tell_records
@@ -92,7 +92,8 @@ def _records_in(name: str, problem: ao.Problem) -> Records:
         if sys.stdin is None:
             raise InvalidInput("standard input is closed; pipe a CSV file into it")
         name = "standard input"
-        return read_records(read_stream(sys.stdin.buffer, name, MOST_MEGABYTES), name, problem)
+        data = read_stream(sys.stdin.buffer, name, MOST_MEGABYTES)
+        return read_records(decode(data, name), name, problem)
     if "=" in name and not os.path.exists(name):
         raise InvalidInput(f"there is no file {name}; results as NAME=VALUE need an --id")
     return read_records(read_text(name, MOST_MEGABYTES), name, problem)

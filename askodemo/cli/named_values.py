@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 
 from askodemo import checks
 from askodemo.errors import InvalidInput
+from askodemo.formats import numerals
 
 
 def split_pairs(arguments: Sequence[str], what: str) -> list[tuple[str, str]]:
@@ -30,8 +31,6 @@ def named_numbers(arguments: Sequence[str], what: str, names: Collection[str]) -
 
 
 def number(text: str, what: str) -> float:
-    try:
-        value = float(text)
-    except ValueError:
-        raise InvalidInput(f"{what} must be a number such as 0.5, not {text!r}") from None
-    return checks.finite(value, what)
+    if not (numeral := numerals.parse(text, underscores=True)):
+        raise InvalidInput(f"{what} must be a number such as 0.5, not {text!r}")
+    return checks.finite(numeral.value, what)

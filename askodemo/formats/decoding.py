@@ -1,27 +1,58 @@
-"""Text from a file, in the encodings that editors and spreadsheets save."""
+"""The text decoder for tables, study files and logs, in the encodings that programs save.
+
+`read_text` is for a file that a person hands in: it says what is wrong with it. `open_text` is for
+a program's output, which may be of any size and may hold any bytes.
+"""
 
 import codecs
+import io
 import os
 import re
 import warnings
-from typing import BinaryIO
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import BinaryIO, TextIO
 
 from askodemo.errors import InvalidInput
 
-# UTF-32 comes first, because its mark begins with that of UTF-16.
-_MARKS = {
-    (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE): "utf-32",
-    (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE): "utf-16",
+# By a byte-order mark, or by the zeros in the first two characters. UTF-32 comes first, because
+# its mark begins with that of UTF-16.
+_WIDE_ENCODINGS = {
+    "utf-32-le": rb"\xff\xfe\0\0|([^\0]\0\0\0){2}",
+    "utf-32-be": rb"\0\0\xfe\xff|(\0\0\0[^\0]){2}",
+    "utf-16-le": rb"\xff\xfe|([^\0]\0){2}",
+    "utf-16-be": rb"\xfe\xff|(\0[^\0]){2}",
 }
 _NOT_TEXT = {
     (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"): "a workbook or an archive; save the sheet as CSV",
     (b"\x1f\x8b",): "compressed; unpack it first",
     (b"SQLite format 3\0",): "a database; `askodemo export` writes a study as CSV",
 }
-_UNDECODED_BYTE = re.compile("[\udc80-\udcff]")
+_OR_WINDOWS_1252 = "askodemo-windows-1252"
+
+
+def encoding_of(start: bytes) -> str:
+    """The encoding that the first 8 bytes show. In it, a byte-order mark decodes as U+FEFF."""
+    return next((name for name, sign in _WIDE_ENCODINGS.items() if re.match(sign, start)), "utf-8")
+
+
+@contextmanager
+def open_text(path: str | os.PathLike[str], last_bytes: int | None = None) -> Iterator[TextIO]:
+    """The file, or its end, as a stream whose lines end in \\n. No byte raises or warns."""
+    with open(path, "rb") as file:
+        encoding = encoding_of(file.peek(8))
+        if last_bytes is not None:
+            start = max(0, file.seek(0, os.SEEK_END) - last_bytes)
+            file.seek(start - start % 4)
+        with io.TextIOWrapper(file, encoding, _OR_WINDOWS_1252) as text:
+            yield text
 
 
 def read_text(path: str | os.PathLike[str], most_megabytes: int) -> str:
+    return decode(read_bytes(path, most_megabytes), os.fspath(path))
+
+
+def read_bytes(path: str | os.PathLike[str], most_megabytes: int) -> bytes:
     name = os.fspath(path)
     try:
         with open(path, "rb") as file:
@@ -31,14 +62,38 @@ def read_text(path: str | os.PathLike[str], most_megabytes: int) -> str:
         raise InvalidInput(f"cannot read {name}: {error.strerror}") from error
 
 
-def read_stream(stream: BinaryIO, name: str, most_megabytes: int) -> str:
-    data = stream.read(most_megabytes * 10**6 + 1)
-    _check_size(len(data), name, most_megabytes)
+def read_stream(stream: BinaryIO, name: str, most_megabytes: int) -> bytes:
+    # One read of the limit's size would reserve that much memory for the smallest file.
+    data = io.BytesIO()
+    while data.write(stream.read(2**20)):
+        _check_size(data.tell(), name, most_megabytes)
+    return data.getvalue()
+
+
+def decode(data: bytes, name: str) -> str:
+    """A whole file's text, with its line ends as they are."""
     for starts, what in _NOT_TEXT.items():
         if data.startswith(starts):
             raise InvalidInput(f"{name} is {what}")
+    encoding = encoding_of(data)
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        if encoding != "utf-8":
+            raise InvalidInput(
+                f"{name} begins as {encoding[:6].upper()} but is damaged at byte {error.start}; "
+                "save it again as UTF-8"
+            ) from error
+        line = data.count(b"\n", 0, error.start) + 1
+        warnings.warn(
+            f"{name}, line {line}: not UTF-8, so read as Windows-1252; "
+            "if that is wrong, save it as UTF-8",
+            UnicodeWarning,
+            stacklevel=1,
+        )
+        text = data.decode(encoding, _OR_WINDOWS_1252)
     # Files that were joined together have a mark at the start of each part.
-    return _decode(data, name).replace("\ufeff", "")
+    return text.replace("\ufeff", "")
 
 
 def _check_size(size: int, name: str, most_megabytes: int) -> None:
@@ -46,33 +101,9 @@ def _check_size(size: int, name: str, most_megabytes: int) -> None:
         raise InvalidInput(f"{name} is larger than the limit of {most_megabytes} MB")
 
 
-def _decode(data: bytes, name: str) -> str:
-    if wide := _wide_encoding(data):
-        try:
-            return data.decode(wide)
-        except UnicodeDecodeError as error:
-            raise InvalidInput(
-                f"{name} begins as {wide.upper()} but is damaged at byte {error.start}; "
-                "save it again as UTF-8"
-            ) from error
-    text = data.decode("utf-8", "surrogateescape")
-    if first := _UNDECODED_BYTE.search(text):
-        line = text.count("\n", 0, first.start()) + 1
-        warnings.warn(
-            f"{name}, line {line}: not UTF-8, so read as Windows-1252; "
-            "if that is wrong, save it as UTF-8",
-            UnicodeWarning,
-            stacklevel=1,
-        )
-        western = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(256)}
-        return text.translate(western)
-    return text
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
 
 
-def _wide_encoding(data: bytes) -> str | None:
-    for marks, encoding in _MARKS.items():
-        if data.startswith(marks):
-            return encoding
-    if re.match(rb"([^\0]\0){2}", data):
-        return "utf-16-le"
-    return "utf-16-be" if re.match(rb"(\0[^\0]){2}", data) else None
+codecs.register_error(_OR_WINDOWS_1252, _as_windows_1252)

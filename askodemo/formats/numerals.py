@@ -1,9 +1,10 @@
-"""Numbers as they are written with a decimal point or a decimal comma, and how precisely."""
+"""The number lexer for tables, logs and arguments. It keeps how precisely each was written."""
 
 import math
 import re
 import reprlib
 from decimal import Decimal
+from functools import cache
 
 import attrs
 
@@ -17,18 +18,8 @@ _NO_VALUE = re.compile(
     r"|err:\d+|#[¡¿]?[^\W\d][\w/.]*[!?]?",
     re.IGNORECASE,
 )
-
-
-def _grammar(mark: str, other: str) -> re.Pattern[str]:
-    grouped = rf"[1-9]\d{{0,2}}(?P<gap>[{other} '])\d{{3}}(?:(?P=gap)\d{{3}})*"
-    return re.compile(
-        rf"(?P<sign>[+-]?)(?=[{mark}]?\d)(?P<whole>\d*|{grouped}(?![eEdD]))"
-        rf"(?:[{mark}](?P<fraction>\d*))?(?:[eEdD](?P<power>[+-]?\d{{1,4}}))?",
-        re.ASCII,
-    )
-
-
-_GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
+# Spreadsheets mark thousands by a space, an apostrophe, or the mark that is not their decimal one.
+_THOUSANDS = {".": ", '", ",": ". '"}
 
 
 @attrs.frozen
@@ -64,18 +55,55 @@ class Numeral:
         return self.value == exact or (self.looks_rounded and self.could_be(exact))
 
 
+def scan(text: str, *, mark: str = ".", thousands: str = "") -> tuple[Numeral, str] | None:
+    """The number that `text` starts with and the text after it, or None.
+
+    `mark` is the decimal mark, and `thousands` holds the characters that may group digits in
+    threes. Fortran's exponents are read, and so are `nan` and `inf`.
+    """
+    match = _grammar(mark, thousands).match(text if text.isascii() else text.translate(_TO_ASCII))
+    if not match:
+        return None
+    sign, special, whole, gap, fraction, power, bare_power = match.groups()
+    whole = special or (whole.replace(gap, "") if gap else whole)
+    power = power or bare_power
+    plain = f"{sign}{whole}{'.' + fraction if fraction else ''}{'e' + power if power else ''}"
+    return Numeral(plain), text[match.end() :]
+
+
+def parse(
+    text: str, *, mark: str = ".", thousands: str = "", underscores: bool = False
+) -> Numeral | None:
+    """The number in digits that is all of `text`, or None. `underscores` allows Python's 1_000."""
+    if underscores:
+        text = re.sub(r"(?<=\d)_(?=\d)", "", text)
+    found = scan(text.strip(), mark=mark, thousands=thousands)
+    return found[0] if found and not found[1] and found[0].text[-1].isdigit() else None
+
+
 def readings(cell: str) -> dict[str, Numeral]:
     """What a cell is with a decimal point, and with a decimal comma, where it is a number."""
-    cell = cell.strip() if cell.isascii() else cell.translate(_TO_ASCII).strip()
-    found = {}
-    for mark, grammar in _GRAMMARS.items():
-        if match := grammar.fullmatch(cell):
-            sign, whole, gap, fraction, power = match.groups()
-            whole = whole.replace(gap, "") if gap else whole
-            found[mark] = Numeral(
-                f"{sign}{whole}{'.' + fraction if fraction else ''}{'e' + power if power else ''}"
-            )
-    return found
+    return {
+        mark: numeral
+        for mark, thousands in _THOUSANDS.items()
+        if (numeral := parse(cell, mark=mark, thousands=thousands))
+    }
+
+
+@cache
+def _grammar(mark: str, thousands: str) -> re.Pattern[str]:
+    gap = f"[{re.escape(thousands)}]" if thousands else "(?!)"
+    grouped = rf"[1-9]\d{{0,2}}(?P<gap>{gap})\d{{3}}(?:(?P=gap)\d{{3}})*(?![\deEdDqQ])"
+    return re.compile(
+        rf"""([+-]?)
+        (?: ((?i:nan|infinity|inf))\b
+          | (?=[{mark}]?\d) ({grouped}|\d*)
+            (?:[{mark}](?P<fraction>\d*))?
+            (?: [eEdDqQ]([+-]?\d{{1,9}})(?!\d)
+              # Fortran drops the E before an exponent of three digits.
+              | (?(fraction)(?<=\d{{4}})([+-][1-3]\d\d)\b|(?!)) )? )""",
+        re.ASCII | re.VERBOSE,
+    )
 
 
 def means_no_value(cell: str) -> bool:
