@@ -16,6 +16,8 @@ from askodemo.arrays import Bools, Floats, Ints, read_only
 from askodemo.errors import InvalidInput, MissingName
 from askodemo.extras import require
 from askodemo.formats import table
+from askodemo.formats.export import csv_lines
+from askodemo.formats.output_file import write_text
 from askodemo.pareto.boxes import box_winners
 from askodemo.pareto.dominance import undominated
 from askodemo.space.per_objective import PerObjective, as_setting, as_vector
@@ -175,13 +177,11 @@ class Results:
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write every column. Numbers read back bit for bit."""
-        from askodemo.formats.export import write_csv
-
-        write_csv(self, path)
+        write_text(csv_lines(columns_of(self), self.problem), path)
 
     def to_pandas(self) -> "pandas.DataFrame":
         """Every column, extra outputs included."""
-        frame: pandas.DataFrame = require("pandas", "pandas").DataFrame(table.columns_of(self))
+        frame: pandas.DataFrame = require("pandas", "pandas").DataFrame(columns_of(self))
         return frame
 
     def __reduce__(self) -> tuple[type[Self], tuple[object, ...]]:
@@ -189,10 +189,24 @@ class Results:
         return type(self), attrs.astuple(self, recurse=False)
 
     def __repr__(self) -> str:
-        return table.as_text(self) if len(self) else f"No results: {self._why_empty}."
+        return self._preview() if len(self) else f"No results: {self._why_empty}."
 
     def _repr_html_(self) -> str:
-        return table.as_html(self) if len(self) else f"<p>{html.escape(repr(self))}</p>"
+        return self._preview(as_html=True) if len(self) else f"<p>{html.escape(repr(self))}</p>"
+
+    def _preview(self, as_html: bool = False) -> str:
+        half = table.PREVIEW_ROWS // 2
+        columns = columns_of(
+            self[[*range(half), *range(-half, 0)]] if len(self) > 2 * half else self
+        )
+        names = ["id", *self.problem.variables, *self.problem.outputs]
+        done = self.status == DONE
+        if not self.feasible[done].all():
+            names.append("feasible")
+        if not done.all():
+            names += ["status", "reason"]
+        shown = {name: columns[name] for name in names}
+        return table.preview(shown, self.problem, len(self), as_html)
 
     def _columns(self) -> dict[str, NDArray[Any]]:
         return {name.lstrip("_"): getattr(self, name) for name in _COLUMNS}
@@ -205,7 +219,7 @@ class Results:
         if name in self.problem.variables:
             column = self.x[:, list(self.problem.variables).index(name)]
             return _array([self.problem.variables[name].decode(each) for each in column.tolist()])
-        columns = table.columns_of(self)
+        columns = columns_of(self)
         if name not in columns:
             hint = checks.suggestion(name, columns)
             raise MissingName(f"there is no column {name!r}{hint}; there are {list(columns)}")
@@ -254,6 +268,25 @@ def results_of(history: History, budget: int | None, ids: Sequence[int] | None =
         inside=~np.isin(rows, list(history.outside)),
         why_empty="there are no rows" if len(history) else "nothing has been asked or added yet",
     )
+
+
+def columns_of(results: Results) -> dict[str, list[Any]]:
+    """Every column, as Python values. An extra output whose name is taken is `extras.NAME`."""
+    problem = results.problem
+    columns: dict[str, list[Any]] = {"id": results.ids.tolist(), "status": results.status.tolist()}
+    for (name, variable), values in zip(problem.variables.items(), results.x.T, strict=True):
+        columns[name] = [variable.decode(value) for value in values.tolist()]
+    for name in (*problem.outputs, "feasible", "reason", "origin", "seconds"):
+        columns[name] = results[name].tolist()
+    extras = results.extras
+    taken = {name.casefold() for name in columns}
+    for key in dict.fromkeys(key for row in extras for key in row):
+        name = key
+        while name.strip().casefold() in taken:
+            name = f"extras.{name}"
+        taken.add(name.strip().casefold())
+        columns[name] = [row.get(key) for row in extras]
+    return columns
 
 
 def _array(values: list[Any]) -> NDArray[Any]:

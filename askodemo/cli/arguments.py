@@ -7,7 +7,7 @@ from pathlib import Path
 
 import askodemo as ao
 from askodemo.cli import exchanging, scaffold, simulating, viewing
-from askodemo.cli.tables import FORMATS
+from askodemo.formats.table import FORMATS
 
 
 def parse(arguments: Sequence[str]) -> Namespace:

@@ -7,6 +7,8 @@ import sys
 import warnings
 from collections.abc import Iterable, Iterator
 
+from askodemo.formats.table import printable
+
 
 def write(lines: Iterable[str]) -> None:
     if sys.stdout is not None:
@@ -32,11 +34,6 @@ def say(message: str) -> None:
             tqdm.write(text, file=sys.stderr)
         else:
             print(text, file=sys.stderr, flush=True)
-
-
-def printable(text: str) -> str:
-    """Text that cannot steer a terminal."""
-    return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
 
 
 def counted(count: int, noun: str) -> str:

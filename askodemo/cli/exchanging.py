@@ -8,11 +8,11 @@ import askodemo as ao
 from askodemo.cli.console import counted, say, write
 from askodemo.cli.named_values import split_pairs
 from askodemo.cli.study_file import Study, read_study
-from askodemo.cli.tables import table_lines
 from askodemo.errors import ConflictingResult, InvalidInput, UnknownCandidate
 from askodemo.formats.decoding import decode, read_stream, read_text
 from askodemo.formats.records import Records, wanted_columns
 from askodemo.formats.sheet import MOST_MEGABYTES, sheet_of_one_row
+from askodemo.formats.table import table_lines
 from askodemo.study.telling import read_records, tell_records
 
 

@@ -9,10 +9,10 @@ from typing import Any
 import askodemo as ao
 from askodemo.cli.console import counted, say, write
 from askodemo.cli.study_file import read_study
-from askodemo.cli.tables import as_json, table_lines
 from askodemo.cli.viewing import show_front
 from askodemo.errors import EvaluationFailed, InvalidInput, StudyInUse
 from askodemo.extras import require
+from askodemo.formats.table import as_json, table_lines
 from askodemo.space.variables import label_text
 
 

@@ -3,18 +3,19 @@
 import os
 from argparse import Namespace
 from collections import defaultdict
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 
 import askodemo as ao
+from askodemo.analysis.results import columns_of
 from askodemo.cli.console import counted, say, write
 from askodemo.cli.named_values import named_numbers, number
 from askodemo.cli.study_file import is_storage, read_study, storage_as_input
-from askodemo.cli.tables import as_json, design_lines, table_lines
 from askodemo.errors import InvalidInput
 from askodemo.formats.output_file import write_text
-from askodemo.formats.table import columns_of
+from askodemo.formats.table import as_json, table_lines
 from askodemo.space.per_objective import PerObjective
 
 _MOST_IDS_SHOWN = 8
@@ -82,7 +83,7 @@ def pick(options: Namespace) -> None:
                 f"from {values.min():g} to {values.max():g}; loosen a limit"
             )
         designs = designs[holds(values, limit)]
-    write(design_lines(designs.pick(weights or None), options.format))
+    write(_design_lines(designs.pick(weights or None), options.format))
     say(f"Picked from {counted(len(designs), 'design')}.")
 
 
@@ -108,9 +109,17 @@ def show_front(designs: ao.Results, format: str) -> None:
     first, direction = next(iter(designs.problem.objectives.items()))
     order = np.argsort(designs[first] * (1 if direction == "min" else -1), kind="stable")
     if len(designs) or format != "table":
-        write(design_lines(designs[order], format))
+        write(_design_lines(designs[order], format))
     if not len(designs):
         say(repr(designs))
+
+
+def _design_lines(results: ao.Results, format: str) -> Iterable[str]:
+    """Finished designs. People get the variables and outputs, and programs get every column."""
+    columns, problem = columns_of(results), results.problem
+    if format == "table":
+        columns = {name: columns[name] for name in ("id", *problem.variables, *problem.outputs)}
+    return table_lines(columns, format, problem)
 
 
 def _history(path: Path, output: Path | None = None) -> ao.Results:

@@ -2,18 +2,11 @@
 
 import json
 import math
-import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING
 
-from askodemo.formats.output_file import write_text
-from askodemo.formats.table import columns_of
 from askodemo.space.problem import Problem
 from askodemo.space.variables import label_text
-
-if TYPE_CHECKING:
-    from askodemo.analysis.results import Results
 
 # A spreadsheet set to another separator also starts a cell after a semicolon, tab or line end.
 _NEEDS_GUARD = re.compile(
@@ -22,11 +15,6 @@ _NEEDS_GUARD = re.compile(
 _GUARD = re.compile(r"(?:^|(?<=[;\t\r\n]))'")
 _PLAIN_NUMBER = re.compile(r"-[0-9]+(\.[0-9]+)?([eE][+-]?[0-9]+)?")
 _NEEDS_QUOTES = re.compile(r'[,;"\t\r\n]')
-
-
-def write_csv(results: "Results", path: str | os.PathLike[str]) -> None:
-    """Writes every row and column of `results` as UTF-8."""
-    write_text(list(csv_lines(columns_of(results), results.problem)), path)
 
 
 def csv_lines(

@@ -12,6 +12,7 @@ def write_text(pieces: Iterable[str], path: str | os.PathLike[str]) -> None:
         raise WrongType(f"path must be a file's name, not {path!r}")
     if _is_study(path):
         raise InvalidInput(f"{os.fspath(path)} is a study; write to a file of another name")
+    pieces = list(pieces)
     try:
         with open(path, "w", encoding="utf-8", errors="backslashreplace", newline="") as file:
             file.writelines(pieces)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from askodemo.analysis.results import Results
+from askodemo.arrays import Floats
 from askodemo.formats.numerals import Numeral
 
 # People type fewer digits than this, so their 12.5 after a 12.53 is another measurement.
@@ -14,9 +14,8 @@ _DIGITS_OF_A_COMPUTED_NUMBER = 7
 class RoundedCopies:
     """Looks rows up in O(log n), by the column that tells most of them apart."""
 
-    def __init__(self, history: Results) -> None:
-        done = history[history.status == "done"]
-        rows = np.column_stack([done.x, *(done[name] for name in history.problem.outputs)])
+    def __init__(self, rows: Floats) -> None:
+        """Each of `rows` is a result's variables and then its outputs."""
         self._key = int(np.argmax([len(np.unique(column)) for column in rows.T]))
         self._rows = rows[np.argsort(rows[:, self._key])]
         self._keys = self._rows[:, self._key].copy()

@@ -1,76 +1,98 @@
-"""Results as named columns, and as a table for people to read."""
+"""Named columns as aligned text, HTML, CSV or JSON."""
 
 import html
+import json
 import math
-from typing import TYPE_CHECKING, Any
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
-if TYPE_CHECKING:
-    from askodemo.analysis.results import Results
+from askodemo.formats.export import csv_lines
+from askodemo.space.problem import Problem
 
-_MOST_ROWS, _MOST_COLUMNS, _WIDEST_CELL = 20, 12, 40
+FORMATS = "table", "csv", "json"
+PREVIEW_ROWS = 20
+_PREVIEW_COLUMNS, _PREVIEW_WIDTH = 12, 40
 _GAP = "..."
+Columns = Mapping[str, Sequence[object]]
 
 
-def columns_of(results: "Results") -> dict[str, list[Any]]:
-    """Every column, as Python values. An extra output whose name is taken is `extras.NAME`."""
-    problem = results.problem
-    columns: dict[str, list[Any]] = {"id": results.ids.tolist(), "status": results.status.tolist()}
-    for (name, variable), values in zip(problem.variables.items(), results.x.T, strict=True):
-        columns[name] = [variable.decode(value) for value in values.tolist()]
-    for name in (*problem.outputs, "feasible", "reason", "origin", "seconds"):
-        columns[name] = results[name].tolist()
-    extras = results.extras
-    taken = {name.casefold() for name in columns}
-    for key in dict.fromkeys(key for row in extras for key in row):
-        name = key
-        while name.strip().casefold() in taken:
-            name = f"extras.{name}"
-        taken.add(name.strip().casefold())
-        columns[name] = [row.get(key) for row in extras]
-    return columns
+def table_lines(columns: Columns, format: str, problem: Problem | None = None) -> Iterable[str]:
+    if format == "csv":
+        return csv_lines(columns, problem)
+    if format == "json":
+        rows = zip(*columns.values(), strict=True)
+        objects = ",".join(f"\n  {as_json(dict(zip(columns, row, strict=True)))}" for row in rows)
+        return [f"[{objects}\n]\n" if objects else "[]\n"]
+    return _aligned(_cells(columns, problem.variables if problem else ()), columns)
 
 
-def as_text(results: "Results") -> str:
-    rows, footer = _shortened(results)
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ["  ".join(map(str.rjust, row, widths)).rstrip() for row in rows]
-    return "\n".join([*lines, footer])
-
-
-def as_html(results: "Results") -> str:
-    (header, *rows), footer = _shortened(results)
-
-    def line(cells: list[str], tag: str) -> str:
-        return f"<tr>{''.join(f'<{tag}>{html.escape(cell)}</{tag}>' for cell in cells)}</tr>"
-
-    body = "".join(line(row, "td") for row in rows)
-    return f"<table><thead>{line(header, 'th')}</thead><tbody>{body}</tbody></table><p>{footer}</p>"
-
-
-def _shortened(results: "Results") -> tuple[list[list[str]], str]:
-    """The header and rows to show. Variables give way first: outputs are what people compare."""
-    count, half = len(results), _MOST_ROWS // 2
-    cut = count > _MOST_ROWS
-    columns = columns_of(results[[*range(half), *range(-half, 0)]] if cut else results)
-    variables, outputs = list(results.problem.variables), results.problem.outputs
-    room = max(_MOST_COLUMNS - len(outputs), 3)
+def preview(columns: Columns, problem: Problem, count: int, as_html: bool = False) -> str:
+    """A table of `count` rows in brief. Of a longer one, `columns` holds only both ends."""
+    variables = list(problem.variables)
+    # Variables give way first: outputs are what people compare.
+    room = max(_PREVIEW_COLUMNS - (len(columns) - len(variables) - 1), 3)
     if len(variables) > room:
-        variables[room - 1 :] = [_GAP]
-    names = ["id", *variables, *outputs]
-    done = results.status == "done"
-    if not results.feasible[done].all():
-        names.append("feasible")
-    if not done.all():
-        names += ["status", "reason"]
-    cells = [columns.get(name, [_GAP] * len(columns["id"])) for name in names]
-    rows = [[_cell(value) for value in row] for row in zip(*cells, strict=True)]
-    if cut:
-        rows.insert(half, [_GAP] * len(names))
-    return [names, *rows], f"[{count} row{'s' * (count != 1)}]"
+        hidden = set(variables[room - 1 :])
+        gap = [_GAP] * len(columns["id"])
+        columns = dict((_GAP, gap) if item[0] in hidden else item for item in columns.items())
+    cells = [list(map(_clipped, column)) for column in _cells(columns, variables)]
+    if count > PREVIEW_ROWS:
+        for column in cells:
+            column.insert(1 + PREVIEW_ROWS // 2, _GAP)
+    footer = f"[{count} row{'s' * (count != 1)}]"
+    if not as_html:
+        return "".join([*_aligned(cells, columns), footer])
+    header, *rows = zip(*cells, strict=True)
+    head, body = _html_row(header, "th"), "".join(_html_row(row, "td") for row in rows)
+    return f"<table><thead>{head}</thead><tbody>{body}</tbody></table><p>{footer}</p>"
+
+
+def printable(text: str) -> str:
+    """Text that cannot steer a terminal."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
+
+
+def as_json(value: object) -> str:
+    return json.dumps(_without_nan(value), ensure_ascii=False, allow_nan=False)
+
+
+def _without_nan(value: object) -> object:
+    if isinstance(value, dict):
+        return {key: _without_nan(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_without_nan(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _cells(columns: Columns, variables: Collection[str]) -> list[list[str]]:
+    """Each column as text, from its name down. None is a label for a variable, else no value."""
+    return [
+        [
+            name,
+            *("" if value is None and name not in variables else _cell(value) for value in values),
+        ]
+        for name, values in columns.items()
+    ]
 
 
 def _cell(value: object) -> str:
     if isinstance(value, float):
         return "" if math.isnan(value) else f"{value:.6g}"
-    text = "".join(letter if letter.isprintable() else " " for letter in str(value))
-    return text if len(text) <= _WIDEST_CELL else text[: _WIDEST_CELL - len(_GAP)] + _GAP
+    return printable(value.partition("\n")[0] if isinstance(value, str) else as_json(value))
+
+
+def _clipped(cell: str) -> str:
+    return cell if len(cell) <= _PREVIEW_WIDTH else cell[: _PREVIEW_WIDTH - len(_GAP)] + _GAP
+
+
+def _aligned(cells: list[list[str]], columns: Columns) -> Iterable[str]:
+    """Text to the left, and numbers to the right."""
+    padded = []
+    for column, values in zip(cells, columns.values(), strict=True):
+        pad = str.ljust if any(isinstance(value, str) for value in values) else str.rjust
+        width = max(map(len, column))
+        padded.append([pad(cell, width) for cell in column])
+    return ("  ".join(row).rstrip() + "\n" for row in zip(*padded, strict=True))
+
+
+def _html_row(cells: Sequence[str], tag: str) -> str:
+    return f"<tr>{''.join(f'<{tag}>{html.escape(cell)}</{tag}>' for cell in cells)}</tr>"

@@ -11,10 +11,9 @@ from numpy.typing import ArrayLike
 
 from askodemo.analysis.aims import aim_text
 from askodemo.analysis.progress_curve import progress_curve
-from askodemo.analysis.results import Results
+from askodemo.analysis.results import Results, columns_of
 from askodemo.arrays import Bools
 from askodemo.formats.export import csv_lines
-from askodemo.formats.table import columns_of
 from askodemo.space.problem import RESERVED_NAMES, Problem
 from askodemo.space.variables import LARGEST_INTEGER, Choice, Integer, Ordinal, Real, label_text
 

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 import attrs
+import numpy as np
 
 from askodemo.analysis.results import Results
 from askodemo.errors import ConflictingResult, InvalidInput, UnknownCandidate, WrongType
@@ -188,7 +189,9 @@ class _Teller:
 
     @cached_property
     def _copies(self) -> RoundedCopies:
-        return RoundedCopies(self._before)
+        done = self._before[self._before.status == "done"]
+        outputs = (done[name] for name in self._problem.outputs)
+        return RoundedCopies(np.column_stack([done.x, *outputs]))
 
     @cached_property
     def _failed_points(self) -> set[tuple[float, ...]]:
