@@ -2,13 +2,13 @@
 
 import os
 from argparse import Namespace
-from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 
 import askodemo as ao
+from askodemo.analysis.failures import by_cause
 from askodemo.analysis.results import columns_of
 from askodemo.cli.console import counted, say, write
 from askodemo.cli.named_values import named_numbers, number
@@ -35,7 +35,8 @@ def status(options: Namespace) -> None:
         "feasible": int(np.sum(history.feasible)),
         "front": len(front),
     }
-    failures = _failures(history)
+    failed = history[history.status == "failed"]
+    failures = [(cause, failed.ids[rows].tolist()) for cause, rows in by_cause(failed)]
     if options.format == "json":
         groups = [{"reason": why, "count": len(ids), "ids": ids} for why, ids in failures]
         write([as_json(counts | {"failures": groups}), "\n"])
@@ -146,15 +147,6 @@ def _check_output(output: Path, *inputs: Path) -> None:
         raise InvalidInput(f"-o {output} names a workbook; spreadsheets open an export as .csv")
     if output.is_dir() or not output.parent.is_dir():
         raise InvalidInput(f"-o {output} must name a file in a folder that exists")
-
-
-def _failures(history: ao.Results) -> list[tuple[str, list[int]]]:
-    """The ids by cause, the most common first. A reason's later lines quote one attempt's log."""
-    failed = history[history.status == "failed"]
-    groups = defaultdict(list)
-    for id, reason in zip(failed.ids.tolist(), failed.reason, strict=True):
-        groups[reason.partition("\n")[0]].append(id)
-    return sorted(groups.items(), key=lambda group: -len(group[1]))
 
 
 def _epsilon(arguments: list[str], problem: ao.Problem) -> PerObjective:

@@ -1,17 +1,16 @@
 """The parts of the page that need no script, as HTML: counts, a pick, failures and the problem."""
 
 import html
-import re
 from collections.abc import Iterable, Mapping, Sequence
 
 from askodemo.analysis.aims import limit_text
+from askodemo.analysis.failures import MOST_CAUSES, by_cause
 from askodemo.analysis.results import Results
 from askodemo.analysis.standing import why_no_front
 from askodemo.arrays import Bools
 from askodemo.space.variables import Choice, Integer, Label, Ordinal, Real, Variable, label_text
 
-_MOST_REASONS, _MOST_IDS, _MOST_LEVELS = 15, 5, 20
-_NUMBER = re.compile(r"[-+]?\d+(\.\d+)?([eE][-+]?\d+)?")
+_MOST_IDS, _MOST_LEVELS = 5, 20
 
 
 def verdict(results: Results, masks: dict[str, Bools]) -> str:
@@ -72,9 +71,9 @@ def failures(results: Results) -> str:
     failed = results[results.status == "failed"]
     if not len(failed):
         return ""
-    groups = _grouped(failed.reason.tolist())
+    groups = by_cause(failed)
     rows = []
-    for cause, members in groups[:_MOST_REASONS]:
+    for cause, members in groups[:MOST_CAUSES]:
         first, example = failed.ids[members[0]], failed.reason[members[0]]
         text = html.escape(cause)
         if example.strip() not in ("", cause):
@@ -83,7 +82,7 @@ def failures(results: Results) -> str:
                 f"Evaluation {first}: {html.escape(example)}</details>"
             )
         rows.append(_failure_row(text, members, failed))
-    if rest := groups[_MOST_REASONS:]:
+    if rest := groups[MOST_CAUSES:]:
         members = sorted(row for _, group in rest for row in group)
         rows.append(_failure_row(f"<em>other reasons ({len(rest):,})</em>", members, failed))
     return (
@@ -91,23 +90,6 @@ def failures(results: Results) -> str:
         '<th class="number">Count</th><th>Share</th><th>Ids</th></tr></thead>'
         f"<tbody>{''.join(rows)}</tbody></table></section>"
     )
-
-
-def _grouped(reasons: list[str]) -> list[tuple[str, list[int]]]:
-    """Rows by the first line of their reason, largest group first.
-
-    Numbers tell causes apart, as exit codes do, unless there are too many causes to list.
-    """
-    causes = [reason.strip().partition("\n")[0].strip() or "no reason given" for reason in reasons]
-    blur = len(set(causes)) > _MOST_REASONS
-    groups: dict[str, list[int]] = {}
-    for row, cause in enumerate(causes):
-        groups.setdefault(_NUMBER.sub("…", cause) if blur else cause, []).append(row)
-    named = [
-        (causes[rows[0]] if len({causes[row] for row in rows}) == 1 else pattern, rows)
-        for pattern, rows in groups.items()
-    ]
-    return sorted(named, key=lambda group: -len(group[1]))
 
 
 def _failure_row(markup: str, members: list[int], failed: Results) -> str:
