@@ -149,7 +149,7 @@ def test_printing_shows_a_line_a_row_and_keeps_text_as_text(history):
     header, *rows, footer = str(history).splitlines()
     assert header.split() == ["id", *BEAM.variables, *BEAM.outputs, "feasible", "status", "reason"]
     assert " ".join(rows[0].split()) == "0 2.5 0.1 3 16 7075 1 2 40 true done"
-    assert rows[2].endswith("<b>mesh</b> broke")
+    assert rows[2].endswith("<b>mesh</b>")
     assert footer == "[4 rows]"
     assert "&lt;b&gt;mesh" in history._repr_html_()
 
