@@ -10,7 +10,7 @@ from typing import Any
 from askodemo.errors import AskodemoError, InvalidInput, StorageError, WrongType
 
 APPLICATION_ID = int.from_bytes(b"askO")
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _HEADER = "application_id", "user_version"
 _PATIENCE_SECONDS = 120.0
 
@@ -65,6 +65,13 @@ class Database:
         """Whether another connection has written since the last call."""
         before, self._data_version = self._data_version, int(self._value("PRAGMA data_version"))
         return before != self._data_version
+
+    def format_version(self) -> int:
+        return int(self._value("PRAGMA user_version"))
+
+    def checking(self) -> contextlib.AbstractContextManager[None]:
+        """An error that the block finds in what was read is reported as damage to the file."""
+        return self._explained(reading=True)
 
     def holds_tables(self) -> bool:
         return bool(self._value("SELECT count(*) FROM sqlite_master"))

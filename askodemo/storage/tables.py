@@ -1,21 +1,20 @@
 """The tables of a study file."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple, get_args, get_type_hints
 
 import numpy as np
 
 from askodemo.arrays import Floats
 from askodemo.space.problem import Problem
-from askodemo.space.variables import Choice, Integer, label_text
+from askodemo.space.variables import Choice, label_text
 from askodemo.storage.database import APPLICATION_ID, FORMAT_VERSION, Database
+from askodemo.storage.rows import LogEntry, Row, Rows
 from askodemo.storage.stored_problem import problem_from_json, problem_to_json
-from askodemo.study.history import DONE, KINDS, PENDING, STATUSES, History, Row
 
 _CHUNK = 4096
-# In the order of Row's fields.
-_ROW_COLUMNS = {
+_COLUMNS_OF_FORMAT_1 = {
     "id": "INTEGER PRIMARY KEY",
     "status": "TEXT NOT NULL",
     "reason": "TEXT",
@@ -31,7 +30,21 @@ _ROW_COLUMNS = {
     "_claimed": "INTEGER NOT NULL",
     "_asked_at": "REAL",
 }
-_ROW_TYPES = {name: set(get_args(hint) or [hint]) for name, hint in get_type_hints(Row).items()}
+_COLUMNS_SINCE_FORMAT_2 = dict.fromkeys(
+    ("_era", "_earlier_attempts", "_withdrawn"), "INTEGER NOT NULL DEFAULT 0"
+)
+# In the order of Row's fields.
+_ROW_COLUMNS = _COLUMNS_OF_FORMAT_1 | _COLUMNS_SINCE_FORMAT_2
+_TABLES_SINCE_FORMAT_2 = (
+    "CREATE TABLE changes (number INTEGER PRIMARY KEY, time REAL NOT NULL, kind TEXT NOT NULL, "
+    "reason TEXT NOT NULL, era INTEGER NOT NULL, details TEXT NOT NULL)",
+    "CREATE TABLE facts (name TEXT PRIMARY KEY, value TEXT, _revision INTEGER NOT NULL)",
+    "CREATE INDEX facts_by_revision ON facts (_revision)",
+)
+_TYPES: dict[type, dict[str, set[object]]] = {
+    kind: {name: set(get_args(hint) or [hint]) for name, hint in get_type_hints(kind).items()}
+    for kind in (Row, LogEntry)
+}
 
 
 class Settings(NamedTuple):
@@ -43,7 +56,7 @@ class Settings(NamedTuple):
 
 
 class StudyFile(Database):
-    """Reads and writes a study's settings and rows."""
+    """Reads and writes a study's tables. It reads every format, and writes the newest."""
 
     def verified_settings(self) -> Settings | None:
         """None for an empty file. A foreign, newer or damaged one is refused."""
@@ -59,18 +72,25 @@ class StudyFile(Database):
             return Settings(problem_from_json(stored["problem"]), budget, seed, stored["algorithm"])
 
     def create(self, problem: Problem) -> None:
-        fixed = [f"{name} {kind}" for name, kind in _ROW_COLUMNS.items()]
-        # The user's columns have no type, so SQLite keeps each value exactly as it is given.
-        columns = [*fixed[:2], *_user_columns(problem), *fixed[2:], "_revision INTEGER NOT NULL"]
-        with self._explained():
-            for statement in (
-                f"PRAGMA application_id = {APPLICATION_ID}",
-                f"PRAGMA user_version = {FORMAT_VERSION}",
-                "CREATE TABLE study (key TEXT PRIMARY KEY, value TEXT NOT NULL)",
-                f"CREATE TABLE evaluations ({', '.join(columns)})",
-                "CREATE INDEX by_revision ON evaluations (_revision)",
-            ):
-                self._connection.execute(statement)
+        self._execute(
+            f"PRAGMA application_id = {APPLICATION_ID}",
+            f"PRAGMA user_version = {FORMAT_VERSION}",
+            "CREATE TABLE study (key TEXT PRIMARY KEY, value TEXT NOT NULL)",
+            *_evaluations_table(problem),
+            *_TABLES_SINCE_FORMAT_2,
+        )
+
+    def migrate(self) -> None:
+        """Bring the file to the newest format. The open transaction makes it all or nothing."""
+        if self.format_version() < 2:
+            self._execute(
+                *(
+                    f"ALTER TABLE evaluations ADD COLUMN {name} {kind}"
+                    for name, kind in _COLUMNS_SINCE_FORMAT_2.items()
+                ),
+                *_TABLES_SINCE_FORMAT_2,
+                "PRAGMA user_version = 2",
+            )
 
     def write_settings(self, settings: Settings) -> None:
         values = settings._asdict() | {"problem": problem_to_json(settings.problem)}
@@ -78,9 +98,15 @@ class StudyFile(Database):
         with self._explained():
             self._connection.executemany("INSERT OR REPLACE INTO study VALUES (?, ?)", rows)
 
-    def read_rows(self, history: History, after: int) -> int:
-        """Bring a history that is at revision `after` up to date. Returns the new revision."""
-        problem, fixed = history.problem, len(_ROW_COLUMNS)
+    def revision(self) -> int:
+        """The number of the last transaction that changed a row or a fact."""
+        tables = ["evaluations", "facts"] if self.format_version() >= 2 else ["evaluations"]
+        with self.checking():
+            return max(int(self._value(f"SELECT max(_revision) FROM {t}") or 0) for t in tables)
+
+    def read_rows(self, problem: Problem, after: int) -> Rows:
+        """The rows that have changed since a revision. After 0, all of them."""
+        fixed = len(_ROW_COLUMNS)
         variables = len(problem.variables)
         indices = {
             fixed + column: {
@@ -91,7 +117,9 @@ class StudyFile(Database):
         }
         # The + keeps SQLite from walking all ids when the index finds the few that changed.
         which = f"WHERE _revision > {after:d} ORDER BY +id" if after else "ORDER BY id"
-        names = ", ".join([*_ROW_COLUMNS, *_user_columns(problem, "evaluations.")])
+        present = _ROW_COLUMNS if self.format_version() >= 2 else _COLUMNS_OF_FORMAT_1
+        own = [name if name in present else "0" for name in _ROW_COLUMNS]
+        names = ", ".join([*own, *_user_columns(problem, "evaluations.")])
         with self._explained(reading=True):
             cursor = self._connection.execute(f"SELECT {names} FROM evaluations {which}")
             rows: list[Row] = []
@@ -102,29 +130,76 @@ class StudyFile(Database):
                     table[:, column] = [index_of[text] for text in table[:, column]]
                 rows += [Row._make(record[:fixed]) for record in records]
                 blocks.append(table[:, fixed:].astype(float))
-            x, outputs = np.hsplit(np.concatenate(blocks), [variables])
-            _require_sound(problem, rows, x, outputs)
-            history.restore(rows, x, outputs)
-            latest = self._connection.execute("SELECT max(_revision) FROM evaluations").fetchone()
-            return int(latest[0] or 0)
+            _require_types(Row, rows)
+        return Rows(rows, *np.hsplit(np.concatenate(blocks), [variables]))
 
-    def write_rows(self, history: History, ids: Iterable[int], revision: int) -> None:
-        variables = history.problem.variables.values()
+    def write_rows(self, problem: Problem, rows: Rows, revision: int) -> None:
+        variables = problem.variables.values()
 
-        def record(id: int) -> list[object]:
+        def record(row: Row, x: Floats, outputs: Floats) -> list[object]:
             cells = [
                 label_text(each.decode(value))
                 if isinstance(each, Choice)
                 else _cell(each.decode(value))
-                for each, value in zip(variables, history.x[id].tolist(), strict=True)
+                for each, value in zip(variables, x.tolist(), strict=True)
             ]
-            return [*history.row(id), *cells, *history.outputs[id].tolist(), revision]
+            return [*row, *cells, *outputs.tolist(), revision]
 
-        names = [*_ROW_COLUMNS, *_user_columns(history.problem), "_revision"]
+        names = [*_ROW_COLUMNS, *_user_columns(problem), "_revision"]
         marks = ", ".join("?" * len(names))
         statement = f"INSERT OR REPLACE INTO evaluations ({', '.join(names)}) VALUES ({marks})"
         with self._explained():
-            self._connection.executemany(statement, map(record, ids))
+            self._connection.executemany(statement, map(record, *rows))
+
+    def read_log(self, skip: int) -> list[LogEntry]:
+        """The changes after the first `skip`."""
+        if self.format_version() < 2:
+            return []
+        query = (
+            f"SELECT {', '.join(LogEntry._fields)} FROM changes WHERE number > ? ORDER BY number"
+        )
+        with self.checking():
+            entries = list(map(LogEntry._make, self._connection.execute(query, [skip])))
+            _require_types(LogEntry, entries)
+            if not all(isinstance(json.loads(entry.details), dict) for entry in entries):
+                raise ValueError("a change has details without names")
+        return entries
+
+    def write_log(self, entries: Iterable[LogEntry]) -> None:
+        statement = "INSERT INTO changes VALUES (NULL, ?, ?, ?, ?, ?)"
+        with self._explained():
+            self._connection.executemany(statement, entries)
+
+    def read_facts(self, after: int) -> dict[str, str | None]:
+        """As JSON, the facts that have changed since a revision. None stands for a removed one."""
+        if self.format_version() < 2:
+            return {}
+        query = "SELECT name, value FROM facts WHERE _revision > ?"
+        with self.checking():
+            facts = dict(self._connection.execute(query, [after]))
+            for text in facts.values():
+                json.loads("null" if text is None else text)
+        return facts
+
+    def write_facts(self, facts: Mapping[str, str | None], revision: int) -> None:
+        records = [(name, text, revision) for name, text in facts.items()]
+        with self._explained():
+            self._connection.executemany("INSERT OR REPLACE INTO facts VALUES (?, ?, ?)", records)
+
+    def _execute(self, *statements: str) -> None:
+        with self._explained():
+            for statement in statements:
+                self._connection.execute(statement)
+
+
+def _evaluations_table(problem: Problem) -> list[str]:
+    fixed = [f"{name} {kind}" for name, kind in _ROW_COLUMNS.items()]
+    # The user's columns have no type, so SQLite keeps each value exactly as it is given.
+    columns = [*fixed[:2], *_user_columns(problem), *fixed[2:], "_revision INTEGER NOT NULL"]
+    return [
+        f"CREATE TABLE evaluations ({', '.join(columns)})",
+        "CREATE INDEX by_revision ON evaluations (_revision)",
+    ]
 
 
 def _user_columns(problem: Problem, prefix: str = "") -> list[str]:
@@ -137,23 +212,10 @@ def _cell(number: float) -> float:
     return number if abs(number) < 2**63 else float(number)
 
 
-def _require_sound(problem: Problem, rows: list[Row], x: Floats, outputs: Floats) -> None:
+def _require_types(kind: type, records: Sequence[tuple[object, ...]]) -> None:
     """SQLite takes any value in any column, so a file that was edited may hold anything."""
-    if not rows:
-        return
-    columns = dict(zip(Row._fields, zip(*rows, strict=True), strict=True))
-    for name, kinds in _ROW_TYPES.items():
-        if not kinds.issuperset(map(type, columns[name])):
+    for (name, types), column in zip(
+        _TYPES[kind].items(), zip(*records, strict=True), strict=False
+    ):
+        if not types.issuperset(map(type, column)):
             raise ValueError(f"the column {name} holds a value of the wrong type")
-    if set(columns["status"]).difference(STATUSES) or set(columns["kind"]).difference(KINDS):
-        raise ValueError("a row has an unknown status or kind")
-    done = [status == DONE for status in columns["status"]]
-    if not np.isfinite(x).all() or not np.isfinite(outputs[done]).all():
-        raise ValueError("a value is missing")
-    if (x[:, [isinstance(each, Integer) for each in problem.variables.values()]] % 1).any():
-        raise ValueError("an Integer variable holds a fraction")
-    for row in rows:
-        if row.extras is not None and not isinstance(json.loads(row.extras), dict):
-            raise ValueError(f"row {row.id} has extras without names")
-        if row.status != PENDING and (row.queued is not None or row.claimed):
-            raise ValueError(f"row {row.id} is {row.status}, yet waits for an answer")

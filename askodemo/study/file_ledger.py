@@ -3,7 +3,6 @@
 import contextlib
 import os
 import weakref
-from collections import deque
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -12,8 +11,8 @@ from askodemo.space.problem import Problem
 from askodemo.storage.lock import RetryLock
 from askodemo.storage.stored_problem import require_same_but_for_bounds
 from askodemo.storage.tables import Settings, StudyFile
-from askodemo.study.history import History
 from askodemo.study.ledger import Ledger
+from askodemo.study.stored_history import read_history, read_news, write_news
 
 DEFAULT_ALGORITHM = "auto"
 _retry_openers: weakref.WeakValueDictionary[tuple[int, Path], "FileLedger"] = (
@@ -40,7 +39,6 @@ class FileLedger(Ledger):
         self._release: Callable[[], object] = weakref.finalize(self, self._resources.close)
         self._closed_because: str | None = None
         self._depth, self._revision, self._stale = 0, 0, False
-        self.history.changed = deque()
         try:
             # A file that is refused is neither locked nor taken from its current optimizer.
             with self._file.transaction(write=False):
@@ -76,10 +74,10 @@ class FileLedger(Ledger):
                     self._follow_file()
                     yield
                     self._write_changes()
-                self.history.changed.clear()
+                self.history.mark_saved()
             except BaseException as error:
                 # Ctrl-C can strike halfway through a change, before the change is noted.
-                refused = isinstance(error, AskodemoError) and not self.history.changed
+                refused = isinstance(error, AskodemoError) and not self.history.unsaved
                 self._stale |= self._depth == 1 and not refused
                 raise
             finally:
@@ -127,7 +125,8 @@ class FileLedger(Ledger):
             else:
                 self.budget = stored.budget if budget is None else budget
                 self.seed = stored.seed if seed is None else seed
-                self._revision = file.read_rows(self.history, 0)
+            self.history, self._revision = read_history(file, problem), file.revision()
+            file.migrate()
             settings = Settings(problem, self.budget, self.seed, algorithm or DEFAULT_ALGORITHM)
             if settings != stored:
                 file.write_settings(settings)
@@ -135,20 +134,21 @@ class FileLedger(Ledger):
                 self.history.take_back_claimed()
             self._write_changes()
             file.changed_elsewhere()
-        self.history.changed.clear()
+        self.history.mark_saved()
 
     def _follow_file(self) -> None:
         if not (self._file.changed_elsewhere() or self._stale):
             return
-        history, after = (
-            (History(self.history.problem), 0) if self._stale else (self.history, self._revision)
-        )
-        self._stale = True
-        self._revision = self._file.read_rows(history, after)
-        history.changed = deque()
-        self.history, self.budget, self._stale = history, self._file.settings().budget, False
+        file, history = self._file, self.history
+        stale, self._stale = self._stale, True
+        # A logged change can take a result back, which a history cannot follow row by row.
+        if stale or file.read_log(len(history.log)):
+            self.history = read_history(file, history.problem)
+        else:
+            read_news(file, history, self._revision)
+        self._revision, self.budget, self._stale = file.revision(), file.settings().budget, False
 
     def _write_changes(self) -> None:
-        if self.history.changed:
+        if self.history.unsaved:
             self._revision += 1
-            self._file.write_rows(self.history, sorted(set(self.history.changed)), self._revision)
+            write_news(self._file, self.history, self._revision)

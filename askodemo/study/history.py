@@ -1,5 +1,6 @@
 """The record of asks and answers: the only state that a study has."""
 
+import copy
 import heapq
 import math
 import sys
@@ -7,37 +8,20 @@ import time
 from array import array
 from collections import deque
 from collections.abc import Sequence
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from askodemo.arrays import Floats, resized, with_room
 from askodemo.space.cube import UnitCube
 from askodemo.space.problem import Problem
+from askodemo.storage.rows import LogEntry, Row, Rows
 
 STATUSES = PENDING, DONE, FAILED = "pending", "done", "failed"
 KINDS = DESIGN, BRED, ENQUEUED, ADDED = "design", "bred", "enqueued", "added"
 MOST_ABANDONMENTS = 3
+_Key = TypeVar("_Key")
 _Value = TypeVar("_Value")
-
-
-class Row(NamedTuple):
-    """All that is known of an evaluation besides its point and its outputs."""
-
-    id: int
-    status: str
-    reason: str | None
-    origin: str
-    seconds: float | None
-    extras: str | None
-    kind: str
-    parent: int
-    answer: int | None
-    attempts: int
-    abandoned: int
-    queued: int | None
-    claimed: int
-    asked_at: float | None
 
 
 class History:
@@ -69,6 +53,17 @@ class History:
         """The ids to hand out next, each with a ticket. The lowest goes first."""
         self.changed: deque[int] = deque(maxlen=0)
         """The ids that storage has to write. Without storage it keeps nothing."""
+        self.facts: dict[str, str] = {}
+        """JSON by name."""
+        self.changed_facts: set[str] = set()
+        self.log: list[LogEntry] = []
+        self.logged = 0
+        """How many entries of the log storage has."""
+        self.eras: dict[int, int] = {}
+        """The era of each id's last attempt, unless that is 0."""
+        self.earlier_attempts: dict[int, int] = {}
+        """How many attempts of an id were made before its era, if any."""
+        self.withdrawn: set[int] = set()
         self._answer = array("q")
         self._claimed: set[int] = set()
         self._abandoned: dict[int, int] = {}
@@ -79,6 +74,31 @@ class History:
     @property
     def spent(self) -> int:
         return len(self.status) - self.counts[ADDED]
+
+    @property
+    def unsaved(self) -> bool:
+        return bool(self.changed or self.changed_facts) or self.logged < len(self.log)
+
+    def mark_saved(self) -> None:
+        self.changed.clear()
+        self.changed_facts.clear()
+        self.logged = len(self.log)
+
+    def snapshot(self) -> "History":
+        """A copy that later changes leave alone."""
+        other = copy.copy(self)
+        for name in vars(other).keys() - {"problem", "cube"}:
+            setattr(other, name, copy.copy(getattr(other, name)))
+        return other
+
+    def set_fact(self, name: str, text: str | None) -> None:
+        """None removes the fact."""
+        if text != self.facts.get(name):
+            self.changed_facts.add(name)
+            _keep(self.facts, name, text)
+
+    def restore_fact(self, name: str, text: str | None) -> None:
+        _keep(self.facts, name, text)
 
     def append(self, x: Floats, kind: str, origins: list[str], parents: list[int]) -> range:
         """New pending rows."""
@@ -212,13 +232,21 @@ class History:
             queued=self.queue.get(id),
             claimed=int(id in self._claimed),
             asked_at=self.pending.get(id),
+            era=self.eras.get(id, 0),
+            earlier_attempts=self.earlier_attempts.get(id, 0),
+            withdrawn=int(id in self.withdrawn),
         )
 
-    def restore(self, rows: Sequence[Row], x: Floats, outputs: Floats) -> None:
+    def rows(self, ids: Sequence[int]) -> Rows:
+        chosen = np.array(ids, dtype=np.int64)
+        return Rows([self.row(id) for id in ids], self.x[chosen], self.outputs[chosen])
+
+    def restore(self, stored: Rows) -> None:
         """Take stored rows, new or changed, in the order of their ids.
 
         Raises ValueError if they cannot be the continuation of this history.
         """
+        rows, x, outputs = stored
         ids = [row.id for row in rows]
         new = range(len(self), len(self) + sum(id >= len(self) for id in ids))
         if new.stop > len(self.x):
@@ -250,6 +278,9 @@ class History:
         _keep(self.extras, id, row.extras)
         _keep(self.queue, id, row.queued)
         _keep(self._abandoned, id, row.abandoned or None)
+        _keep(self.eras, id, row.era or None)
+        _keep(self.earlier_attempts, id, row.earlier_attempts or None)
+        (self.withdrawn.add if row.withdrawn else self.withdrawn.discard)(id)
         (self._claimed.add if row.claimed else self._claimed.discard)(id)
         (self.failed.add if row.status == FAILED else self.failed.discard)(id)
         if row.status == PENDING:
@@ -285,8 +316,8 @@ class History:
         self.outside.update((ids.start + np.flatnonzero(outside)).tolist())
 
 
-def _keep(sparse: dict[int, _Value], id: int, value: _Value | None) -> None:
+def _keep(sparse: dict[_Key, _Value], key: _Key, value: _Value | None) -> None:
     if value is None:
-        sparse.pop(id, None)
+        sparse.pop(key, None)
     else:
-        sparse[id] = value
+        sparse[key] = value

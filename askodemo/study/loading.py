@@ -6,15 +6,34 @@ import os
 from askodemo.analysis.results import Results, results_of
 from askodemo.errors import StorageError
 from askodemo.storage.tables import StudyFile
-from askodemo.study.history import History
+from askodemo.study.stored_history import read_history
 
 
 def load(path: str | os.PathLike[str]) -> Results:
-    """Every evaluation of a stored study, by id. It works while the study runs."""
+    """Read a stored study without its code. It works while the study runs, and changes nothing.
+
+    Args:
+        path: The study's file, as it was given to `Optimizer` as `storage`.
+
+    Returns:
+        Every evaluation by id, failed and pending ones too.
+
+    Raises:
+        StorageError: The file is missing, empty, damaged, no study, or from a newer release.
+
+    Example:
+        >>> import askodemo as ao
+        >>> import tempfile
+        >>> problem = ao.Problem({"width": ao.Real(1, 5)}, {"mass": "min"})
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     with ao.Optimizer(problem, storage=f"{folder}/beam.db") as optimizer:
+        ...         optimizer.tell(optimizer.ask(), {"mass": 2.5})
+        ...     ao.load(f"{folder}/beam.db")["mass"]
+        array([2.5])
+    """
     with contextlib.closing(StudyFile(path, create=False)) as file, file.transaction(write=False):
         settings = file.verified_settings()
         if settings is None:
             raise StorageError(f"{file.path} is empty: no study has been stored in it yet")
-        history = History(settings.problem)
-        file.read_rows(history, 0)
+        history = read_history(file, settings.problem)
     return results_of(history, settings.budget)

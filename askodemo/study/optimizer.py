@@ -4,9 +4,9 @@ import math
 import os
 import reprlib
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, MutableMapping, Sequence
 from contextlib import AbstractContextManager
-from typing import Literal, NoReturn, Self, overload
+from typing import Any, Literal, NoReturn, Self, overload
 
 import attrs
 import numpy as np
@@ -23,6 +23,7 @@ from askodemo.strategies.roles import Algorithm
 from askodemo.study import inputs
 from askodemo.study.answers import EarlierWork, record_answer, record_answers, record_failures
 from askodemo.study.candidate import Batch, Candidate
+from askodemo.study.facts import Facts
 from askodemo.study.file_ledger import DEFAULT_ALGORITHM, FileLedger
 from askodemo.study.history import BRED, DESIGN, DONE, ENQUEUED, History
 from askodemo.study.ledger import Ledger
@@ -103,6 +104,15 @@ class Optimizer:
         with self._ledger.reading():
             history = self._history()
             return self._batch([id for id in sorted(history.pending) if history.attempts[id]])
+
+    @property
+    def facts(self) -> MutableMapping[str, Any]:
+        """Values by name that are stored with the study, and play no part in the search.
+
+        A value is anything that JSON can hold, and is read as a copy. Names that start with
+        `askodemo.` are the package's own.
+        """
+        return Facts(self._ledger)
 
     @overload
     def ask(self, n: None = None) -> Candidate: ...

@@ -1,6 +1,9 @@
 """Child processes that are forked, which spares each the imports."""
 
 import multiprocessing
+import os
+import signal
+import sqlite3
 
 import pytest
 
@@ -23,3 +26,24 @@ def exit_code(process):
 def in_child(function, *args):
     """A failed assertion in the child fails the test. Its traceback is in the captured stderr."""
     assert exit_code(started(function, *args)) == 0
+
+
+def killed_at_statement(statements, function):
+    """For a child: SIGKILL after so many statements of a write, with its pages in the file."""
+
+    def count(statement):
+        nonlocal statements, writing
+        writing = writing or statement == "BEGIN IMMEDIATE"
+        statements -= writing
+        if statements < 0:
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    def connect(*args, connect=sqlite3.connect, **kwargs):
+        connection = connect(*args, **kwargs)
+        # With no room in its cache, SQLite writes to the file before the commit.
+        connection.execute("PRAGMA cache_size = 1")
+        connection.set_trace_callback(count)
+        return connection
+
+    writing, sqlite3.connect = False, connect
+    function()

@@ -62,17 +62,18 @@ def test_format_1_resumes(study):
         assert distinct(finish(optimizer, beam).x) == 21
 
 
-def test_new_files_have_the_layout_of_format_1(study):
+def test_a_new_file_has_the_layout_of_a_migrated_one(study):
     def layout(path):
+        ao.Optimizer(BEAM, BRISK, storage=path).close()
         with contextlib.closing(sqlite3.connect(path)) as file:
             queries = (
-                "SELECT sql FROM sqlite_master",
+                "SELECT type, name FROM sqlite_master",
+                "SELECT name, type, \"notnull\", dflt_value FROM pragma_table_info('evaluations')",
                 "PRAGMA user_version",
                 "SELECT key FROM study",
             )
-            return [file.execute(query).fetchall() for query in queries]
+            return [set(file.execute(query)) for query in queries]
 
-    ao.Optimizer(BEAM, BRISK, storage=study.with_name("new.db")).close()
     assert layout(study.with_name("new.db")) == layout(study)
 
 
@@ -134,8 +135,8 @@ def test_another_programs_crashed_database_is_not_repaired(tmp_path, mode):
 
 
 def test_a_newer_format_is_refused(study):
-    execute(study, "PRAGMA user_version = 2")
-    require_refused_and_untouched(study, "format version 2.*upgrade askodemo")
+    execute(study, "PRAGMA user_version = 3")
+    require_refused_and_untouched(study, "format version 3.*upgrade askodemo")
 
 
 @pytest.mark.parametrize("keep", [200, 4096, -4096, -100])

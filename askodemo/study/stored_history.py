@@ -1,0 +1,58 @@
+"""Carries a history to its file and back."""
+
+import json
+from collections import deque
+
+import numpy as np
+
+from askodemo.space.problem import Problem
+from askodemo.space.variables import Integer
+from askodemo.storage.rows import Rows
+from askodemo.storage.tables import StudyFile
+from askodemo.study.history import DONE, FAILED, KINDS, PENDING, STATUSES, History
+
+
+def read_history(file: StudyFile, problem: Problem) -> History:
+    """The whole stored history, which from now on notes what has to be written."""
+    history = History(problem)
+    history.changed = deque()
+    history.log = file.read_log(0)
+    history.logged = len(history.log)
+    read_news(file, history, 0)
+    return history
+
+
+def read_news(file: StudyFile, history: History, after: int) -> None:
+    """Bring a history that is at revision `after` up to date, but for its log."""
+    stored = file.read_rows(history.problem, after)
+    with file.checking():
+        _require_sound(history.problem, stored)
+        history.restore(stored)
+    for name, text in file.read_facts(after).items():
+        history.restore_fact(name, text)
+
+
+def write_news(file: StudyFile, history: History, revision: int) -> None:
+    """Write what has changed in memory. Call `history.mark_saved` after the commit."""
+    file.write_rows(history.problem, history.rows(sorted(set(history.changed))), revision)
+    file.write_log(history.log[history.logged :])
+    file.write_facts({name: history.facts.get(name) for name in history.changed_facts}, revision)
+
+
+def _require_sound(problem: Problem, stored: Rows) -> None:
+    """SQLite takes any value in any column, so a file that was edited may hold anything."""
+    rows, x, outputs = stored
+    if {row.status for row in rows} - set(STATUSES) or {row.kind for row in rows} - set(KINDS):
+        raise ValueError("a row has an unknown status or kind")
+    done = [row.status == DONE for row in rows]
+    if not np.isfinite(x).all() or not np.isfinite(outputs[done]).all():
+        raise ValueError("a value is missing")
+    if (x[:, [isinstance(each, Integer) for each in problem.variables.values()]] % 1).any():
+        raise ValueError("an Integer variable holds a fraction")
+    for row in rows:
+        if row.extras is not None and not isinstance(json.loads(row.extras), dict):
+            raise ValueError(f"row {row.id} has extras without names")
+        if row.status != PENDING and (row.queued is not None or row.claimed):
+            raise ValueError(f"row {row.id} is {row.status}, yet waits for an answer")
+        if row.withdrawn and row.status != FAILED:
+            raise ValueError(f"row {row.id} is withdrawn, yet {row.status}")
