@@ -68,7 +68,8 @@ class FileLedger(Ledger):
             self._depth += 1
             try:
                 if self._depth > 1:
-                    yield
+                    with super().writing():
+                        yield
                     return
                 with self._file.transaction(write=True):
                     self._follow_file()
@@ -85,8 +86,11 @@ class FileLedger(Ledger):
 
     @contextlib.contextmanager
     def all_or_none(self) -> Iterator[None]:
-        with self.writing(), super().all_or_none():
-            yield
+        with self.writing():
+            # The outermost transaction needs no copy: after a failure the file is read again.
+            inner = super().all_or_none() if self._depth > 1 else contextlib.nullcontext()
+            with inner:
+                yield
 
     def close(self, because: str = "is closed") -> None:
         with self._mutex:

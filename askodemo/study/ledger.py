@@ -1,7 +1,6 @@
 """Keeps a history consistent across threads and failed transactions."""
 
 import contextlib
-import copy
 import secrets
 import threading
 from collections.abc import Iterator
@@ -23,25 +22,37 @@ class Ledger:
         self.history, self.budget = History(problem), budget
         self.seed = fresh_seed() if seed is None else seed
         self._mutex = threading.RLock()
+        # For each open transaction, the history to go back to. None until its first write.
+        self._savepoints: list[History | None] = []
 
     def reading(self) -> AbstractContextManager[object]:
         return self._mutex
 
     def writing(self) -> AbstractContextManager[object]:
         """For a call that validates everything before it changes anything."""
-        return self._mutex
+        return self._saving() if self._savepoints else self._mutex
 
     @contextlib.contextmanager
     def all_or_none(self) -> Iterator[None]:
         with self._mutex:
-            before = copy.copy(self.history)
-            for name in vars(before).keys() - {"problem", "cube"}:
-                setattr(before, name, copy.copy(getattr(before, name)))
+            depth = len(self._savepoints)
             try:
+                self._savepoints.append(None)
                 yield
             except BaseException:
-                self.history = before
+                if (before := self._savepoints[-1]) is not None:
+                    self.history = before
                 raise
+            finally:
+                del self._savepoints[depth:]
 
     def close(self) -> None:
         pass
+
+    @contextlib.contextmanager
+    def _saving(self) -> Iterator[None]:
+        with self._mutex:
+            for depth, before in enumerate(self._savepoints):
+                if before is None:
+                    self._savepoints[depth] = self.history.snapshot()
+            yield
