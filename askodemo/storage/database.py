@@ -3,8 +3,9 @@
 import contextlib
 import os
 import sqlite3
+import time
 from collections.abc import Iterator
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
 
 from askodemo.errors import AskodemoError, InvalidInput, StorageError, WrongType
@@ -13,6 +14,8 @@ APPLICATION_ID = int.from_bytes(b"askO")
 FORMAT_VERSION = 2
 _HEADER = "application_id", "user_version"
 _PATIENCE_SECONDS = 120.0
+# SQLite ignores Ctrl-C while it waits, so it waits this long at a time.
+_NAP_SECONDS = 0.1
 
 
 class Database:
@@ -25,22 +28,21 @@ class Database:
         if header := _header_at_rest(self.path):
             self._require_header(*header)
         # Even a reader opens for writing: only then can SQLite undo a crashed writer's half.
-        address = f"{self.path.as_uri()}?mode={'rwc' if create else 'rw'}"
+        address = f"{file_uri(self.path)}?mode={'rwc' if create else 'rw'}"
         with self._explained():
             self._connection = sqlite3.connect(
                 address,
-                timeout=_PATIENCE_SECONDS,
+                timeout=_NAP_SECONDS,
                 isolation_level=None,
                 check_same_thread=False,
                 uri=True,
             )
         try:
-            with self._explained():
-                # The default rollback journal stays: WAL does not work on network file systems.
-                # Deleting the journal commits, and only EXTRA waits until that is on disk.
-                self._connection.execute("PRAGMA synchronous = EXTRA")
-                # On macOS a plain fsync leaves the data in the drive's cache.
-                self._connection.execute("PRAGMA fullfsync = ON")
+            # The default rollback journal stays: WAL does not work on network file systems.
+            # Deleting the journal commits, and only EXTRA waits until that is on disk.
+            self._when_free("PRAGMA synchronous = EXTRA")
+            # On macOS a plain fsync leaves the data in the drive's cache.
+            self._when_free("PRAGMA fullfsync = ON")
         except BaseException:
             self.close()
             raise
@@ -51,11 +53,12 @@ class Database:
     @contextlib.contextmanager
     def transaction(self, write: bool) -> Iterator[None]:
         try:
-            with self._explained():
-                self._connection.execute("BEGIN IMMEDIATE" if write else "BEGIN")
+            self._when_free("BEGIN IMMEDIATE" if write else "BEGIN")
+            if not write:
+                # The first read takes the lock, so that no later one has to wait.
+                self._when_free("PRAGMA schema_version")
             yield
-            with self._explained():
-                self._connection.execute("COMMIT")
+            self._when_free("COMMIT")
         except BaseException:
             with contextlib.suppress(sqlite3.Error):
                 self._connection.rollback()
@@ -95,6 +98,18 @@ class Database:
                 f"{FORMAT_VERSION}; upgrade askodemo"
             )
 
+    def _when_free(self, statement: str) -> None:
+        """Execute a statement that may have to wait for another connection's lock."""
+        deadline = time.monotonic() + _PATIENCE_SECONDS
+        with self._explained():
+            while True:
+                try:
+                    self._connection.execute(statement).fetchall()
+                    return
+                except sqlite3.Error as error:
+                    if _code(error) != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
+                        raise
+
     def _value(self, query: str) -> Any:
         with self._explained():
             return self._connection.execute(query).fetchone()[0]
@@ -104,7 +119,7 @@ class Database:
         try:
             yield
         except sqlite3.Error as error:
-            code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR) & 0xFF
+            code = _code(error)
             if code == sqlite3.SQLITE_NOTADB:
                 raise self._foreign() from error
             if code == sqlite3.SQLITE_CORRUPT or (reading and code == sqlite3.SQLITE_ERROR):
@@ -127,6 +142,16 @@ class Database:
 
     def _damaged(self, cause: object) -> StorageError:
         return StorageError(f"{self.path} is damaged ({cause}); restore it from a copy")
+
+
+def file_uri(path: PurePath) -> str:
+    """SQLite refuses a host in a URI, so a Windows share's server becomes part of the path."""
+    rest = path.as_uri().removeprefix("file://")
+    return f"file://{rest}" if rest.startswith("/") else f"file:////{rest}"
+
+
+def _code(error: sqlite3.Error) -> int:
+    return getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR) & 0xFF
 
 
 def _resolved(given: str | os.PathLike[str], create: bool) -> Path:
@@ -154,7 +179,7 @@ def _header_at_rest(path: Path) -> list[int] | None:
     """
     with contextlib.suppress(OSError, sqlite3.Error):
         if path.stat().st_size:
-            address = f"{path.as_uri()}?mode=ro&immutable=1"
+            address = f"{file_uri(path)}?mode=ro&immutable=1"
             with contextlib.closing(sqlite3.connect(address, uri=True)) as connection:
                 return [connection.execute(f"PRAGMA {field}").fetchone()[0] for field in _HEADER]
     return None

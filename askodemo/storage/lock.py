@@ -3,6 +3,7 @@
 import contextlib
 import os
 import sqlite3
+import sys
 from pathlib import Path
 
 from askodemo.errors import StorageError, StudyInUse
@@ -32,10 +33,15 @@ class RetryLock:
             ) from error
 
     def release(self) -> None:
-        if os.getpid() == self._process:
-            with contextlib.suppress(OSError):
-                self._path.unlink()
+        if os.getpid() != self._process:
+            return
+        # Windows removes no file that is open. That also protects the next holder's lock there,
+        # while elsewhere the file must be gone before the lock ends.
+        if sys.platform == "win32":
             self._connection.close()
+        with contextlib.suppress(OSError):
+            self._path.unlink()
+        self._connection.close()
 
     def _lock_current_file(self) -> bool:
         before = self._identity()
