@@ -26,6 +26,7 @@ class Row(NamedTuple):
     era: int
     earlier_attempts: int
     withdrawn: int
+    lineage: str | None
 
 
 class Rows(NamedTuple):

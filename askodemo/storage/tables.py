@@ -30,9 +30,13 @@ _COLUMNS_OF_FORMAT_1 = {
     "_claimed": "INTEGER NOT NULL",
     "_asked_at": "REAL",
 }
-_COLUMNS_SINCE_FORMAT_2 = dict.fromkeys(
-    ("_era", "_earlier_attempts", "_withdrawn"), "INTEGER NOT NULL DEFAULT 0"
-)
+_COUNT = "INTEGER NOT NULL DEFAULT 0"
+_COLUMNS_SINCE_FORMAT_2 = {
+    "_era": _COUNT,
+    "_earlier_attempts": _COUNT,
+    "_withdrawn": _COUNT,
+    "_lineage": "TEXT",
+}
 # In the order of Row's fields.
 _ROW_COLUMNS = _COLUMNS_OF_FORMAT_1 | _COLUMNS_SINCE_FORMAT_2
 _TABLES_SINCE_FORMAT_2 = (
@@ -118,7 +122,10 @@ class StudyFile(Database):
         # The + keeps SQLite from walking all ids when the index finds the few that changed.
         which = f"WHERE _revision > {after:d} ORDER BY +id" if after else "ORDER BY id"
         present = _ROW_COLUMNS if self.format_version() >= 2 else _COLUMNS_OF_FORMAT_1
-        own = [name if name in present else "0" for name in _ROW_COLUMNS]
+        own = [
+            name if name in present else "0" if kind == _COUNT else "NULL"
+            for name, kind in _ROW_COLUMNS.items()
+        ]
         names = ", ".join([*own, *_user_columns(problem, "evaluations.")])
         with self._explained(reading=True):
             cursor = self._connection.execute(f"SELECT {names} FROM evaluations {which}")

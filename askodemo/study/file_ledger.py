@@ -38,7 +38,7 @@ class FileLedger(Ledger):
         self._resources.callback(self._file.close)
         self._release: Callable[[], object] = weakref.finalize(self, self._resources.close)
         self._closed_because: str | None = None
-        self._depth, self._revision, self._stale = 0, 0, False
+        self._depth, self._stale = 0, False
         try:
             # A file that is refused is neither locked nor taken from its current optimizer.
             with self._file.transaction(write=False):
@@ -129,7 +129,7 @@ class FileLedger(Ledger):
             else:
                 self.budget = stored.budget if budget is None else budget
                 self.seed = stored.seed if seed is None else seed
-            self.history, self._revision = read_history(file, problem), file.revision()
+            self.history = read_history(file, problem)
             file.migrate()
             settings = Settings(problem, self.budget, self.seed, algorithm or DEFAULT_ALGORITHM)
             if settings != stored:
@@ -149,10 +149,9 @@ class FileLedger(Ledger):
         if stale or file.read_log(len(history.log)):
             self.history = read_history(file, history.problem)
         else:
-            read_news(file, history, self._revision)
-        self._revision, self.budget, self._stale = file.revision(), file.settings().budget, False
+            read_news(file, history)
+        self.budget, self._stale = file.settings().budget, False
 
     def _write_changes(self) -> None:
         if self.history.unsaved:
-            self._revision += 1
-            write_news(self._file, self.history, self._revision)
+            write_news(self._file, self.history)

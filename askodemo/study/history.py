@@ -41,6 +41,8 @@ class History:
         self.seconds = array("d")
         self.reasons: dict[int, str] = {}
         self.extras: dict[int, str] = {}
+        self.lineage: dict[int, str] = {}
+        """The choices by which nested parts made a row, for those that share out credit."""
         self.counts = dict.fromkeys(KINDS, 0)
         self.answers = array("q")
         """The ids that are done, in the order of their answers."""
@@ -59,6 +61,8 @@ class History:
         self.log: list[LogEntry] = []
         self.logged = 0
         """How many entries of the log storage has."""
+        self.revision = 0
+        """The number of the last stored transaction that this history has seen."""
         self.eras: dict[int, int] = {}
         """The era of each id's last attempt, unless that is 0."""
         self.earlier_attempts: dict[int, int] = {}
@@ -235,6 +239,7 @@ class History:
             era=self.eras.get(id, 0),
             earlier_attempts=self.earlier_attempts.get(id, 0),
             withdrawn=int(id in self.withdrawn),
+            lineage=self.lineage.get(id),
         )
 
     def rows(self, ids: Sequence[int]) -> Rows:
@@ -276,6 +281,7 @@ class History:
         self._answer[id] = -1 if row.answer is None else row.answer
         _keep(self.reasons, id, row.reason)
         _keep(self.extras, id, row.extras)
+        _keep(self.lineage, id, row.lineage)
         _keep(self.queue, id, row.queued)
         _keep(self._abandoned, id, row.abandoned or None)
         _keep(self.eras, id, row.era or None)

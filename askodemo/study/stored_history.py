@@ -18,22 +18,24 @@ def read_history(file: StudyFile, problem: Problem) -> History:
     history.changed = deque()
     history.log = file.read_log(0)
     history.logged = len(history.log)
-    read_news(file, history, 0)
+    read_news(file, history)
     return history
 
 
-def read_news(file: StudyFile, history: History, after: int) -> None:
-    """Bring a history that is at revision `after` up to date, but for its log."""
-    stored = file.read_rows(history.problem, after)
+def read_news(file: StudyFile, history: History) -> None:
+    """Bring a history up to date, but for its log."""
+    stored = file.read_rows(history.problem, history.revision)
     with file.checking():
         _require_sound(history.problem, stored)
         history.restore(stored)
-    for name, text in file.read_facts(after).items():
+    for name, text in file.read_facts(history.revision).items():
         history.restore_fact(name, text)
+    history.revision = file.revision()
 
 
-def write_news(file: StudyFile, history: History, revision: int) -> None:
+def write_news(file: StudyFile, history: History) -> None:
     """Write what has changed in memory. Call `history.mark_saved` after the commit."""
+    history.revision = revision = history.revision + 1
     file.write_rows(history.problem, history.rows(sorted(set(history.changed))), revision)
     file.write_log(history.log[history.logged :])
     file.write_facts({name: history.facts.get(name) for name in history.changed_facts}, revision)
