@@ -11,7 +11,22 @@ from askodemo.space.problem import Problem, params_of
 
 
 class Candidate:
-    """One point to evaluate. `np.asarray(candidate)` is its `x`."""
+    """One point to evaluate, as `Optimizer.ask` makes it. `np.asarray(candidate)` is its `x`.
+
+    It can be pickled, and so sent to another process.
+
+    Args:
+        problem: The study's problem.
+        id: Its row in the study.
+        x: The point in the user's units.
+        attempt: How often it has been handed out.
+
+    Example:
+        >>> import askodemo as ao
+        >>> problem = ao.Problem({"ribs": ao.Integer(4, 4)}, {"mass": "min"})
+        >>> ao.Optimizer(problem).ask()
+        Candidate(id=0, params={'ribs': 4})
+    """
 
     __slots__ = ("_attempt", "_id", "_problem", "_x")
 
@@ -20,6 +35,7 @@ class Candidate:
 
     @property
     def id(self) -> int:
+        """Its row in the study. The id can stand for the candidate in every call."""
         return self._id
 
     @property
@@ -55,7 +71,14 @@ class Candidate:
 
 
 class Batch(Sequence[Candidate]):
-    """Candidates to evaluate together. `np.asarray(batch)` is its `x`."""
+    """A sequence of candidates, as `Optimizer.ask(n)` makes it. `np.asarray(batch)` is its `x`.
+
+    Args:
+        problem: The study's problem.
+        ids: Each candidate's row in the study.
+        x: The points in the user's units, one in each row.
+        attempts: How often each has been handed out.
+    """
 
     __slots__ = ("_attempts", "_ids", "_problem", "_x")
 
@@ -65,6 +88,7 @@ class Batch(Sequence[Candidate]):
 
     @property
     def ids(self) -> Ints:
+        """Each candidate's id."""
         return self._ids
 
     @property

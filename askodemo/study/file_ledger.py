@@ -75,7 +75,7 @@ class FileLedger(Ledger):
                     self._follow_file()
                     yield
                     self._write_changes()
-                self.history.mark_saved()
+                self._stale = False
             except BaseException as error:
                 # Ctrl-C can strike halfway through a change, before the change is noted.
                 refused = isinstance(error, AskodemoError) and not self.history.unsaved
@@ -138,7 +138,7 @@ class FileLedger(Ledger):
                 self.history.take_back_claimed()
             self._write_changes()
             file.changed_elsewhere()
-        self.history.mark_saved()
+        self._stale = False
 
     def _follow_file(self) -> None:
         if not (self._file.changed_elsewhere() or self._stale):
@@ -154,4 +154,6 @@ class FileLedger(Ledger):
 
     def _write_changes(self) -> None:
         if self.history.unsaved:
+            # Memory is ahead of the file until the commit.
+            self._stale = True
             write_news(self._file, self.history)

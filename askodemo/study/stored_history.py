@@ -34,11 +34,12 @@ def read_news(file: StudyFile, history: History) -> None:
 
 
 def write_news(file: StudyFile, history: History) -> None:
-    """Write what has changed in memory. Call `history.mark_saved` after the commit."""
+    """Write what has changed in memory."""
     history.revision = revision = history.revision + 1
     file.write_rows(history.problem, history.rows(sorted(set(history.changed))), revision)
     file.write_log(history.log[history.logged :])
     file.write_facts({name: history.facts.get(name) for name in history.changed_facts}, revision)
+    history.mark_saved()
 
 
 def _require_sound(problem: Problem, stored: Rows) -> None:
