@@ -226,6 +226,69 @@ def test_it_travels_to_a_worker_and_resumes_from_storage(tmp_path):
     assert ao.load(tmp_path / "study.db").status.tolist() == ["done", "done"]
 
 
+@pytest.mark.parametrize("stored", [False, True])
+def test_the_original_shows_the_study_of_its_deep_copy(path, stored):
+    original = Generator(vocs(), ao.eps_demo(), storage=path if stored else None)
+    theirs = copy.deepcopy(original)
+    points = theirs.generate(2)
+    assert len(original.optimizer.pending) == 2
+    copy.deepcopy(theirs).ingest([evaluated(point) for point in points])
+    assert original.optimizer.history().status.tolist() == ["done", "done"]
+    original.finalize()
+
+
+def test_an_unused_generator_in_memory_serves_several_runs(generator):
+    first, second = copy.deepcopy(generator), copy.deepcopy(generator)
+    assert first.suggest(2) == second.suggest(2)
+    assert generator.optimizer is second.optimizer
+
+
+def test_a_table_may_hold_our_suggestions_and_another_runs(generator):
+    pandas = pytest.importorskip("pandas")
+    foreign = Generator(vocs(), ao.eps_demo(), seed=2).suggest(2)
+    table = pandas.DataFrame(map(evaluated, generator.suggest(1) + foreign))
+    for data in table, table, None:
+        generator.add_data(data)
+    history = generator.optimizer.history()
+    assert history.status.tolist() == ["done"] * 3
+    assert (history.origin == "added").tolist() == [False, True, True]
+    with pytest.raises(ao.WrongType, match="DataFrame"):
+        generator.add_data([{"x": 1}])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("driver", ["Xopt", "AsynchronousXopt"])
+def test_xopt_drives_it_from_earlier_data(path, driver):
+    xopt = pytest.importorskip("xopt", reason="Xopt needs PyTorch, so no extra installs it")
+
+    def simulate(point):
+        if point["x"] > 0.8:
+            raise OSError("no mesh")
+        return {k: v for k, v in evaluated(point).items() if k not in point}
+
+    def drive(generator, steps, **options):
+        evaluator = xopt.Evaluator(function=simulate)
+        run = getattr(xopt, driver)(
+            generator=generator, evaluator=evaluator, strict=False, **options
+        )
+        for _ in range(steps):
+            run.step()
+            assert len(generator.optimizer.history()) == len(run.data)
+        return run
+
+    earlier = drive(Generator(vocs(), ao.eps_demo(), seed=1), 10).data
+    generator = Generator(vocs(), ao.eps_demo(), seed=2, storage=path)
+    data = drive(generator, 10, data=earlier).data
+    generator.finalize()
+    resumed = Generator(vocs(), ao.eps_demo(), storage=path)
+    data = drive(resumed, 1, data=data).data
+    resumed.finalize()
+    history = ao.load(path)
+    assert history["x"].tolist() == data["x"].tolist()
+    assert (history.status == "failed").tolist() == (data["x"] > 0.8).tolist()
+    assert "failed" in history.status
+
+
 def test_a_missing_extra_gives_the_install_command():
     code = "import sys; sys.modules['gest_api'] = None; import askodemo.gest"
     error = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr

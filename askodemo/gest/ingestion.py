@@ -27,6 +27,27 @@ def ingest(optimizer: Optimizer, rows: Sequence[object], constants: Container[st
                 raise type(error)(f"result {number}: {error}") from None
 
 
+def without_foreign_ids(
+    optimizer: Optimizer, rows: Sequence[Mapping[str, object]]
+) -> list[Mapping[str, object]]:
+    """The rows, with `"_id"` blanked where it does not name that point in this study."""
+    points, variables = optimizer.history().x, optimizer.problem.variables
+
+    def is_ours(row: Mapping[str, object]) -> bool:
+        try:
+            id = _id_of(row)
+            (x,) = read_point(optimizer.problem, {k: row[k] for k in variables if k in row})
+        except InvalidInput:  # `ingest` says which row is wrong
+            return False
+        return id is not None and 0 <= id < len(points) and _same_point(x, points[id])
+
+    return [row if is_ours(row) else {**row, "_id": None} for row in rows]
+
+
+def _same_point(x: Floats, asked: Floats) -> bool:
+    return bool(np.allclose(x, asked, rtol=_ROUNDING, atol=0))
+
+
 def _take(
     optimizer: Optimizer, row: object, constants: Container[str], waiting: dict[int, Floats]
 ) -> None:
@@ -84,5 +105,5 @@ def _check_point(optimizer: Optimizer, id: int, x: Floats, waiting: dict[int, Fl
         if not 0 <= id < len(points):
             raise UnknownCandidate(f'this generator never suggested "_id" {id}; {_FIX}')
         asked = points[id]
-    if not np.allclose(x, asked, rtol=_ROUNDING, atol=0):
+    if not _same_point(x, asked):
         raise UnknownCandidate(f'this generator suggested another point as "_id" {id}; {_FIX}')
