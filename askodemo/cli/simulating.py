@@ -90,7 +90,8 @@ def _cluster(address: str) -> Iterator[tuple[Executor, int]]:
     with client:
         if not client.nthreads():
             say(f"Waiting for the first worker of {address}.")
-            client.wait_for_workers(1)
+            # A cluster that scales from zero starts a worker only once it has a task.
+            client.submit(int, pure=False).result()
         yield client.get_executor(), max(sum(client.nthreads().values()), 1)
 
 

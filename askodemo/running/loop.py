@@ -21,7 +21,7 @@ from askodemo.errors import (
     StorageError,
     WrongType,
 )
-from askodemo.running.dispatch import Dispatcher, outcome_in
+from askodemo.running.dispatch import Dispatcher
 from askodemo.running.outcomes import Evaluate, Failure
 from askodemo.running.progress import Progress, logger, someone_watches
 from askodemo.running.signals import Signals, deferred_signals
@@ -34,8 +34,6 @@ from askodemo.study.optimizer import Optimizer
 
 # How long a signal waits for its answer while nothing finishes.
 TICK_SECONDS = 0.05
-# A candidate that was there each time a pool broke is its likely cause.
-MOST_ATTEMPTS_CUT_SHORT = 3
 # Only a result this cheap waits for the next ask, to share its write to disk.
 QUICK_SECONDS = 10.0
 # A transaction's cost grows with the study. Beyond this size it is no cheaper than a write.
@@ -211,7 +209,8 @@ class _Loop:
         with contextlib.suppress(queue.Empty):
             future = self._finished.get(timeout=TICK_SECONDS)
             while not self._signals.end_now:
-                self._arrived.append((self._running.pop(future), outcome_in(future)))
+                candidate = self._running.pop(future)
+                self._arrived.append((candidate, self._dispatcher.outcome(candidate, future)))
                 future = self._finished.get_nowait()
 
     def _save(self, candidate: Candidate, outcome: object) -> None:
@@ -227,7 +226,7 @@ class _Loop:
         failure = outcome if isinstance(outcome, Failure) else self._tell(candidate, outcome)
         if failure is None:
             self._succeeded(candidate)
-        elif failure.cut_short and candidate.attempt < MOST_ATTEMPTS_CUT_SHORT:
+        elif candidate.attempt < failure.most_attempts:
             self._optimizer.retry(candidate)
         else:
             logger.warning("candidate %d failed: %s", candidate.id, failure.reason)
@@ -264,7 +263,8 @@ class _Loop:
         late, self._unsaved = [*self._unsaved, *self._arrived], []
         while not self._finished.empty():
             future = self._finished.get()
-            if not isinstance(outcome := outcome_in(future), Failure):
+            outcome = self._dispatcher.outcome(self._running[future], future)
+            if not isinstance(outcome, Failure):
                 late.append((self._running.pop(future), outcome))
         for candidate, outcome in late:
             self._carefully(partial(self._save, candidate, outcome))

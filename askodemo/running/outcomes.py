@@ -1,5 +1,6 @@
 """One call of the user's `evaluate`, wherever it runs, and how it failed."""
 
+import pickle
 import traceback
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, CancelledError
@@ -12,6 +13,8 @@ from askodemo.study.candidate import Candidate
 Evaluate = Callable[[Candidate], object]
 LONGEST_REASON = 4000
 FRAMES_KEPT = 5
+# A candidate that was there each time a pool broke is its likely cause.
+MOST_ATTEMPTS_CUT_SHORT = 3
 
 
 @attrs.frozen
@@ -19,8 +22,9 @@ class Failure:
     """Text, because not every exception survives the way back from another process."""
 
     reason: str
-    # Something else than the candidate may be to blame, such as a pool that broke.
-    cut_short: bool = False
+    # Above 1 if something else may be to blame, such as a pool that broke. A candidate that has
+    # had fewer attempts is repeated, and does not count as failed.
+    most_attempts: float = 1
 
 
 def outcome_of(evaluate: Evaluate, candidate: Candidate) -> object:
@@ -42,8 +46,26 @@ def failure_from(error: BaseException, skip_frames: int | None = None) -> Failur
         frames = traceback.format_tb(error.__traceback__)[skip_frames:][-FRAMES_KEPT:]
         reason = "\n".join([reason, *map(str.rstrip, frames)])
     cut_short = isinstance(error, KeyboardInterrupt | BrokenExecutor | CancelledError)
-    return Failure(_storable(reason), cut_short)
+    return Failure(_storable(reason), MOST_ATTEMPTS_CUT_SHORT if cut_short else 1)
 
 
 def _storable(text: str) -> str:
     return text.encode(errors="backslashreplace").decode()
+
+
+def packed(outcome: object) -> bytes:
+    """An outcome in a form that is sure to reach another process."""
+    import cloudpickle  # type: ignore[import-untyped]
+
+    try:
+        return bytes(cloudpickle.dumps(outcome))
+    except Exception as error:
+        return pickle.dumps(Failure(f"the result cannot be sent back from its process: {error}"))
+
+
+def unpacked(reply: bytes) -> object:
+    try:
+        return pickle.loads(reply)
+    except Exception as error:
+        cause = failure_from(error).reason
+        return Failure(f"the result cannot be read outside its process: {cause}")

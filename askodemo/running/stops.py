@@ -18,7 +18,21 @@ Stop = Callable[[Optimizer], bool]
 
 
 def after_seconds(seconds: float) -> Stop:
-    """Stops asking once so many seconds have passed, counted from now."""
+    """Stops asking once so many seconds have passed, counted from now.
+
+    Args:
+        seconds: The time to go on for. What runs at its end is still finished and told.
+
+    Returns:
+        A function for the `stop` of `run`.
+
+    Example:
+        >>> import askodemo as ao
+        >>> problem = ao.Problem({"x": ao.Real(0, 1)}, {"f": "min", "g": "min"})
+        >>> stop = ao.after_seconds(8 * 3600)
+        >>> stop(ao.Optimizer(problem))
+        False
+    """
     deadline = time.monotonic() + checks.within(seconds, "seconds", 0)
     return lambda optimizer: time.monotonic() >= deadline
 
@@ -28,6 +42,12 @@ def after_stall(evaluations: int) -> Stop:
 
     A better result in an occupied box is no progress, and neither is a redrawn grid. While nothing
     is feasible, a smaller violation is. A reopened study's earlier evaluations count.
+
+    Args:
+        evaluations: How many in a row, failed ones included.
+
+    Returns:
+        A function for the `stop` of `run`.
     """
     patience = checks.whole(evaluations, "evaluations", at_least=1)
     stalls: WeakKeyDictionary[Optimizer, _Stall] = WeakKeyDictionary()

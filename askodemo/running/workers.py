@@ -9,6 +9,7 @@ import contextlib
 import faulthandler
 import io
 import marshal
+import multiprocessing
 import os
 import pickle
 import signal
@@ -24,7 +25,7 @@ import cloudpickle  # type: ignore[import-untyped]
 from loky.backend.process import LokyProcess  # type: ignore[import-untyped]
 
 from askodemo.errors import EvaluationFailed, WrongType
-from askodemo.running.outcomes import Evaluate, Failure, failure_from, outcome_of
+from askodemo.running.outcomes import Evaluate, Failure, failure_from, outcome_of, packed, unpacked
 from askodemo.simulators import processes
 from askodemo.study.candidate import Candidate
 
@@ -80,6 +81,14 @@ class WorkerProcesses:
             worker.end()
 
 
+def outcome_apart(evaluate: Evaluate, candidate: Candidate) -> object:
+    """One evaluation in a child of this process, which survives its crash."""
+    # Dask's workers are daemons, which may have no children lest they are orphaned. Ours are not.
+    multiprocessing.current_process().daemon = False
+    with contextlib.closing(WorkerProcesses(evaluate, None)) as pool:
+        return pool(candidate)
+
+
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     """Keeps the file name in a function's code, which cloudpickle drops and a traceback needs."""
 
@@ -121,7 +130,7 @@ class _Worker:
                 raise EvaluationFailed("the worker process ended, and its exit code is lost")
             processes.allow_for_job_end(code)
             raise EvaluationFailed(f"the worker process {processes.describe_exit(code)}")
-        return pickle.loads(reply)
+        return unpacked(reply)
 
     def alive(self) -> bool:
         with _children:
@@ -177,8 +186,4 @@ def _reply(connection: Connection, outcome: object) -> None:
     for stream in sys.stdout, sys.stderr:
         with contextlib.suppress(AttributeError, OSError, ValueError):
             stream.flush()
-    try:
-        reply = cloudpickle.dumps(outcome)
-    except Exception as error:
-        reply = pickle.dumps(Failure(f"the result cannot be sent back from its process: {error}"))
-    connection.send_bytes(reply)
+    connection.send_bytes(packed(outcome))

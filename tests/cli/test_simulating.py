@@ -146,6 +146,22 @@ def test_run_on_dask(cli, study):
     assert ao.load("study.db").status.tolist() == ["done"] * 6
 
 
+def test_run_on_a_dask_cluster_that_scales_from_zero(cli, study):
+    distributed = pytest.importorskip("distributed")
+    with distributed.LocalCluster(
+        n_workers=0,
+        threads_per_worker=2,
+        processes=False,
+        protocol="tcp://",
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+    ) as cluster:
+        cluster.adapt(minimum=0, maximum=1, interval="50ms", wait_count=1000)
+        assert "first worker" in cli("run", study, "--dask", cluster.scheduler_address).err
+    assert ao.load("study.db").status.tolist() == ["done"] * 6
+
+
 @pytest.mark.parametrize("address", ["foo://127.0.0.1:1", "127.0.0.1", "127.0.0.1:port"])
 def test_a_malformed_address_is_bad_input(cli, study, address, monkeypatch):
     monkeypatch.setattr(pytest.importorskip("distributed"), "Client", pytest.fail)

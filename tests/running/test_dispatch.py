@@ -1,7 +1,10 @@
 """Runs on a real Dask cluster, on the loopback interface."""
 
+import contextlib
 import os
 import signal
+import threading
+import time
 from collections import Counter
 
 import pytest
@@ -10,13 +13,14 @@ import askodemo as ao
 from tests.running.studies import simulate, statuses, study
 
 distributed = pytest.importorskip("distributed")
+dask = pytest.importorskip("dask")
 
 
-@pytest.fixture(scope="module")
-def client():
+@contextlib.contextmanager
+def local_client(workers):
     with (
         distributed.LocalCluster(
-            n_workers=2,
+            n_workers=workers,
             threads_per_worker=1,
             host="127.0.0.1",
             dashboard_address=None,
@@ -24,6 +28,12 @@ def client():
         ) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
+        yield client
+
+
+@pytest.fixture(scope="module")
+def client():
+    with local_client(workers=2) as client:
         yield client
 
 
@@ -62,3 +72,37 @@ def test_a_worker_killed_in_mid_run_loses_nothing(client, tmp_path):
     assert (tmp_path / "killed").exists()
     assert statuses(optimizer) == ["done"] * 20
     assert (optimizer.history()["f"] == optimizer.history()["x"]).all()
+
+
+def test_a_result_that_cannot_travel_fails_alone(client):
+    class Unreadable:
+        def __reduce__(self):
+            return int, ("no number",)
+
+    def evaluate(candidate):
+        extra = {1: threading.Lock(), 2: Unreadable()}.get(candidate.id, 0)
+        return simulate(candidate) | {"extra": extra}
+
+    optimizer = study(4)
+    ao.run(optimizer, evaluate, executor=client.get_executor(), workers=2)
+    assert statuses(optimizer) == ["done", "failed", "failed", "done"]
+    assert "cannot be sent back" in optimizer.history().reason[1]
+    assert "cannot be read outside its process" in optimizer.history().reason[2]
+
+
+@pytest.mark.slow
+def test_a_crash_does_not_fail_the_tasks_that_waited_on_its_worker():
+    def evaluate(candidate):
+        time.sleep(0.3)
+        if candidate.id == 0:
+            os.kill(os.getpid(), signal.SIGKILL)
+        return simulate(candidate)
+
+    optimizer = study(4)
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        local_client(workers=1) as client,
+    ):
+        ao.run(optimizer, evaluate, executor=client.get_executor(), workers=3)
+    assert statuses(optimizer) == ["failed", "done", "done", "done"]
+    assert optimizer.history().reason[0] == "the worker process was killed by SIGKILL"
