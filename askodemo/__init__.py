@@ -27,6 +27,7 @@ from askodemo.space.problem import Problem
 from askodemo.space.variables import Choice, Integer, Ordinal, Real
 from askodemo.strategies.archives.epsilon_box import EpsilonBoxArchive
 from askodemo.strategies.archives.pareto import ParetoArchive
+from askodemo.strategies.children import Children
 from askodemo.strategies.context import Context
 from askodemo.strategies.evaluations import Evaluations
 from askodemo.strategies.initializers.orthogonal import OrthogonalInitializer
@@ -35,10 +36,10 @@ from askodemo.strategies.initializers.uniform import RandomInitializer
 from askodemo.strategies.populations.dominance_replacement import DominanceReplacement
 from askodemo.strategies.populations.one_to_one import OneToOneReplacement
 from askodemo.strategies.recipes import auto, eps_demo, eps_moea, eps_odemo, eps_omoea
+from askodemo.strategies.returns import breed
 from askodemo.strategies.roles import (
     Algorithm,
     Archive,
-    Children,
     Initializer,
     PopulationUpdate,
     Variation,
@@ -118,6 +119,7 @@ __all__ = [
     "after_seconds",
     "after_stall",
     "auto",
+    "breed",
     "eps_demo",
     "eps_moea",
     "eps_odemo",

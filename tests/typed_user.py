@@ -97,6 +97,14 @@ class Nudge:
         return ao.Children(context.rng.normal(parents.x, 0.1).clip(0, 1), parents.ids, "nudge")
 
 
+class Wrapper:
+    def __init__(self, variation: ao.Variation) -> None:
+        self.variation = variation
+
+    def breed(self, context: ao.Context, count: int) -> ao.Children:
+        return ao.breed(self.variation, context, 2 * count)[:count]
+
+
 @attrs.frozen
 class Everything:
     def admit(self, context: ao.Context, newcomers: ao.Evaluations) -> ao.Evaluations:
@@ -160,6 +168,7 @@ if TYPE_CHECKING:
     # These take seconds, and their own tests run them.
     testing.check_initializer(Diagonal())
     testing.check_variation(Nudge(), PLANE)
+    testing.check_variation(Wrapper(Nudge()))
     testing.check_archive(Everything())
     testing.check_population_update(Everything())
 

@@ -6,11 +6,14 @@ from typing import Any, TypeVar
 import attrs
 import numpy as np
 
-from askodemo.arrays import Bools, Floats, Ints
+from askodemo.arrays import Bools, Floats, Ints, read_only
 from askodemo.space.cube import UnitCube
-from askodemo.strategies.evaluations import Evaluations
+from askodemo.strategies.children import Children, lineages_of, origins_of, parents_of
+from askodemo.strategies.evaluations import Columns, Evaluations, with_ids
 
 _Value = TypeVar("_Value")
+# Imagined results have ids from here on, which no real one reaches.
+FIRST_IMAGINED_ID = 2**62
 
 
 @attrs.frozen
@@ -25,7 +28,19 @@ class Setting:
     pending: Callable[[], Floats]
     failed: Callable[[], Floats]
     is_known: Callable[[Floats], Bools]
-    cache: dict[Hashable, tuple[Hashable, Any]]
+    cache: dict[Hashable, tuple[object, Any]]
+    actual: "Context | None" = None
+    """The context of the real results, if these are imagined."""
+
+    def answers_only(self) -> "Setting":
+        """With no point pending, failed or known."""
+        nowhere = read_only(np.empty((0, len(self.cube.levels))))
+        return attrs.evolve(
+            self,
+            pending=lambda: nowhere,
+            failed=lambda: nowhere,
+            is_known=lambda points: np.zeros(len(points), dtype=bool),
+        )
 
 
 # Without slots, a frozen class is made in half the time.
@@ -91,17 +106,39 @@ class Context:
         return self._setting.objective_signs
 
     def snap(self, points: Floats) -> Floats:
-        """The points with each discrete coordinate moved to its level."""
+        """Round points as the optimizer will.
+
+        Args:
+            points: Rows in the unit cube.
+
+        Returns:
+            The points with each discrete coordinate moved to its level.
+        """
         return self._setting.cube.snap(points)
 
     def is_known(self, points: Floats) -> Bools:
-        """Which rows, once snapped, are in the study already, pending and failed ones included."""
+        """Look points up in the study, pending and failed ones included.
+
+        Args:
+            points: Rows in the unit cube.
+
+        Returns:
+            Which rows, once snapped, the study has already.
+        """
         return self._setting.is_known(points)
 
-    def cached(self, slot: Hashable, version: Hashable, compute: Callable[[], _Value]) -> _Value:
-        """`compute()`, kept in `slot` until the version changes.
+    def cached(self, slot: Hashable, version: object, compute: Callable[[], _Value]) -> _Value:
+        """Keep a costly value from one call to the next. Never change what it returns.
 
-        A reopened study starts with nothing kept, so the two must determine the value.
+        A reopened study starts with nothing kept, so slot and version must determine the value.
+
+        Args:
+            slot: Where to keep it, such as the part itself. No built-in part uses your slots.
+            version: What the value depends on, such as `history.version`.
+            compute: Makes the value. It is called when the version has changed.
+
+        Returns:
+            What `compute` returned for this version.
         """
         cache = self._setting.cache
         kept = cache.get(slot)
@@ -109,3 +146,71 @@ class Context:
             kept = cache[slot] = version, compute()
         value: _Value = kept[1]
         return value
+
+    def imagine(self, children: Children, objectives: Floats, others: Evaluations) -> "Context":
+        """Suppose that some children were evaluated, so that a variation can breed from them.
+
+        Args:
+            children: They become the archive, and count as feasible.
+            objectives: Their supposed objectives, of shape (children, objectives).
+            others: Results that join them in the population and the history.
+
+        Returns:
+            A context in which nothing is pending, failed or known. In it `ao.breed` gives each
+            child's nearest real ancestor as its parent.
+        """
+        count, width = len(children) + len(others), self.history[:0].constraints.shape[1]
+
+        def column(first: Any, second: Any) -> Callable[[Ints], Any]:
+            values = np.concatenate([np.asarray(first, dtype=second.dtype), second])
+            return lambda ids: values.take(ids - FIRST_IMAGINED_ID, axis=0)
+
+        columns = Columns(
+            x=column(children.points, others.x),
+            objectives=column(objectives, others.objectives),
+            constraints=lambda ids: np.zeros((len(ids), width)),
+            violation=lambda ids: np.zeros(len(ids)),
+            origin=column(origins_of(children), others.origin),
+            parent=column(parents_of(children), real_ids(others.ids, others)),
+            lineage=column(lineages_of(children), others.lineage),
+        )
+        table = Evaluations(columns, FIRST_IMAGINED_ID + np.arange(count))
+        return confined(self, table[: len(children)], table)
+
+
+def confined(context: Context, archive: Evaluations, population: Evaluations) -> Context:
+    """A context that knows these results alone, and keeps its cache apart from the study's."""
+    setting = attrs.evolve(context._setting.answers_only(), cache={}, actual=actual(context))
+    ask_number = int(context.rng.integers(2**30))
+    return Context(population, population, archive, ask_number, context.rng, setting)
+
+
+def actual(context: Context) -> Context:
+    """The context that a confined or imagined one was made from."""
+    return context._setting.actual or context
+
+
+def real_ids(ids: Ints, table: Evaluations) -> Ints:
+    """The ids, with each imagined one replaced by that of its nearest real ancestor."""
+    if (imagined := ids >= FIRST_IMAGINED_ID).any():
+        ids = ids.copy()
+        ids[imagined] = with_ids(table, ids[imagined]).parent
+    return ids
+
+
+def with_own_cache(context: Context, empty: bool) -> Context:
+    cache = {} if empty else dict(context._setting.cache)
+    return attrs.evolve(context, setting=attrs.evolve(context._setting, cache=cache))
+
+
+def accumulated(
+    context: Context, start: _Value, extend: Callable[[_Value, Evaluations], _Value]
+) -> _Value:
+    """`extend(start, context.history)`, going on from the last value if rows were only appended."""
+    cache, history = context._setting.cache, context.history
+    version, (seen, value) = cache.get(extend, (None, (0, start)))
+    if version != history[:seen].version:
+        seen, value = 0, start
+    result = extend(value, history[seen:]) if seen < len(history) else value
+    cache[extend] = history.version, (len(history), result)
+    return result

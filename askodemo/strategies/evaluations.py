@@ -1,6 +1,6 @@
 """Results as the parts of an algorithm see them."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -21,6 +21,7 @@ class Columns(NamedTuple):
     violation: Callable[[Ints], Floats]
     origin: Callable[[Ints], Names]
     parent: Callable[[Ints], Ints]
+    lineage: Callable[[Ints], Names]
 
 
 class Evaluations:
@@ -30,10 +31,11 @@ class Evaluations:
     Both cost only the ids: a column is fetched when it is read.
     """
 
-    __slots__ = ("_columns", "_ids", "_objectives", "_violation", "_x")
+    __slots__ = ("_columns", "_ids", "_leading", "_objectives", "_violation", "_x")
 
-    def __init__(self, columns: Columns, ids: Ints) -> None:
-        self._columns = columns
+    def __init__(self, columns: Columns, ids: Ints, leading: bool = False) -> None:
+        # `leading` says that these are the study's first answers, so their count identifies them.
+        self._columns, self._leading = columns, leading
         self._ids = read_only(ids)
         self._x: Floats | None = None
         self._objectives: Floats | None = None
@@ -79,8 +81,22 @@ class Evaluations:
         """The id that each row's operator named as its parent, or -1."""
         return read_only(self._columns.parent(self._ids))
 
+    @property
+    def lineage(self) -> Names:
+        """What each row's operator gave as `Children.lineage`, or an empty text."""
+        return read_only(self._columns.lineage(self._ids))
+
+    @property
+    def version(self) -> Hashable:
+        """Equal only for tables with the same content: the version to give `Context.cached`."""
+        return self._columns, len(self._ids) if self._leading else self._ids.tobytes()
+
     def least_violating(self) -> Self:
-        """The feasible rows; if there are none, those that come nearest."""
+        """Select by violation.
+
+        Returns:
+            The feasible rows; if there are none, those that come nearest.
+        """
         violation = self.violation
         return self[violation == violation.min()] if violation.any() else self
 
@@ -89,13 +105,14 @@ class Evaluations:
 
     def __getitem__(self, rows: int | slice | Sequence[int] | Ints | Bools) -> Self:
         ids = self._ids[rows]
-        return type(self)(self._columns, ids if ids.ndim == 1 else ids.reshape(-1))
+        leading = self._leading and type(rows) is slice and rows.start is rows.step is None
+        return type(self)(self._columns, ids if ids.ndim == 1 else ids.reshape(-1), leading)
 
     def __iter__(self) -> Iterator[Self]:
         return (self[row] for row in range(len(self)))
 
     def __add__(self, other: "Evaluations") -> Self:
-        if other._columns.x != self._columns.x:
+        if not same_source(self, other):
             raise InvalidInput("only tables from one context can be joined")
         return type(self)(self._columns, np.concatenate([self._ids, other._ids]))
 
@@ -103,5 +120,9 @@ class Evaluations:
         return f"Evaluations(ids={self._ids})"
 
 
-def fetches_from(table: Evaluations, columns: Columns) -> bool:
-    return table._columns.x == columns.x
+def same_source(one: Evaluations, other: Evaluations) -> bool:
+    return one._columns.x == other._columns.x
+
+
+def with_ids(table: Evaluations, ids: Ints) -> Evaluations:
+    return Evaluations(table._columns, ids)

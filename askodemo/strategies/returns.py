@@ -3,26 +3,19 @@
 import reprlib
 import sys
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from askodemo.arrays import Floats
+from askodemo.arrays import Floats, Ints
 from askodemo.errors import PartError
-from askodemo.strategies.context import Context
-from askodemo.strategies.evaluations import Columns, Evaluations, fetches_from
-from askodemo.strategies.roles import Children, Initializer, Variation
+from askodemo.strategies.children import Children
+from askodemo.strategies.context import Context, real_ids
+from askodemo.strategies.evaluations import Evaluations, same_source
+from askodemo.strategies.roles import Initializer, Variation
 
 # These say that the user supplied the row.
 _RESERVED_ORIGINS = ("added", "enqueued")
-
-
-class Brood(NamedTuple):
-    """Checked points that the caller owns, with a parent and an origin for each."""
-
-    points: Floats
-    parents: list[int]
-    origins: list[str]
 
 
 def name_of(part: object) -> str:
@@ -37,31 +30,38 @@ def design_size(initializer: Initializer, context: Context) -> int:
     return int(size)
 
 
-def design(initializer: Initializer, context: Context, count: int) -> Brood:
+def design(initializer: Initializer, context: Context, count: int) -> Children:
     points = _points(initializer, "design", initializer.design(context, count), context, count)
-    return Brood(points, [-1] * count, _origins(initializer, "design", None, count))
+    return Children(points, origin=_origins(initializer, "design", None, count))
 
 
-def breed(variation: Variation, context: Context, count: int) -> Brood:
+def breed(variation: Variation, context: Context, count: int) -> Children:
+    """Call a variation from a part that wraps it, and check what it returns.
+
+    Args:
+        variation: The wrapped part.
+        context: The context to breed in.
+        count: How many children to make, at least 1.
+
+    Returns:
+        Children that the caller owns, with a parent and an origin for each.
+
+    Raises:
+        PartError: If the variation breaks its contract.
+    """
     children = variation.breed(context, count)
     if not isinstance(children, Children):
         children = Children(children)
-    points = _points(variation, "breed", children.points, context, count)
-    parents = _parents(variation, children.parents, count)
-    return Brood(points, parents, _origins(variation, "breed", children.origin, count))
-
-
-def joined(broods: Sequence[Brood]) -> Children:
-    """What a variation returns that has shared its children out among others."""
     return Children(
-        np.concatenate([brood.points for brood in broods]),
-        np.concatenate([brood.parents for brood in broods]),
-        [origin for brood in broods for origin in brood.origins],
+        _points(variation, "breed", children.points, context, count),
+        real_ids(_parents(variation, children.parents, count), context.history),
+        _origins(variation, "breed", children.origin, count),
+        lineage=_lineage(variation, children.lineage, count),
     )
 
 
-def members(part: object, method: str, table: object, columns: Columns) -> Evaluations:
-    if not isinstance(table, Evaluations) or not fetches_from(table, columns):
+def members(part: object, method: str, table: object, history: Evaluations) -> Evaluations:
+    if not isinstance(table, Evaluations) or not same_source(table, history):
         wanted = f"a selection from the context's tables, not {reprlib.repr(table)}"
         raise _broken(part, method, wanted)
     if not len(table):
@@ -71,17 +71,25 @@ def members(part: object, method: str, table: object, columns: Columns) -> Evalu
     return table
 
 
-def _parents(part: object, given: object, count: int) -> list[int]:
+def _parents(part: object, given: object, count: int) -> Ints:
     if given is None:
-        return [-1] * count
+        return np.full(count, -1)
     ids: Any = given
     if isinstance(given, np.ndarray):
         ids = given.tolist()
         if given.dtype.kind == "i" and given.shape == (count,) and min(ids) >= -1:
-            return list(ids)
+            return given.astype(np.int64)
     if not isinstance(ids, Sequence) or len(ids) != count or not all(map(_is_parent, ids)):
         raise _broken(part, "breed", f"{count} ids or -1 as parents, not {reprlib.repr(given)}")
-    return list(map(int, ids))
+    return np.array(ids, dtype=np.int64)
+
+
+def _lineage(part: object, given: Any, count: int) -> list[str] | None:
+    if given is None:
+        return None
+    if not np.iterable(given) or len(texts := list(given)) != count or {*map(type, texts)} != {str}:
+        raise _broken(part, "breed", f"{count} texts as lineage, not {reprlib.repr(given)}")
+    return texts
 
 
 def _is_parent(id: object) -> bool:

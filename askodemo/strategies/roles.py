@@ -4,26 +4,15 @@ Any part may also have `check(context)`. It is called when a study opens, before
 stored, and raises if the part's settings do not fit the problem.
 """
 
-from collections.abc import Sequence
 from typing import Protocol, runtime_checkable
 
 import attrs
 
-from askodemo.arrays import Floats, Ints
+from askodemo.arrays import Floats
 from askodemo.errors import WrongType
+from askodemo.strategies.children import Children
 from askodemo.strategies.context import Context
 from askodemo.strategies.evaluations import Evaluations
-
-
-@attrs.frozen(eq=False, slots=False)
-class Children:
-    """New points, with where they come from."""
-
-    points: Floats
-    parents: Ints | None = None
-    """An id for each point, or -1. It comes back as `Evaluations.parent`."""
-    origin: str | Sequence[str] | None = None
-    """The operator's name, for all points or for each. The default is the part's class name."""
 
 
 @runtime_checkable

@@ -4,6 +4,7 @@ import math
 
 from askodemo.arrays import Floats
 from askodemo.errors import ConflictingResult
+from askodemo.strategies.children import Children
 from askodemo.study.history import ADDED, DONE, FAILED, History
 from askodemo.study.inputs import Answer
 
@@ -54,7 +55,7 @@ class EarlierWork:
         for id in self._ids_at.get(_key(x), ()):
             if history.status[id] == status and _same(history.outputs[id].tolist(), answer.outputs):
                 return id
-        (id,) = history.append(x, ADDED, [ADDED], [-1])
+        (id,) = history.append(Children(x, origin=ADDED), ADDED)
         _record(history, id, answer)
         return id
 

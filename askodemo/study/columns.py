@@ -25,6 +25,7 @@ def columns_over(history: History) -> Columns:
         violation=lambda ids: np.zeros(len(ids)),
         origin=lambda ids: np.array([history.origin[id] for id in ids.tolist()], dtype=object),
         parent=lambda ids: np.array([history.parent[id] for id in ids.tolist()], dtype=np.int64),
+        lineage=lambda ids: np.array([history.lineage.get(id, "") for id in ids.tolist()], object),
     )
     return rescaled(columns, np.empty(0, dtype=np.int64)) if problem.constraints else columns
 

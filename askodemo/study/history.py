@@ -16,6 +16,7 @@ from askodemo.arrays import Floats, resized, with_room
 from askodemo.space.cube import UnitCube
 from askodemo.space.problem import Problem
 from askodemo.storage.rows import LogEntry, Row, Rows
+from askodemo.strategies.children import Children, origins_of, parents_of
 
 STATUSES = PENDING, DONE, FAILED = "pending", "done", "failed"
 KINDS = DESIGN, BRED, ENQUEUED, ADDED = "design", "bred", "enqueued", "added"
@@ -104,16 +105,18 @@ class History:
     def restore_fact(self, name: str, text: str | None) -> None:
         _keep(self.facts, name, text)
 
-    def append(self, x: Floats, kind: str, origins: list[str], parents: list[int]) -> range:
-        """New pending rows."""
-        start, count = len(self.status), len(x)
+    def append(self, children: Children, kind: str) -> range:
+        """New pending rows. The points are in the user's units."""
+        x, start, count = children.points, len(self.status), len(children)
         ids = range(start, start + count)
         if ids.stop > len(self.x):
             self._make_room(ids.stop)
         self.x[start : ids.stop] = x
         self.kind[start : ids.stop] = [kind] * count
-        self.origin[start : ids.stop] = origins
-        self.parent[start : ids.stop] = array("q", parents)
+        self.origin[start : ids.stop] = origins_of(children)
+        self.parent[start : ids.stop] = array("q", parents_of(children).tolist())
+        if children.lineage is not None:
+            self.lineage.update(pair for pair in enumerate(children.lineage, start) if pair[1])
         # Only now do the rows exist, so Ctrl-C cannot leave half a row.
         self.status += [PENDING] * count
         self.counts[kind] += count
@@ -123,17 +126,16 @@ class History:
         self.changed.extend(ids)
         return ids
 
-    def append_one(self, x: Floats, kind: str, origin: str, parent: int) -> int:
-        """`append` for a single point inside the bounds, at a third of the cost."""
+    def append_one(self, children: Children, row: int, kind: str) -> int:
+        """`append` for one child inside the bounds, at a third of the cost."""
         id = len(self.status)
         if id == len(self.x):
             self._make_room(id + 1)
-        self.x[id], self.kind[id], self.origin[id], self.parent[id] = (
-            x,
-            kind,
-            origin,
-            parent,
-        )
+        self.x[id], self.kind[id] = children.points[row], kind
+        self.origin[id] = origins_of(children)[row]
+        self.parent[id] = -1 if children.parents is None else children.parents[row]
+        if children.lineage is not None and children.lineage[row]:
+            self.lineage[id] = children.lineage[row]
         self.status.append(PENDING)
         self.counts[kind] += 1
         self.pending[id] = None

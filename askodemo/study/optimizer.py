@@ -18,6 +18,7 @@ from askodemo.arrays import Ints, read_only
 from askodemo.errors import ConflictingResult, Exhausted, InvalidInput, WrongType
 from askodemo.space.problem import Problem
 from askodemo.strategies import returns
+from askodemo.strategies.children import Children
 from askodemo.strategies.recipes import auto
 from askodemo.strategies.roles import Algorithm
 from askodemo.study import inputs
@@ -27,7 +28,7 @@ from askodemo.study.facts import Facts
 from askodemo.study.file_ledger import DEFAULT_ALGORITHM, FileLedger
 from askodemo.study.history import BRED, DESIGN, DONE, ENQUEUED, History
 from askodemo.study.ledger import Ledger
-from askodemo.study.proposals import propose
+from askodemo.study.proposals import append_proposals
 from askodemo.study.reserve import Reserve
 from askodemo.study.search import Search
 
@@ -189,7 +190,7 @@ class Optimizer:
                 )
             if self._budget_left() <= 0:
                 raise self._exhausted()
-            ids = history.append(x, ENQUEUED, [ENQUEUED], [-1])
+            ids = history.append(Children(x, origin=ENQUEUED), ENQUEUED)
             history.put_in_queue(ids)
             return ids[0]
 
@@ -274,20 +275,12 @@ class Optimizer:
         return Exhausted("every point of the space has been asked; loop while not optimizer.done")
 
     def _append_proposals(self, count: int) -> list[int]:
-        search = self._search
-        if count == 1 and (spare := self._reserve.peek()):
-            id = search.history.append_one(spare.x, spare.kind, spare.origin, spare.parent)
-            search.known.note(id, spare.key)
+        if count == 1 and (id := self._reserve.append_next()) is not None:
             return [id]
         if count * len(self._problem.variables) > _MOST_NUMBERS_IN_ONE_ASK:
             most = _MOST_NUMBERS_IN_ONE_ASK // len(self._problem.variables)
             raise InvalidInput(f"{count} candidates are too many at once; ask for {most} at most")
-        ids: list[int] = []
-        for x, kind, origins, parents, keys in propose(search, count):
-            rows = search.history.append(x, kind, origins, parents)
-            search.known.note_all(rows, keys)
-            ids += rows
-        return ids
+        return append_proposals(self._search, count)
 
     def _check_design(self) -> None:
         self._design_checked = True

@@ -1,87 +1,85 @@
-"""New points from the algorithm, none of which the study has seen."""
+"""The one gate that every proposed point passes on its way to the history."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import attrs
+import numpy as np
 
 from askodemo.arrays import Floats
 from askodemo.space.cube import UnitCube
 from askodemo.strategies import returns
+from askodemo.strategies.children import Children
 from askodemo.strategies.context import Context
-from askodemo.strategies.returns import Brood
 from askodemo.strategies.roles import Variation
 from askodemo.strategies.variations.mutation import mutate_one
 from askodemo.study.history import BRED, DESIGN
 from askodemo.study.known_points import keys_of
 from askodemo.study.search import Search
 
-_REDRAWS = 2
-_MUTATIONS = 10
+# A repeat is bred again, then mutated, so many times, before a random point replaces it. Guesses.
+_REDRAWS, _MUTATIONS = 2, 10
 
 
-class Proposal(NamedTuple):
-    x: Floats
-    kind: str
-    origins: list[str]
-    parents: list[int]
-    keys: list[int]
+def append_proposals(search: Search, count: int) -> list[int]:
+    """Append `count` pending rows: the design's while it lasts, then children. Returns their ids.
 
-
-def propose(search: Search, count: int) -> list[Proposal]:
-    """`count` points in the user's units: the design's while it lasts, then children.
-
-    It changes nothing, and the space must have that many points left.
+    The space must have that many points left. If a part raises, nothing is appended.
     """
     context, initializer = search.context(), search.algorithm.initializer
-    novelty = Novelty(search, context, len(search.history))
-    proposals = []
+    gate, passed = Gate(search, context, len(search.history)), []
     # Reopened with a longer design, a study that has begun to breed does not go back.
     if not search.history.counts[BRED]:
         left = returns.design_size(initializer, context) - context.ask_number
         if (rows := min(count, left)) > 0:
-            proposals.append(novelty.of_design(returns.design(initializer, context, rows)))
+            passed.append((DESIGN, *gate.pass_design(returns.design(initializer, context, rows))))
             context = attrs.evolve(context, ask_number=context.ask_number + rows)
             count -= rows
     if count and not context.population:
         points = context.rng.random((count, context.dimension))
-        proposals.append(novelty.of_design(Brood(points, [-1] * count, ["random"] * count)))
+        passed.append((DESIGN, *gate.pass_design(Children(points, origin="random"))))
     elif count:
-        proposals.append(novelty.of_variation(search.algorithm.variation, context, count))
-    return proposals
+        passed.append((BRED, *gate.pass_bred(search.algorithm.variation, context, count)))
+    ids: list[int] = []
+    for kind, children, keys in passed:
+        appended = search.history.append(children, kind)
+        search.known.note_all(appended, keys)
+        ids += appended
+    return ids
 
 
-class Novelty:
-    """Makes proposals that repeat neither one of the study's first `rows` nor each other."""
+class Gate:
+    """Lets through only points that repeat neither one of the study's first `rows` nor each other.
+
+    What passes is in the user's units, and comes with its keys in `KnownPoints`.
+    """
 
     def __init__(self, search: Search, context: Context, rows: int) -> None:
         self._cube, self._context = search.history.cube, context
         self._known, self._rows = search.known.keys(), rows
-        # Which row of the proposal in hand has taken each key; -1 for an earlier proposal.
+        # Which row of the children in hand has taken each key; -1 for earlier children.
         self._takers: dict[int, int] = {}
 
-    def of_design(self, brood: Brood) -> Proposal:
-        repeats = self._repeats(brood.points, range(len(brood.points)))
-        proposal = self._ensured(brood, DESIGN, repeats)
+    def pass_design(self, design: Children) -> tuple[Children, list[int]]:
+        passed = self._mended(design, self._repeats(design.points, range(len(design))))
         self._takers = dict.fromkeys(self._takers, -1)
-        return proposal
+        return passed
 
-    def of_variation(self, variation: Variation, context: Context, count: int) -> Proposal:
-        points, parents, origins = brood = returns.breed(variation, context, count)
-        repeats = self._repeats(points, range(count))
+    def pass_bred(
+        self, variation: Variation, context: Context, count: int
+    ) -> tuple[Children, list[int]]:
+        children = returns.breed(variation, context, count)
+        repeats = self._repeats(children.points, range(count))
         for _ in range(_REDRAWS):
             if not repeats:
                 break
             again = returns.breed(variation, context, len(repeats))
-            points[repeats] = again.points
-            for row, parent, origin in zip(repeats, again.parents, again.origins, strict=True):
-                parents[row], origins[row] = parent, origin
+            children = _replaced(children, repeats, again)
             repeats = self._repeats(again.points, repeats)
-        return self._ensured(brood, BRED, repeats)
+        return self._mended(children, repeats)
 
-    def _ensured(self, brood: Brood, kind: str, repeats: list[int]) -> Proposal:
-        """The brood with its repeats moved: a variable at a time, and at last anywhere."""
-        points, parents, origins = brood
+    def _mended(self, children: Children, repeats: list[int]) -> tuple[Children, list[int]]:
+        """The children with their repeats moved: a variable at a time, and at last anywhere."""
+        points = children.points
         for _ in range(_MUTATIONS):
             if not repeats:
                 break
@@ -89,9 +87,12 @@ class Novelty:
             repeats = self._repeats(moved, repeats)
         # Two points of the cube may be one in the user's units, so those have the last word.
         x, keys = in_user_units(self._cube, points)
-        for row in self._refused(keys, range(len(keys))):
-            (x[row], keys[row]), origins[row], parents[row] = self._any_new(row), "random", -1
-        return Proposal(x, kind, origins, parents, keys)
+        children = Children(x, children.parents, children.origin, lineage=children.lineage)
+        if refused := self._refused(keys, range(len(keys))):
+            for row in refused:
+                x[row], keys[row] = self._any_new(row)
+            children = _replaced(children, refused, Children(x[refused], origin="random"))
+        return children, keys
 
     def _any_new(self, row: int) -> tuple[Floats, int]:
         while True:
@@ -115,3 +116,9 @@ def in_user_units(cube: UnitCube, points: Floats) -> tuple[Floats, list[int]]:
     """The points as the history will hold them, and the keys that they will have there."""
     x = cube.to_user(points)
     return x, keys_of(cube.to_unit(x))
+
+
+def _replaced(children: Children, rows: list[int], others: Children) -> Children:
+    order = np.arange(len(children))
+    order[rows] = len(children) + np.arange(len(others))
+    return (children + others)[order]

@@ -1,83 +1,98 @@
-"""Points made ahead for single asks, since numpy makes many for about the cost of one.
+"""Breeding ahead: points made in advance for single asks, since numpy makes many as fast as one.
 
-They follow from the history alone, so a reopened study finds the same ones.
+Only parts that set `works_ahead` are drawn on. The answers are divided into stages, and a stage's
+children are bred from the answers at its start. They follow from the history alone, so a reopened
+study finds the same ones.
 """
 
-from typing import NamedTuple
+import functools
 
-from askodemo.arrays import Floats
+import attrs
+
 from askodemo.strategies import returns
-from askodemo.study import stages
+from askodemo.strategies.children import Children
+from askodemo.study import streams
 from askodemo.study.history import BRED, DESIGN
-from askodemo.study.proposals import Novelty, Proposal, in_user_units
+from askodemo.study.proposals import Gate, in_user_units
 from askodemo.study.search import Search
 
-# A search that has only begun gains the most from each answer, however many results came before.
-_CHILDREN_FOR_EACH_STEP = 8
+# Guesses. A stage is at most a 32nd of the answers, and an 8th of the children so far: a search
+# that has only begun gains the most from each answer, however many results came before.
+_SHORTEST, _LONGEST = 8, 64
+_ANSWERS_FOR_EACH_STEP, _CHILDREN_FOR_EACH_STEP = 32, 8
 
 
-class Spare(NamedTuple):
-    x: Floats
-    kind: str
-    origin: str
-    parent: int
-    key: int
+def stage_of(answers: int) -> range:
+    """The counts of answers that share a stage with this one."""
+    # Powers of two, so that a longer stage starts where a shorter one ends.
+    length = min(1 << max(answers // _ANSWERS_FOR_EACH_STEP, 1).bit_length() - 1, _LONGEST)
+    start = answers - answers % length
+    return range(start, start + length)
 
 
 class Reserve:
-    """It draws on an initializer or a variation only if that sets `works_ahead`."""
-
     def __init__(self, search: Search) -> None:
         self._search, self._history = search, search.history
         self._designs_ahead = getattr(search.algorithm.initializer, "works_ahead", False)
         self._breeds_ahead = getattr(search.algorithm.variation, "works_ahead", False)
-        self._design: dict[int, Spare] = {}
-        self._stage = range(0)
-        self._children: list[Spare] = []
+        # The points in hand serve these rows of the design, or else these counts of answers.
+        self._design = self._stage = range(0)
+        self._children: Children
+        self._keys: list[int] = []
+        self._row = 0
 
-    def peek(self) -> Spare | None:
-        """The next point to ask, or None if it has to be made now. It is spent once it is known."""
+    def append_next(self) -> int | None:
+        """Append the next point as a pending row and return its id. None: it must be made now."""
         history, known = self._history, self._search.known.keys()
-        if not history.counts[BRED]:
-            spare = self._design_row(history.counts[DESIGN]) if self._designs_ahead else None
-            return None if spare is None or spare.key in known else spare
-        if len(history.answers) not in self._stage and not self._entered_stage():
-            return None
-        children = self._children
-        while children and children[-1].key in known:
-            children.pop()
-        return children[-1] if children else None
-
-    def _design_row(self, number: int) -> Spare | None:
-        if number not in self._design:
-            context, initializer = self._search.context(), self._search.algorithm.initializer
-            count = min(returns.design_size(initializer, context) - number, stages.LONGEST)
-            if count <= 0:
+        if history.counts[BRED]:
+            if len(history.answers) not in self._stage and not self._breed_stage():
                 return None
-            points, parents, origins = returns.design(initializer, context, count)
-            x, keys = in_user_units(self._history.cube, points)
-            spares = _spares(Proposal(x, DESIGN, origins, parents, keys))
-            self._design = dict(enumerate(spares, number))
-        return self._design[number]
+            kind, keys, row = BRED, self._keys, self._row
+            while row < len(keys) and keys[row] in known:
+                row += 1
+            self._row = row
+        else:
+            if history.counts[DESIGN] not in self._design and not self._extend_design():
+                return None
+            kind, keys, row = DESIGN, self._keys, history.counts[DESIGN] - self._design.start
+        if row == len(keys) or keys[row] in known:
+            return None
+        id = history.append_one(self._children, row, kind)
+        self._search.known.note(id, keys[row])
+        return id
 
-    def _entered_stage(self) -> bool:
-        """Breed the children of the current stage, if it is to have any."""
-        search, history = self._search, self._history
-        stage = stages.stage_of(len(history.answers))
-        longest = history.counts[BRED] // _CHILDREN_FOR_EACH_STEP
-        if not self._breeds_ahead or not stages.SHORTEST <= len(stage) <= longest:
+    def _extend_design(self) -> bool:
+        if not self._designs_ahead:
             return False
-        context = search.stage_context()
+        context, initializer = self._search.context(), self._search.algorithm.initializer
+        start = self._history.counts[DESIGN]
+        rows = range(start, min(returns.design_size(initializer, context), start + _LONGEST))
+        if rows:
+            design = returns.design(initializer, context, len(rows))
+            x, self._keys = in_user_units(self._history.cube, design.points)
+            self._children, self._design = attrs.evolve(design, points=x), rows
+        return bool(rows)
+
+    def _breed_stage(self) -> bool:
+        history = self._history
+        stage = stage_of(len(history.answers))
+        longest = history.counts[BRED] // _CHILDREN_FOR_EACH_STEP
+        if not self._breeds_ahead or not _SHORTEST <= len(stage) <= longest:
+            return False
+        lagging, chance = self._lagging
+        context = lagging.context_after(stage.start, chance.at(stage.start))
         # Which later rows existed when the stage began is not recorded, so they do not count.
         rows = max(history.answers[stage.start - len(stage) : stage.start]) + 1
         if not context.population or history.cube.size < rows + len(stage):
             return False
-        novelty = Novelty(search, context, rows)
-        children = novelty.of_variation(search.algorithm.variation, context, len(stage))
-        self._children, self._stage = _spares(children)[::-1], stage
+        gate, variation = Gate(self._search, context, rows), lagging.algorithm.variation
+        self._children, self._keys = gate.pass_bred(variation, context, len(stage))
+        self._stage, self._row = stage, 0
         return True
 
-
-def _spares(proposal: Proposal) -> list[Spare]:
-    x, kind, origins, parents, keys = proposal
-    return list(map(Spare._make, zip(x, [kind] * len(x), origins, parents, keys, strict=True)))
+    @functools.cached_property
+    def _lagging(self) -> tuple[Search, streams.Streams]:
+        """A search of its own, which stays at the stage's start whatever the study's has seen."""
+        search = self._search
+        lagging = Search(search.history, search.algorithm, search.budget, search.seed)
+        return lagging, streams.Streams(search.seed, streams.STAGES)

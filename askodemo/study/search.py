@@ -17,17 +17,16 @@ from askodemo.study import streams
 from askodemo.study.columns import columns_over, rescaled
 from askodemo.study.history import BRED, DESIGN, History
 from askodemo.study.known_points import KnownPoints
-from askodemo.study.stages import stage_of
 
 # Large groups would cost a part that compares all pairs too much memory.
 _LARGEST_GROUP = 2048
 
 
 class Search:
-    """It takes answers in only when it is asked for a context, so telling stays cheap."""
+    """Rebuilds the archive and the population. It runs at ask, so `tell` runs no strategy."""
 
     def __init__(self, history: History, algorithm: Algorithm, budget: int | None, seed: int):
-        self.history, self.algorithm, self.budget = history, algorithm, budget
+        self.history, self.algorithm, self.budget, self.seed = history, algorithm, budget, seed
         self.known = KnownPoints(history)
         self._setting = Setting(
             cube=history.cube,
@@ -40,17 +39,9 @@ class Search:
             is_known=self.known.contains,
             cache={},
         )
-        self._replay_setting = attrs.evolve(
-            self._setting,
-            pending=lambda: self._points(()),
-            failed=lambda: self._points(()),
-            is_known=lambda points: np.zeros(len(points), dtype=bool),
-        )
+        self._replay_setting = self._setting.answers_only()
         self._asks = streams.Streams(seed, streams.ASKS)
         self._starts = streams.Streams(seed, streams.FIRST_POPULATION)
-        self._stages = streams.Streams(seed, streams.STAGES)
-        # Stopping at each stage would only slow down a study that asks in batches.
-        self._keeps_stages = False
         keepers = algorithm.archive, algorithm.population_update
         groups = all(getattr(part, "takes_groups", False) for part in keepers)
         self._group_size = _LARGEST_GROUP if groups else 1
@@ -74,14 +65,10 @@ class Search:
             self._setting,
         )
 
-    def stage_context(self) -> Context:
-        """The context at the start of the current stage, made from the answers up to there."""
-        start = stage_of(len(self.history.answers)).start
-        if not self._keeps_stages and self._seen > start:
-            self._reset()
-        self._keeps_stages = True
-        self._catch_up(start)
-        return Context(*self._at_stage, start, self._stages.at(start), self._replay_setting)
+    def context_after(self, answers: int, rng: np.random.Generator) -> Context:
+        """The context that the first `answers` alone give. A search never goes back to fewer."""
+        self._catch_up(answers)
+        return attrs.evolve(self._replay_context(rng), ask_number=answers)
 
     def _reset(self) -> None:
         self._columns = columns_over(self.history)
@@ -89,7 +76,6 @@ class Search:
         self._seen = self._count = 0
         self._results = self._archive = self._population = self._table(self._order[:0])
         self._started = False
-        self._stage_start, self._at_stage = 0, (self._results, self._population, self._archive)
         # With one stream for both, their draws would interleave by how the answers were grouped.
         self._population_rng = streams.Streams(self._setting.seed, streams.ANSWERS).at(0)
         self._archive_rng = streams.Streams(self._setting.seed, streams.ANSWERS).at(1)
@@ -97,10 +83,6 @@ class Search:
 
     def _catch_up(self, answers: int) -> None:
         try:
-            if self._keeps_stages and (start := stage_of(answers).start) > self._stage_start:
-                self._replay_until(start)
-                self._stage_start = start
-                self._at_stage = self._results, self._population, self._archive
             self._replay_until(answers)
         except BaseException:
             # A part stopped halfway. Starting over gives what an undisturbed run has.
@@ -138,25 +120,25 @@ class Search:
 
     def _take(self, end: int) -> None:
         newcomers = Evaluations(self._columns, self._order[self._count : end])
-        self._results, self._count = Evaluations(self._columns, self._order[:end]), end
+        self._results, self._count = Evaluations(self._columns, self._order[:end], True), end
         self._admit(newcomers)
         if self._started:
             part = self.algorithm.population_update
             members = part.update(self._replay_context(self._population_rng), newcomers)
             if members is not self._population:
-                self._population = returns.members(part, "update", members, self._columns)
+                self._population = returns.members(part, "update", members, self._results)
 
     def _admit(self, newcomers: Evaluations) -> None:
         part = self.algorithm.archive
         members = part.admit(self._replay_context(self._archive_rng), newcomers)
         if members is not self._archive or not members:
-            self._archive = returns.members(part, "admit", members, self._columns)
+            self._archive = returns.members(part, "admit", members, self._results)
 
     def _rescale_violations(self) -> None:
         self._columns = rescaled(self._columns, self._results.ids)
         self._archive = self._table(self._archive.ids)
         self._population = self._table(self._population.ids)
-        self._results = self._table(self._results.ids)
+        self._results = Evaluations(self._columns, self._results.ids, True)
         # On the new scales another result may be the least violating.
         nearest = self._results[int(self._results.violation.argmin())]
         if nearest.violation[0] < self._archive.violation.min():
@@ -167,7 +149,7 @@ class Search:
             return self._population
         part = self.algorithm.population_update
         members = part.start(self._replay_context(self._starts.at(self._count)))
-        return returns.members(part, "start", members, self._columns)
+        return returns.members(part, "start", members, self._results)
 
     def _replay_context(self, rng: np.random.Generator) -> Context:
         return Context(self._results, self._population, self._archive, 0, rng, self._replay_setting)

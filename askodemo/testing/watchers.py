@@ -12,11 +12,11 @@ import numpy as np
 from askodemo.arrays import Floats
 from askodemo.errors import PartError
 from askodemo.strategies import returns
-from askodemo.strategies.context import Context
+from askodemo.strategies.children import Children, lineages_of, origins_of, parents_of
+from askodemo.strategies.context import Context, with_own_cache
 from askodemo.strategies.evaluations import Evaluations
 from askodemo.strategies.roles import (
     Archive,
-    Children,
     Initializer,
     PopulationUpdate,
     Variation,
@@ -24,7 +24,7 @@ from askodemo.strategies.roles import (
 )
 
 _Part = TypeVar("_Part")
-_Result = TypeVar("_Result", int, returns.Brood, Evaluations)
+_Result = TypeVar("_Result", int, Children, Evaluations)
 
 
 class BrokenRule(Exception):
@@ -65,9 +65,7 @@ class Watcher(Generic[_Part]):
             raise BrokenRule("global random state", "it uses np.random or random; use context.rng")
 
         def again(cached: bool) -> object:
-            cache = dict(context._setting.cache) if cached else {}
-            setting = attrs.evolve(context._setting, cache=cache)
-            same = attrs.evolve(context, rng=pickle.loads(rng), setting=setting)
+            same = attrs.evolve(with_own_cache(context, not cached), rng=pickle.loads(rng))
             return _comparable(call(copy.deepcopy(self._unused), same))
 
         if (fresh := again(cached=False)) == _comparable(result):
@@ -85,19 +83,17 @@ class Watcher(Generic[_Part]):
             "no hidden state", "it remembers earlier calls; derive all it needs from the context"
         )
 
-    def _propose(
-        self, call: Callable[[_Part, Context], returns.Brood], context: Context
-    ) -> returns.Brood:
-        brood = self._watch(call, context)
+    def _propose(self, call: Callable[[_Part, Context], Children], context: Context) -> Children:
+        children = self._watch(call, context)
         if context.ask_number:
-            self.repeats += context.is_known(brood.points).tolist()
-        return brood
+            self.repeats += context.is_known(children.points).tolist()
+        return children
 
     def _keep(
         self, method: str, call: Callable[[_Part, Context], Evaluations], context: Context
     ) -> Evaluations:
         def checked(part: _Part, context: Context) -> Evaluations:
-            return returns.members(part, method, call(part, context), context.history._columns)
+            return returns.members(part, method, call(part, context), context.history)
 
         members = checked(self._part, context) if self._singly else self._watch(checked, context)
         self.members[len(context.history)] = members.ids.tolist()
@@ -138,8 +134,7 @@ class InitializerWatcher(Watcher[Initializer]):
 
 class VariationWatcher(Watcher[Variation]):
     def breed(self, context: Context, count: int) -> Children:
-        brood = self._propose(lambda part, seen: returns.breed(part, seen, count), context)
-        return Children(brood.points, np.array(brood.parents), brood.origins)
+        return self._propose(lambda part, seen: returns.breed(part, seen, count), context)
 
 
 class ArchiveWatcher(Watcher[Archive]):
@@ -168,9 +163,14 @@ class PopulationWatcher(Watcher[PopulationUpdate]):
         return members
 
 
-def _comparable(result: int | returns.Brood | Evaluations) -> object:
-    if isinstance(result, returns.Brood):
-        return result.points.tolist(), result.parents, result.origins
+def _comparable(result: int | Children | Evaluations) -> object:
+    if isinstance(result, Children):
+        return (
+            result.points.tolist(),
+            parents_of(result).tolist(),
+            origins_of(result),
+            lineages_of(result),
+        )
     return result.ids.tolist() if isinstance(result, Evaluations) else result
 
 

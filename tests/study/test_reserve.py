@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import askodemo as ao
-from askodemo.study.stages import stage_of
+from askodemo.study.reserve import stage_of
 from tests.study.examples import BEAM, BEAM_POINT, BRISK, PLANE, beam, distinct, plane, table
 
 

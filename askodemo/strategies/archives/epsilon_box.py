@@ -11,6 +11,9 @@ from askodemo.strategies.checkpoints import last_checkpoint
 from askodemo.strategies.context import Context
 from askodemo.strategies.evaluations import Evaluations
 
+# Cache slots that no other part can name.
+_GRID, _WINNERS = object(), object()
+
 
 def _epsilon(given: PerObjective | None) -> PerObjective | None:
     return None if given is None else as_setting(given, "epsilon", positive=True)
@@ -43,32 +46,32 @@ class EpsilonBoxArchive:
     def admit(self, context: Context, newcomers: Evaluations) -> Evaluations:
         history, archive = context.history, context.archive
         seen = last_checkpoint(len(history))
-        # A part that wraps this one may hand it an archive that is not its own last.
-        own: list[Evaluations] = context.cached((self, "archive"), None, list)
+        grid, known = self._grid(context), False
         if self.epsilon is None and seen > len(history) - len(newcomers):
             pool = _contenders(history[:seen].least_violating()) + history[seen:]
-            own.clear()
         else:
             pool = archive + newcomers
+            # Members that won their boxes on this grid need no comparing with each other.
+            known = context.cached((_WINNERS, self), (archive, id(grid)), lambda: None) is grid
         pool = pool.least_violating()
-        settled = len(archive) if archive in own and archive.ids[0] == pool.ids[0] else 0
-        own[:] = [pool[box_winners(pool.objectives, *self._grid(context), settled=settled)]]
-        return own[0]
+        settled = len(archive) if known and archive.ids[0] == pool.ids[0] else 0
+        winners = pool[box_winners(pool.objectives, *grid, settled=settled)]
+        context.cached((_WINNERS, self), (winners, id(grid)), lambda: grid)
+        return winners
 
     def _grid(self, context: Context) -> tuple[Floats, Floats]:
         names = context.objective_names
-        seen = last_checkpoint(len(context.history)) if self.epsilon is None else 0
+        results = context.history[: last_checkpoint(len(context.history))]
 
         def grid() -> tuple[Floats, Floats]:
             origin = as_vector(self.origin, names, "origin") * context.objective_signs
             if self.epsilon is not None:
                 return as_vector(self.epsilon, names, "epsilon"), origin
             # Not the least violating: which those are changes with the violations' scales.
-            results = context.history[:seen]
             values = (results[results.violation == 0] or results).objectives
             return read_only(automatic_epsilon(values)), origin
 
-        return context.cached(self, seen, grid)
+        return context.cached((_GRID, self), self.epsilon is None and results.version, grid)
 
 
 def _contenders(results: Evaluations) -> Evaluations:

@@ -7,6 +7,7 @@ from askodemo.arrays import Floats
 from askodemo.strategies import fields
 from askodemo.strategies.context import Context
 
+_SLOT = object()
 _FEWEST = 10
 _ASKS_PER_POINT, _MOST_BY_BUDGET = 50, 100
 
@@ -34,7 +35,7 @@ class SpaceFillingInitializer:
         size = self.design_size(context)
         rng = np.random.default_rng(context.seed)
         points = context.cached(
-            self, size, lambda: qmc.LatinHypercube(context.dimension, seed=rng).random(size)
+            _SLOT, size, lambda: qmc.LatinHypercube(context.dimension, seed=rng).random(size)
         )
         rows: Floats = points[context.ask_number : context.ask_number + count]
         return rows

@@ -3,8 +3,8 @@
 import attrs
 import numpy as np
 
+from askodemo.strategies.children import Children
 from askodemo.strategies.context import Context
-from askodemo.strategies.roles import Children
 
 
 @attrs.frozen

@@ -7,9 +7,9 @@ import numpy as np
 
 from askodemo.arrays import Floats, Ints
 from askodemo.strategies import fields
+from askodemo.strategies.children import Children
 from askodemo.strategies.context import Context
 from askodemo.strategies.evaluations import Evaluations
-from askodemo.strategies.roles import Children
 
 _SMALLEST_BREEDING_ARCHIVE = 5
 # A target and its three donors.
@@ -47,7 +47,7 @@ class DifferentialEvolution:
         elite = len(archive) if len(archive) >= _SMALLEST_BREEDING_ARCHIVE else 0
         # Redraws follow at once, and find the points of this table fetched.
         pool = context.cached(
-            DifferentialEvolution,
+            _donors,
             (archive, population),
             lambda: archive + population if elite else population,
         )

@@ -8,10 +8,11 @@ import numpy as np
 from askodemo.arrays import Floats
 from askodemo.strategies import fields, returns
 from askodemo.strategies.checkpoints import last_checkpoint
+from askodemo.strategies.children import Children, joined
 from askodemo.strategies.context import Context
 from askodemo.strategies.evaluations import Evaluations
 from askodemo.strategies.leads import extent_of, front_rows, leads
-from askodemo.strategies.roles import Children, Variation, check_part, require_role
+from askodemo.strategies.roles import Variation, check_part, require_role
 
 _FEWEST_LATEST, _MOST_LATEST = 60, 300
 _REVIEWS_PER_CHECKPOINT = 20
@@ -44,17 +45,17 @@ class Exploration:
     def breed(self, context: Context, count: int) -> Children:
         answers = len(context.history)
         step = max(last_checkpoint(answers) // _REVIEWS_PER_CHECKPOINT, _FEWEST_LATEST)
-        seen = answers - answers % step
-        stall = context.cached("stall", seen, lambda: _stall(context.history[:seen]))
+        seen = context.history[: answers - answers % step]
+        stall = context.cached(_stall, seen.version, lambda: _stall(seen))
         # Polishing a local front can pass for progress for ever.
         age = min(math.log10(max(answers / _LONG_STUDY, 1.0)), _MOST_BY_AGE)
         far = int(context.rng.binomial(count, self.share * max(stall, age)))
-        broods = []
+        groups = []
         if far:
-            broods.append(returns.Brood(_jumps(context, far), [-1] * far, [self.origin] * far))
+            groups.append(Children(_jumps(context, far), origin=self.origin))
         if far < count:
-            broods.append(returns.breed(self.variation, context, count - far))
-        return returns.joined(broods)
+            groups.append(returns.breed(self.variation, context, count - far))
+        return joined(groups)
 
 
 def _jumps(context: Context, count: int) -> Floats:

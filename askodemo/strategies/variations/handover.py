@@ -3,8 +3,9 @@
 import attrs
 
 from askodemo.strategies import fields, returns
+from askodemo.strategies.children import Children, joined
 from askodemo.strategies.context import Context
-from askodemo.strategies.roles import Children, Variation, check_part, require_role
+from askodemo.strategies.roles import Variation, check_part, require_role
 
 
 @attrs.frozen
@@ -33,5 +34,5 @@ class Handover:
         if answers > self.after:
             kept = int(context.rng.binomial(count, (self.after / answers) ** 2))
         shares = (self.variation, kept), (self.successor, count - kept)
-        broods = [returns.breed(part, context, share) for part, share in shares if share]
-        return returns.joined(broods)
+        groups = [returns.breed(part, context, share) for part, share in shares if share]
+        return joined(groups)

@@ -6,8 +6,8 @@ import numpy as np
 from askodemo.arrays import Floats
 from askodemo.pareto.dominance import beats
 from askodemo.strategies import fields
+from askodemo.strategies.children import Children
 from askodemo.strategies.context import Context
-from askodemo.strategies.roles import Children
 from askodemo.strategies.variations.mutation import polynomial_step
 
 

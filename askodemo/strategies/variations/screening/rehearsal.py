@@ -6,14 +6,14 @@ import numpy as np
 
 from askodemo.arrays import Floats
 from askodemo.strategies import returns
-from askodemo.strategies.context import Context
+from askodemo.strategies.children import Children
+from askodemo.strategies.context import Context, confined
 from askodemo.strategies.roles import Variation
 from askodemo.strategies.variations.screening.forecast import TRAINING_SIZE, Forecaster
 from askodemo.strategies.variations.screening.frontier import Frontier
 from askodemo.strategies.variations.screening.judge import Judge
 from askodemo.strategies.variations.screening.neighbourhood import neighbourhood
 from askodemo.strategies.variations.screening.shortlist import Shortlist
-from askodemo.strategies.variations.screening.stage import first_stage, next_stage
 from askodemo.surrogates.model import Model
 
 _CHILDREN, _CHILDREN_PER_PICK = 100, 4
@@ -41,15 +41,19 @@ class Rehearsal(NamedTuple):
         tried = {point.tobytes() for point in known}
         size = _CHILDREN + _CHILDREN_PER_PICK * count
         breeders = _BREEDERS + _BREEDERS_PER_PICK * count
-        stage, shortlist = first_stage(context, place), None
+        stage, shortlist = confined(context, place.elite, place.parents), None
         for _ in range(self.rounds):
             if shortlist is not None:
-                stage = next_stage(stage, shortlist.take(slice(breeders)), place.parents)
+                best = shortlist.take(slice(breeders))
+                mates = place.parents[stage.rng.permutation(len(place.parents))[: len(best.points)]]
+                stage = stage.imagine(
+                    Children(best.points, None, list(best.origins)), best.mean, mates
+                )
             brood = returns.breed(self.variation, stage, 2 * size if shortlist is None else size)
             points = context.snap(brood.points)
             if not (new := _untried(points, tried)):
                 continue
-            forecast, origins = forecaster(points[new]), np.array(brood.origins, dtype=object)
+            forecast, origins = forecaster(points[new]), np.array(brood.origin, dtype=object)
             children = Shortlist(points[new], *forecast, *judge.scores(forecast), origins[new])
             shortlist = children if shortlist is None else shortlist.joined(children)
             shortlist = shortlist.leaders(2 * breeders, max(_BREEDERS // (2 * count), 1))

@@ -12,8 +12,9 @@ import numpy as np
 
 from askodemo.errors import AskodemoError
 from askodemo.strategies import fields, returns
+from askodemo.strategies.children import Children, origins_of
 from askodemo.strategies.context import Context
-from askodemo.strategies.roles import Children, Variation, check_part, require_role
+from askodemo.strategies.roles import Variation, check_part, require_role
 from askodemo.strategies.variations.screening.plans import screened_points
 from askodemo.strategies.variations.screening.rehearsal import Rehearsal
 from askodemo.surrogates.gaussian_process import GaussianProcess
@@ -61,7 +62,7 @@ class Screening:
         origins = [self.origin] * len(points)
         if len(points) < count:
             plain = returns.breed(self.variation, context, count - len(points))
-            points, origins = np.concatenate([points, plain.points]), [*origins, *plain.origins]
+            points, origins = np.concatenate([points, plain.points]), [*origins, *origins_of(plain)]
         return Children(points, origin=origins)
 
 
