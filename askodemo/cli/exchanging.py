@@ -9,11 +9,11 @@ from askodemo.cli.console import counted, say, write
 from askodemo.cli.named_values import split_pairs
 from askodemo.cli.study_file import Study, read_study
 from askodemo.errors import ConflictingResult, InvalidInput, UnknownCandidate
-from askodemo.formats.decoding import decode, read_stream, read_text
-from askodemo.formats.records import Records, wanted_columns
+from askodemo.formats.decoding import read_bytes, read_stream
+from askodemo.formats.records import Records, headings_for, read_records
 from askodemo.formats.sheet import MOST_MEGABYTES, sheet_of_one_row
 from askodemo.formats.table import table_lines
-from askodemo.study.telling import read_records, tell_records
+from askodemo.study.telling import tell_records
 
 
 def ask(options: Namespace) -> None:
@@ -77,7 +77,7 @@ def _tell_one(study: Study, id: int, arguments: list[str], reason: str | None) -
             *((name, "") for name in study.problem.outputs),
         ]
     sheet = sheet_of_one_row(
-        [("id", str(id)), *pairs], "the arguments", wanted_columns(study.problem)
+        [("id", str(id)), *pairs], "the arguments", headings_for(study.problem)
     )
     records = Records(sheet, study.problem, keep_others=True)
     with _open_if_stored(study) as optimizer, optimizer.transaction():
@@ -93,10 +93,10 @@ def _records_in(name: str, problem: ao.Problem) -> Records:
             raise InvalidInput("standard input is closed; pipe a CSV file into it")
         name = "standard input"
         data = read_stream(sys.stdin.buffer, name, MOST_MEGABYTES)
-        return read_records(decode(data, name), name, problem)
+        return read_records(data, name, problem)
     if "=" in name and not os.path.exists(name):
         raise InvalidInput(f"there is no file {name}; results as NAME=VALUE need an --id")
-    return read_records(read_text(name, MOST_MEGABYTES), name, problem)
+    return read_records(read_bytes(name, MOST_MEGABYTES), name, problem)
 
 
 def _require_no_result(history: ao.Results, id: int, consequence: str) -> None:

@@ -24,7 +24,10 @@ _WIDE_ENCODINGS = {
     "utf-16-be": rb"\xfe\xff|(\0[^\0]){2}",
 }
 _NOT_TEXT = {
-    (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"): "a workbook or an archive; save the sheet as CSV",
+    (
+        b"PK\x03\x04",
+        b"\xd0\xcf\x11\xe0",
+    ): "an archive or a workbook that cannot be read; save the sheet as CSV",
     (b"\x1f\x8b",): "compressed; unpack it first",
     (b"SQLite format 3\0",): "a database; `askodemo export` writes a study as CSV",
 }

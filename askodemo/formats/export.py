@@ -14,6 +14,7 @@ _NEEDS_GUARD = re.compile(
 )
 _GUARD = re.compile(r"(?:^|(?<=[;\t\r\n]))'")
 _PLAIN_NUMBER = re.compile(r"-[0-9]+(\.[0-9]+)?([eE][+-]?[0-9]+)?")
+_WITH_EXPONENT = re.compile(r"-?[0-9](\.[0-9]+)?[eE][+-][0-9]+")
 _NEEDS_QUOTES = re.compile(r'[,;"\t\r\n]')
 
 
@@ -23,8 +24,10 @@ def csv_lines(
     """The header, then each row. None is a label for a variable, and elsewhere no value."""
     variables = problem.variables if problem else {}
     yield ",".join(map(_text_cell, columns)) + "\n"
+    own = {"status", "reason", "origin"} if problem else columns
     cells = [
-        map(_label_cell if name in variables else _cell, values) for name, values in columns.items()
+        map(_label_cell if name in variables else _cell if name in own else _extra_cell, values)
+        for name, values in columns.items()
     ]
     for row in zip(*cells, strict=True):
         yield ",".join(row) + "\n"
@@ -39,6 +42,30 @@ def unguarded(text: str) -> str:
     """The reverse of `guarded`. Text that it cannot have written is left alone."""
     bare = _GUARD.sub("", text)
     return bare if guarded(bare) == text else text
+
+
+def extra_in(cell: str) -> object:
+    """The extra output that a cell holds. Text that only looks like a value, as 1.10, is text."""
+    if cell.startswith("'") and _value_in(text := unguarded(cell[1:])) is not None:
+        return text
+    value = _value_in(text := unguarded(cell))
+    return text if value is None else value
+
+
+def _value_in(text: str) -> object:
+    """The number, truth value, list or mapping that an export writes as `text`, or None."""
+    try:
+        value = json.loads(text)
+    except (ValueError, RecursionError):
+        return None
+    if isinstance(value, float):
+        return value if repr(value) == text or _WITH_EXPONENT.fullmatch(text) else None
+    return None if isinstance(value, str) or text != text.strip() else value
+
+
+def _extra_cell(value: object) -> str:
+    looks_like_a_value = isinstance(value, str) and _value_in(value) is not None
+    return _quoted(f"'{guarded(str(value))}") if looks_like_a_value else _cell(value)
 
 
 def _cell(value: object) -> str:
@@ -56,5 +83,8 @@ def _label_cell(label: object) -> str:
 
 
 def _text_cell(text: str) -> str:
-    text = guarded(text)
+    return _quoted(guarded(text))
+
+
+def _quoted(text: str) -> str:
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text

@@ -1,43 +1,59 @@
 """A sheet's rows as ids, results and failures."""
 
-import json
+import contextlib
 import math
 import reprlib
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
 import attrs
 
 from askodemo.errors import InvalidInput
+from askodemo.formats import false_rows, status_words
 from askodemo.formats.decimal_marks import DecimalMarks
-from askodemo.formats.export import unguarded
+from askodemo.formats.decoding import decode
+from askodemo.formats.export import extra_in, unguarded
+from askodemo.formats.headings import Headings
 from askodemo.formats.numerals import Numeral, means_no_value, readings
-from askodemo.formats.sheet import Sheet, folded
+from askodemo.formats.sheet import Sheet, read_sheet
 from askodemo.formats.variable_cells import could_show, label_in, number_in
+from askodemo.formats.workbook import is_workbook, read_workbook
 from askodemo.space.problem import Problem
-from askodemo.space.variables import Choice, Label, Real
+from askodemo.space.variables import Choice, Label, Real, Variable
 
-_SUMMARY_WORDS = "total", "totals", "sum", "average", "mean"
+_OPTUNA_PREFIXES = "params_", "values_", "value_", "user_attrs_"
+_STATUS_HEADINGS = "state", "trial_status", "run_status", "run status", "job_status", "job status"
 
 
-def wanted_columns(problem: Problem) -> list[str]:
-    own = "status", "reason", "origin", "feasible", "seconds"
-    return ["id", *problem.variables, *problem.outputs, *own]
+def headings_for(problem: Problem) -> Headings:
+    names = [*problem.variables, *problem.outputs]
+    aliases = {prefix + name: name for prefix in _OPTUNA_PREFIXES for name in names}
+    aliases |= _unnamed_objectives(problem) | dict.fromkeys(_STATUS_HEADINGS, "status")
+    return Headings(["id", *names, "status", "reason", "origin", "feasible", "seconds"], aliases)
+
+
+def read_records(data: bytes, name: str, problem: Problem) -> "Records":
+    """The rows of a table in text, or of a workbook."""
+    headings = headings_for(problem)
+    if is_workbook(data):
+        return Records(read_workbook(data, name, headings), problem)
+    return Records(read_sheet(decode(data, name), name, headings), problem)
 
 
 @attrs.frozen
 class Record:
-    """One row. It has results, or a reason for having failed, or neither and is still open."""
+    """One row: a result, a failure with its reason and what outputs it has, or still open."""
 
     row: int
     id: int | None
-    outputs: tuple[Numeral, ...] | None
+    outputs: tuple[Numeral | None, ...]
     reason: str | None
     extras: dict[str, Any]
 
     @property
     def is_open(self) -> bool:
-        return self.outputs is None and self.reason is None
+        return not any(self.outputs) and self.reason is None
 
 
 class Records:
@@ -47,12 +63,19 @@ class Records:
         self.sheet, self.problem = sheet, problem
         # With the history's own columns, a file can stand without the study that it came from.
         self.is_export = {"status", "origin", *problem.variables} <= sheet.columns.keys()
-        self._extra_columns = sheet.others if keep_others or self.is_export else {}
-        self.ignored_columns = tuple(key for key in sheet.others if key not in self._extra_columns)
-        self.sheet.require(problem.outputs, "each objective and constraint needs one")
-        numeric = [key for key, kind in problem.variables.items() if not isinstance(kind, Choice)]
-        self._marks = DecimalMarks(self.sheet, [numeric, problem.outputs])
-        self._records = [self._record(row) for row in range(len(self.sheet.lines))]
+        self._keeps_others = keep_others or self.is_export
+        self.ignored_columns = () if self._keeps_others else tuple(sheet.others)
+        sheet.require(problem.outputs, "each objective and constraint needs one")
+        variables = [key for key, kind in problem.variables.items() if not isinstance(kind, Choice)]
+        self._marks = DecimalMarks(sheet, [variables, problem.outputs])
+        numeric = [name for name in (*variables, *problem.outputs) if name in sheet.columns]
+        false_rows.check_shifts(sheet, numeric)
+        if not self.is_export:
+            false_rows.check_quotes(sheet)
+        self._records = [self._record(row) for row in range(len(sheet.lines))]
+        false_rows.check_summaries(sheet, self._earlier_numbers(numeric))
+        self._warn_of_doubtful_statuses()
+        self._warn_of_unnamed_objectives()
 
     def __iter__(self) -> Iterator[Record]:
         return iter(self._records)
@@ -63,10 +86,6 @@ class Records:
             self.problem.variables,
             f"line {self.sheet.lines[record.row]} has no id, so it needs every variable",
         )
-        for name, cells in self.sheet.others.items():
-            if record.id is None and folded(cells[record.row]).rstrip(":") in _SUMMARY_WORDS:
-                cause = f"{cells[record.row].strip()!r} suggests a summary of other rows"
-                raise self.sheet.error(record.row, name, f"{cause}; remove the row or the word")
         params: dict[str, Label] = {}
         written: dict[str, Numeral] = {}
         for name, variable in self.problem.variables.items():
@@ -83,6 +102,14 @@ class Records:
                 written[name] = numeral
         return params, written
 
+    def lacks_point(self, record: Record) -> bool:
+        """Whether a variable's cell is empty, as when a run failed before it was chosen."""
+        cells = (self.sheet.columns.get(name) for name in self.problem.variables)
+        return any(
+            column is not None and not column[record.row].strip() and not _takes_none(variable)
+            for column, variable in zip(cells, self.problem.variables.values(), strict=True)
+        )
+
     def first_difference(self, record: Record, x: list[float]) -> str | None:
         """The first variable whose cell cannot be a display of the point `x`."""
         for (name, variable), value in zip(self.problem.variables.items(), x, strict=True):
@@ -95,29 +122,78 @@ class Records:
         return self.sheet.columns[column][row] if column in self.sheet.columns else ""
 
     def _record(self, row: int) -> Record:
-        identifier = self._id(row)
-        cells = {name: self.cell(row, name).strip() for name in self.problem.outputs}
-        numerals = {name: self._result(row, name) for name, cell in cells.items() if cell}
-        usable = tuple(numeral for numeral in numerals.values() if numeral)
-        marked_failed = folded(self.cell(row, "status")) == "failed"
-        if len(usable) == len(cells):
-            if marked_failed:
+        identifier, names = self._id(row), self.problem.outputs
+        status, nothing = self.cell(row, "status").strip(), (None,) * len(names)
+        meaning = status_words.meaning(status)
+        # People fill in the results of a pending candidate, and leave its status as it is.
+        if meaning == "open" and (identifier is None or status.lower() != "pending"):
+            return Record(row, identifier, nothing, None, {})
+        cells = [self.cell(row, name).strip() for name in names]
+        outputs = tuple(self._result(row, name, meaning == "failed") for name in names)
+        causes = [
+            f"{name} is {cell}"
+            for name, cell, output in zip(names, cells, outputs, strict=True)
+            if cell and not output
+        ]
+        if meaning == "failed":
+            if all(outputs) and self.is_export:
                 cause = "the row is marked as failed but has results; clear one or the other"
                 raise self.sheet.error(row, "status", cause)
-            return Record(row, identifier, usable, None, self._extras(row))
-        causes = [f"{name} is {cells[name]}" for name, numeral in numerals.items() if not numeral]
-        if causes or marked_failed:
-            given = self.cell(row, "reason")
-            reason = unguarded(given) if given.strip() else [*causes, "marked as failed"][0]
-            return Record(row, identifier, None, reason, {})
-        if usable:
+            # A run that failed cannot have given every output, so these are placeholders.
+            outputs = nothing if all(outputs) else outputs
+            causes.insert(0, "marked as failed" if status.lower() == "failed" else status)
+        if not causes and any(outputs) and not all(outputs):
             raise self.sheet.error(
                 row,
-                next(name for name, cell in cells.items() if not cell),
+                names[outputs.index(None)],
                 "the cell is empty but other results are there; "
                 "fill it in, or write NaN if the evaluation failed",
             )
-        return Record(row, identifier, None, None, {})
+        given = self.cell(row, "reason")
+        reason = (unguarded(given) if given.strip() else causes[0]) if causes else None
+        others = self.sheet.other_cells(row) if self._keeps_others else ()
+        extras = {heading: extra_in(cell) for heading, cell in others if heading}
+        return Record(row, identifier, outputs, reason, extras)
+
+    def _earlier_numbers(self, columns: list[str]) -> dict[int, list[Numeral]]:
+        """By row, for the results without an id. A row that cannot be read is refused later."""
+        numbers = {}
+        for record in self:
+            if record.id is None and all(record.outputs):
+                with contextlib.suppress(InvalidInput):
+                    row = record.row
+                    numbers[row] = [self._marks.read(self.cell(row, key), key) for key in columns]
+        return numbers
+
+    def _warn_of_doubtful_statuses(self) -> None:
+        """Once for each column, at the first row where it casts doubt on how the row was taken."""
+        doubts: dict[str, tuple[int, str]] = {}
+        taken = "its numbers are taken as results; if it failed, write failed in a column 'status'"
+        for record in () if self.is_export else self:
+            row, status = record.row, self.cell(record.row, "status").strip()
+            if record.is_open and any(
+                readings(self.cell(row, key)) for key in self.problem.outputs
+            ):
+                cause = f"the row says {status!r}, so it is left out; clear that if it is done"
+                doubts.setdefault("", (row, cause))
+            if not all(record.outputs):
+                continue
+            odd = [
+                each for each in self.sheet.other_cells(row) if status_words.hints_at_failure(*each)
+            ]
+            odd += [("status", status)] * (status_words.meaning(status) != "done")
+            for heading, cell in odd:
+                doubts.setdefault(heading, (row, f"the row says {reprlib.repr(cell)}, but {taken}"))
+        for heading, (row, cause) in list(doubts.items())[:3]:
+            self.sheet.warn(row, heading, cause)
+
+    def _warn_of_unnamed_objectives(self) -> None:
+        unnamed, sheet = _unnamed_objectives(self.problem), self.sheet
+        pairs = zip(sheet.header, sheet.names, strict=True)
+        guesses = [f"{key} as {name!r}" for key, name in pairs if name and name != key in unnamed]
+        if guesses:
+            cause = f"read {', '.join(guesses)}; if that is wrong, rename the columns"
+            warnings.warn(str(sheet.header_error(cause)), stacklevel=1)
 
     def _id(self, row: int) -> int | None:
         cell = self.cell(row, "id").strip()
@@ -139,9 +215,9 @@ class Records:
             "earlier work, or remove the row if it holds units or totals",
         )
 
-    def _result(self, row: int, column: str) -> Numeral | None:
+    def _result(self, row: int, column: str, has_failed: bool) -> Numeral | None:
         cell = self.cell(row, column)
-        if means_no_value(cell):
+        if not cell.strip() or means_no_value(cell) or (has_failed and not readings(cell)):
             return None
         try:
             numeral = self._marks.read(cell, column)
@@ -151,13 +227,14 @@ class Records:
             raise self.sheet.error(row, column, f"{error}{hint}") from None
         return numeral if math.isfinite(numeral.value) else None
 
-    def _extras(self, row: int) -> dict[str, Any]:
-        columns = self._extra_columns.items()
-        return {name: _extra(unguarded(cells[row])) for name, cells in columns if cells[row]}
+
+def _takes_none(variable: Variable) -> bool:
+    return isinstance(variable, Choice) and None in variable.labels
 
 
-def _extra(text: str) -> object:
-    try:
-        return json.loads(text) if not text.startswith('"') else text
-    except (ValueError, RecursionError):
-        return text
+def _unnamed_objectives(problem: Problem) -> dict[str, str]:
+    """Optuna numbers the objectives, unless its user has named them."""
+    names = list(problem.objectives)
+    return {f"values_{place}": name for place, name in enumerate(names)} | (
+        {"value": names[0]} if len(names) == 1 else {}
+    )

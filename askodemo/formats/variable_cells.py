@@ -4,15 +4,19 @@ import math
 import reprlib
 from collections.abc import Callable
 
+import numpy as np
+
 from askodemo import checks
 from askodemo.errors import InvalidInput
 from askodemo.formats.export import guarded
+from askodemo.formats.headings import folded
 from askodemo.formats.numerals import Numeral, readings
-from askodemo.formats.sheet import folded
 from askodemo.space.variables import Choice, Integer, Label, Ordinal, Real, Variable, label_text
 
 # A simulator may echo its inputs in single precision, with more digits than that has.
 _SINGLE_PRECISION = 2e-7
+# What some hundred operations in double precision can add up to.
+_ROUNDING_ERROR = 1e-13
 # With fewer digits, a value just past a bound is as likely to have been meant.
 _DIGITS_TO_MOVE_TO_A_BOUND = 4
 
@@ -58,7 +62,7 @@ def number_in(numeral: Numeral, variable: Real | Integer | Ordinal) -> float:
         raise InvalidInput(f"{numeral.text} is too large for a number")
     if isinstance(variable, Ordinal):
         like = _levels_like(numeral, variable)
-        if len(like) == 1 and numeral.is_rounding_of(like[0]):
+        if len(like) == 1 and (numeral.is_rounding_of(like[0]) or is_noisy_copy(numeral, like[0])):
             return like[0]
         if like:
             raise InvalidInput(
@@ -71,15 +75,28 @@ def number_in(numeral: Numeral, variable: Real | Integer | Ordinal) -> float:
     else:
         inside = min(max(value, variable.lower), variable.upper)
         moves = inside != value and numeral.digits >= _DIGITS_TO_MOVE_TO_A_BOUND
-        if moves and numeral.could_be(inside):
+        is_noise = (
+            abs(inside - value) <= _ROUNDING_ERROR * (variable.upper - variable.lower) < math.inf
+        )
+        if is_noise or is_noisy_copy(numeral, inside) or (moves and numeral.could_be(inside)):
             return inside
     return value
+
+
+def is_noisy_copy(numeral: Numeral, exact: float) -> bool:
+    """Whether only arithmetic in double precision, or storage in single, sets the two apart."""
+    if abs(numeral.value - exact) > _SINGLE_PRECISION * abs(exact):
+        return False
+    with np.errstate(over="ignore"):
+        single = float(np.float32(exact))
+    return math.isclose(numeral.value, exact, rel_tol=_ROUNDING_ERROR) or numeral.could_be(single)
 
 
 def _levels_like(numeral: Numeral, ordinal: Ordinal) -> list[float]:
     if numeral.value in ordinal.levels:
         return [numeral.value]
-    return [level for level in ordinal.levels if numeral.could_be(level)]
+    noisy = [level for level in ordinal.levels if is_noisy_copy(numeral, level)]
+    return noisy or [level for level in ordinal.levels if numeral.could_be(level)]
 
 
 def _labels_like(cell: str, choice: Choice) -> list[int]:

@@ -78,6 +78,8 @@ def plain_table(problem: Problem, rows: object, count: int) -> Floats | None:
 
 
 def read_answer(problem: Problem, values: Any) -> Answer:
+    if type(values) is Answer:
+        return values
     names = problem.outputs
     plain = values.tolist() if type(values) is np.ndarray else values
     if type(plain) in (list, tuple) and len(plain) == len(names) and _finite_floats(plain):

@@ -1,5 +1,6 @@
 """Enters a file's rows in a study, all of them or none."""
 
+import json
 import math
 import os
 import reprlib
@@ -12,13 +13,13 @@ import numpy as np
 
 from askodemo.analysis.results import Results
 from askodemo.errors import ConflictingResult, InvalidInput, UnknownCandidate, WrongType
-from askodemo.formats.decoding import read_text
+from askodemo.formats.decoding import read_bytes
 from askodemo.formats.numerals import Numeral
-from askodemo.formats.records import Record, Records, wanted_columns
+from askodemo.formats.records import Record, Records, read_records
 from askodemo.formats.rounded_copies import RoundedCopies
-from askodemo.formats.sheet import MOST_MEGABYTES, read_sheet
-from askodemo.space.problem import Problem
+from askodemo.formats.sheet import MOST_MEGABYTES
 from askodemo.space.variables import Choice, Ordinal, Variable
+from askodemo.study.inputs import Answer, read_reason
 from askodemo.study.optimizer import Optimizer
 
 
@@ -60,12 +61,8 @@ def tell_csv(optimizer: Optimizer, path: str | os.PathLike[str]) -> Told:
         raise WrongType(f"optimizer must be an ao.Optimizer, not {reprlib.repr(optimizer)}")
     if not isinstance(path, str | os.PathLike):
         raise WrongType(f"path must be a file's name, not {reprlib.repr(path)}")
-    text = read_text(path, MOST_MEGABYTES)
-    return tell_records(optimizer, [read_records(text, os.fspath(path), optimizer.problem)])
-
-
-def read_records(text: str, name: str, problem: Problem) -> Records:
-    return Records(read_sheet(text, name, wanted_columns(problem)), problem)
+    data = read_bytes(path, MOST_MEGABYTES)
+    return tell_records(optimizer, [read_records(data, os.fspath(path), optimizer.problem)])
 
 
 def tell_records(optimizer: Optimizer, files: Sequence[Records]) -> Told:
@@ -99,7 +96,7 @@ class _Teller:
             # With the same seed, another study shares its first points but not their results.
             if id is not None and misfits and self._status[id] == "done":
                 id = None
-            if record.is_open:
+            if record.is_open or (id is None and record.reason and records.lacks_point(record)):
                 kind = "empty"
             elif id is None:
                 kind = self._add(records, record)
@@ -128,20 +125,20 @@ class _Teller:
         return None
 
     def _answer(self, records: Records, record: Record, id: int) -> str:
-        if record.outputs is None:
+        if record.reason is not None:
             # A failure that a retry has mended since is old news too.
             if self._status[id] != "pending":
                 return "known"
-            self._optimizer.fail(id, str(record.reason))
+            self._optimizer.tell(id, _answer_in(record))
             self._status[id] = "failed"
             return "failed"
         if self._status[id] == "done":
-            self._require_same(records, record.row, id, record.outputs)
+            self._require_same(records, record.row, id, filter(None, record.outputs))
             return "known"
-        values = [numeral.value for numeral in record.outputs]
-        self._optimizer.tell(id, self._named(values, record))
+        answer = _answer_in(record)
+        self._optimizer.tell(id, answer)
         self._status[id] = "done"
-        self._told_here[id] = values, records.sheet.place_of(record.row)
+        self._told_here[id] = answer.outputs, records.sheet.place_of(record.row)
         return "answered"
 
     def _require_same(
@@ -165,27 +162,21 @@ class _Teller:
         params, written = records.point(record)
         variables = self._problem.variables
         x = [variable.encode(params[name], name) for name, variable in variables.items()]
-        values = [math.nan] * len(self._problem.outputs)
-        if record.outputs is not None:
-            values = [numeral.value for numeral in record.outputs]
-            if self._copies.has([*x, *values], [*map(written.get, variables), *record.outputs]):
+        answer = _answer_in(record)
+        if record.reason is None:
+            numerals = [*map(written.get, variables), *record.outputs]
+            if self._copies.has([*x, *answer.outputs], numerals):
                 return "known"
         elif tuple(x) in self._failed_points:
             return "known"
-        id = self._optimizer.add(params, self._named(values, record))
+        id = self._optimizer.add(params, answer)
         if id < self._next_id:
             return "known"
         self._next_id = id + 1
         if record.reason is not None:
-            # `add` takes no reason, and only an open candidate can be given one.
-            self._optimizer.retry(id)
-            self._optimizer.fail(id, record.reason)
             return "failed"
         self.counts["outside"] += not all(map(_is_inside, variables.values(), x))
         return "added"
-
-    def _named(self, values: list[float], record: Record) -> dict[str, object]:
-        return record.extras | dict(zip(self._problem.outputs, values, strict=True))
 
     @cached_property
     def _copies(self) -> RoundedCopies:
@@ -196,6 +187,12 @@ class _Teller:
     @cached_property
     def _failed_points(self) -> set[tuple[float, ...]]:
         return set(map(tuple, self._before.x[self._before.reason != ""].tolist()))
+
+
+def _answer_in(record: Record) -> Answer:
+    values = [numeral.value if numeral else math.nan for numeral in record.outputs]
+    extras = json.dumps(record.extras) if record.extras else None
+    return Answer(values, extras, None if record.reason is None else read_reason(record.reason))
 
 
 def _is_inside(variable: Variable, x: float) -> bool:

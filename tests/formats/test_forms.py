@@ -6,7 +6,7 @@ import unicodedata
 import pytest
 
 import askodemo as ao
-from askodemo.formats import sheet
+from askodemo.formats import sheet, splitting
 
 HEADER = "id,wall_size,ribs,pipe,alloy,gain,power\n"
 FIRST = "0,1234.5678901234,3,0.3333333333333333,007,-1500.25,0.00125\n"
@@ -132,7 +132,6 @@ def test_the_file_settles_what_a_mark_before_three_digits_is(asked, tell, rows, 
         ("id,gain,power\n0.5,1,2", "column 'id': '0.5' is not an id"),
         ("id,gain,power\n-1,1,2", "column 'id': '-1' is not an id"),
         ("id,gain,power\n0,1,", "line 2, column 'power': the cell is empty but other results"),
-        ("id,gain,power,status\n0,0,0,Failed", "column 'status'.*failed but has results"),
         ("id,gain (dB),power\n0,1,2", r"line 1: there is no column 'gain' .*'gain \(dB\)'"),
         ("id,gain,Gain,power\n0,1,1,2", "line 1: columns 2 and 3 are both 'gain'"),
         ("gain,power\n1,2", "no column 'wall_size'; line 2 has no id"),
@@ -155,9 +154,9 @@ def test_a_file_beyond_a_limit_is_refused(asked, tell, tmp_path):
     with pytest.raises(ao.InvalidInput, match="limit of 200 MB"):
         ao.tell_csv(asked, tmp_path / "huge.csv")
     with pytest.raises(ao.InvalidInput, match="limit of 2,000,000 lines"):
-        tell(asked, CLEAN + "\n" * sheet.MOST_LINES)
+        tell(asked, CLEAN + "\n" * splitting.MOST_LINES)
     with pytest.raises(ao.InvalidInput, match="limit of 20,000 columns"):
-        tell(asked, "id,gain,power" + "," * sheet.MOST_COLUMNS)
+        tell(asked, "id,gain,power" + "," * splitting.MOST_COLUMNS)
     with pytest.raises(ao.InvalidInput, match="no header in its first 100 lines"):
         tell(asked, "title\n" * 101 + CLEAN)
 
