@@ -24,7 +24,7 @@ from askodemo.errors import (
 )
 from askodemo.space.constraints import AtLeast, AtMost, Between
 from askodemo.space.problem import Problem
-from askodemo.space.variables import Choice, Integer, Ordinal, Real
+from askodemo.space.variables import Choice, Fidelity, Integer, Ordinal, Real
 from askodemo.strategies.archives.epsilon_box import EpsilonBoxArchive
 from askodemo.strategies.archives.pareto import ParetoArchive
 from askodemo.strategies.children import Children
@@ -84,6 +84,7 @@ __all__ = [
     "Exhausted",
     "Exploration",
     "FailureStreak",
+    "Fidelity",
     "GaussianProcess",
     "Handover",
     "Initializer",

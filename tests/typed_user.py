@@ -28,6 +28,19 @@ PROBLEM = ao.Problem(
     objectives={"mass": "min", "stiffness": "max"},
     constraints={"stress": ao.AtMost(250), "mass": ao.Between(0, 99), "stiffness": ao.AtLeast(0)},
 )
+TUBE = ao.Problem(
+    {
+        "outer": ao.Real(20, 80, step=0.5),
+        "cells": ao.Integer(8, 4096, log=True),
+        "inner": ao.Real(10, 70, when="outer > 30"),
+        "mesh": ao.Fidelity({"coarse": 0.1, "fine": 1}),
+    },
+    {"area": "min", "sag": "min"},
+    derived={"area": lambda params: params["outer"] ** 2, "sag": "abs(uz)"},
+    rules=["inner <= outer - 4", lambda params: params["cells"] > 8],
+    noise={"uz": None},
+    units={"outer": "mm"},
+)
 PLANE = ao.Problem.from_bounds([0, 0], np.ones(2), objectives=2, constraints=[ao.AtMost(1)])
 
 

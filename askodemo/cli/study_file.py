@@ -17,8 +17,8 @@ from askodemo.space.constraints import Constraint
 from askodemo.space.per_objective import as_setting, as_vector
 from askodemo.space.variables import Variable
 
-SETTINGS = "budget", "seed", "storage"
-TABLES = "variables", "objectives", "constraints", "algorithm", "simulator"
+SETTINGS = "budget", "seed", "storage", "rules", "noise"
+TABLES = "variables", "objectives", "constraints", "derived", "units", "algorithm", "simulator"
 COMMAND_KEYS = "templates", "files", "output", "patterns", "timeout", "env", "workdir", "keep"
 SIMULATOR_KEYS = "command", *COMMAND_KEYS, "workers", "retries", "failure_streak"
 RECIPES = {
@@ -34,6 +34,8 @@ _SYNONYMS = {
     "max": ("at_most",),
     "args": ("command",),
     "values": ("levels",),
+    "if": ("when",),
+    "formulas": ("derived",),
     "parameters": ("variables",),
 }
 
@@ -150,6 +152,10 @@ def read_study(path: Path) -> Study:
             {name: _variable(name, given) for name, given in tables["variables"].items()},
             {name: _keyword(given) for name, given in tables["objectives"].items()},
             {name: _constraint(name, given) for name, given in tables["constraints"].items()},
+            derived=tables["derived"],
+            rules=content.get("rules"),
+            noise=_noise(content.get("noise")),
+            units=tables["units"],
         )
         storage = content.get("storage", path.with_suffix(".db").name)
         if not isinstance(storage, str) or not storage or "\0" in storage:
@@ -169,18 +175,31 @@ def _variable(name: str, given: object) -> Variable:
     with _at(f"variable {name!r}"):
         if not isinstance(given, dict):
             raise InvalidInput(f"write it as {_VARIABLE_FORMS}, not {reprlib.repr(given)}")
-        _check_keys(given, ["min", "max", "log", "integer", "levels", "choices"])
-        if given.keys() == {"levels"}:
-            return ao.Ordinal(given["levels"])
-        if given.keys() == {"choices"}:
-            return ao.Choice(given["choices"])
-        if given.keys() - {"log", "integer"} != {"min", "max"}:
+        keys = "min", "max", "log", "integer", "step", "levels", "choices", "fidelity", "when"
+        _check_keys(given, keys)
+        if given.keys() == {"fidelity"}:
+            return ao.Fidelity(given["fidelity"])
+        when = given.get("when")
+        if given.keys() - {"when"} == {"levels"}:
+            return ao.Ordinal(given["levels"], when=when)
+        if given.keys() - {"when"} == {"choices"}:
+            return ao.Choice(given["choices"], when=when)
+        if given.keys() - {"log", "integer", "step", "when"} != {"min", "max"}:
             raise InvalidInput(f"it has the keys {list(given)}; write it as {_VARIABLE_FORMS}")
-        bounds = _number(given, "min"), _number(given, "max")
-        log, integer = _switch(given, "log", False), _switch(given, "integer", False)
-        if log and integer:
-            raise InvalidInput("an integer has no log scale; list its levels, such as [1, 2, 4, 8]")
-        return ao.Integer(*bounds) if integer else ao.Real(*bounds, log=log)
+        kind = ao.Integer if _switch(given, "integer", False) else ao.Real
+        bounds, log = (_number(given, "min"), _number(given, "max")), _switch(given, "log", False)
+        step: Any = _number(given, "step") if "step" in given else None
+        return kind(*bounds, log=log, step=step, when=when)
+
+
+def _noise(given: Any) -> Any:
+    """TOML has no None, so a standard deviation that is to be learned is "learn"."""
+    if not isinstance(given, dict):
+        return given
+    for name, size in given.items():
+        if isinstance(size, str) and _keyword(size) != "learn":
+            raise InvalidInput(f'the noise in {name!r} must be a number or "learn", not {size!r}')
+    return {name: None if isinstance(size, str) else size for name, size in given.items()}
 
 
 def _constraint(name: str, given: object) -> Constraint:
@@ -238,6 +257,8 @@ def _table(given: object, name: str) -> dict[str, Any]:
         if (
             key in given
             and not isinstance(given[key], dict)
+            # These two tables hold text under names of the user's own.
+            and not (name in ("derived", "units") and isinstance(given[key], str))
             and _keyword(given[key]) not in ("min", "max")
         ):
             raise InvalidInput(f"{key} stands under [{name}]; move it above the first [table]")

@@ -14,7 +14,11 @@ def _limit(value: float) -> float:
 
 @attrs.frozen
 class AtMost:
-    """The output must not exceed `limit`."""
+    """The output must not exceed `limit`.
+
+    Args:
+        limit: The largest feasible value.
+    """
 
     limit: float = attrs.field(converter=_limit)
 
@@ -25,7 +29,11 @@ class AtMost:
 
 @attrs.frozen
 class AtLeast:
-    """The output must not fall below `limit`."""
+    """The output must not fall below `limit`.
+
+    Args:
+        limit: The smallest feasible value.
+    """
 
     limit: float = attrs.field(converter=_limit)
 
@@ -36,7 +44,12 @@ class AtLeast:
 
 @attrs.frozen
 class Between:
-    """The output must lie from `lower` to `upper`."""
+    """The output must lie from `lower` to `upper`.
+
+    Args:
+        lower: The smallest feasible value.
+        upper: The largest feasible value.
+    """
 
     lower: float = attrs.field(converter=_limit)
     upper: float = attrs.field(converter=_limit)

@@ -5,111 +5,145 @@ import math
 import numpy as np
 
 from askodemo.arrays import Bools, Floats, read_only
+from askodemo.space.grid import Catalogue, Grid
 from askodemo.space.problem import Problem
 from askodemo.space.short_numbers import short_bounds, shortened
-from askodemo.space.variables import Choice, Integer, Ordinal, Real, Variable
+from askodemo.space.variables import Choice, Fidelity, Integer, Ordinal, Real, Variable
 
 
 class UnitCube:
     """A variable with k levels owns k equal cells of [0, 1], and each level is its cell's centre.
 
-    Arrays hold one point in their last axis.
+    The cells of a log integer are equal on the log scale instead. A `Fidelity` has one cell, which
+    is its last label. An inactive variable is at its first value. Arrays hold one point in their
+    last axis.
+
+    Attributes:
+        levels: How many values each variable can take; 0 stands for a continuum.
+        unordered: Which variables are a `Choice`.
+        size: How many combinations of levels there are, whatever rules and conditions say.
+        lowest: The smallest value of each variable that is ever proposed.
+        highest: The largest.
     """
 
     def __init__(self, problem: Problem) -> None:
         variables = list(problem.variables.values())
+        self._definitions = problem.definitions
+        self._tables = {
+            column: table for column, each in enumerate(variables) if (table := _table(each))
+        }
         self.levels = read_only(np.array([_levels(variable) for variable in variables]))
         self.unordered = read_only(np.array([isinstance(each, Choice) for each in variables]))
         self.size: float = math.prod(self.levels.tolist()) if self.levels.all() else math.inf
-        self._discrete = np.flatnonzero(self.levels)
-        self._cells = self.levels[self._discrete].astype(float)
-        self._logs = [
-            column
-            for column, variable in enumerate(variables)
-            if isinstance(variable, Real) and variable.log and variable.lower < variable.upper
-        ]
-        self._catalogues = {
-            column: np.array(variable.levels, dtype=float)
-            for column, variable in enumerate(variables)
-            if isinstance(variable, Ordinal)
-        }
-        self._lower, self._upper = np.array(
-            [_bounds(each) for each in variables], dtype=float
-        ).T.copy()
-        self._start, self._width = self._lower.copy(), self._upper - self._lower
-        self._start[self._logs] = np.log(self._lower[self._logs])
-        self._width[self._logs] = np.log(self._upper[self._logs]) - self._start[self._logs]
-        self._start[list(self._catalogues)] = 0.0
-        self._width[self._discrete] = self._cells
-        self._lowest, self._highest = self._lower.copy(), self._upper.copy()
+        logs = np.array([getattr(each, "log", False) for each in variables]) & (self.levels != 1)
+        self._logs = np.flatnonzero(logs).tolist()
+        self._log_integers = np.flatnonzero(logs & (self.levels > 0)).tolist()
+        self._even = np.flatnonzero((self.levels > 0) & ~logs)
+        self._cells = self.levels[self._even].astype(float)
+        self._fidelity = [i for i, each in enumerate(variables) if isinstance(each, Fidelity)]
+        self._lower, self._upper = np.array([_bounds(each) for each in variables], float).T.copy()
+
+        start, end = self._lower.copy(), self._upper.copy()
+        start[self._log_integers] -= 0.5
+        end[self._log_integers] += 0.5
+        start[logs], end[logs] = np.log(start[logs]), np.log(end[logs])
+        self._start, self._width = start, end - start
+        self._start[list(self._tables)] = 0.0
+        self._width[self._even] = self._cells
+
+        self.lowest, self.highest = self._lower.copy(), self._upper.copy()
+        self.lowest[self._fidelity] = self.highest[self._fidelity]
         self._short = np.zeros(len(variables), dtype=bool)
         for column in np.flatnonzero(self.levels == 0):
             if bounds := short_bounds(*_bounds(variables[column])):
                 self._short[column] = True
-                self._lowest[column], self._highest[column] = bounds
+                self.lowest[column], self.highest[column] = bounds
+        self._first_unit = self._scaled(self.lowest)
 
     def to_user(self, unit: Floats) -> Floats:
         """The points in the user's units, with real values short enough for a solver's field."""
         x: Floats = unit * self._width
-        if self._discrete.size:
-            x[..., self._discrete] = self._cell(unit)
+        if self._even.size:
+            x[..., self._even] = self._cell(unit)
         x += self._start
         if self._logs:
             # exp(log(bound)) may miss the bound by a rounding error.
             share, inner = unit[..., self._logs], np.exp(x[..., self._logs])
             ends = [self._lower[self._logs], self._upper[self._logs]]
             x[..., self._logs] = np.select([share == 0, share == 1], ends, inner)
-        for column, catalogue in self._catalogues.items():
-            x[..., column] = catalogue[x[..., column].astype(np.int64)]
+            x[..., self._log_integers] = np.rint(x[..., self._log_integers])
+        for column, table in self._tables.items():
+            x[..., column] = table.level(x[..., column])
         np.copyto(x, shortened(x), where=self._short)
-        np.minimum(x, self._highest, out=x)
-        np.maximum(x, self._lowest, out=x)
-        return x
+        np.minimum(x, self.highest, out=x)
+        np.maximum(x, self.lowest, out=x)
+        return self.pinned(x)
 
     def to_unit(self, x: Floats) -> Floats:
         """Where points that lie inside the bounds are in the cube."""
-        if self._logs or self._catalogues:
+        return self._scaled(self.pinned(x))
+
+    def snap(self, unit: Floats) -> Floats:
+        """Move each discrete coordinate to its level, and each inactive one to its first value."""
+        if not (self._even.size or self._log_integers or self._definitions.conditions):
+            return unit
+        snapped = unit.copy()
+        snapped[..., self._even] = (self._cell(unit) + 0.5) / self._cells
+        if self._log_integers or self._definitions.conditions:
+            x = self.to_user(unit)
+            snapped[..., self._log_integers] = self._scaled(x)[..., self._log_integers]
+            np.copyto(snapped, self._first_unit, where=self.inactive(x))
+        return snapped
+
+    def inactive(self, x: Floats) -> Bools:
+        """Which coordinates of points in the user's units are switched off by their `when`."""
+        return self._definitions.inactive(x.reshape(-1, x.shape[-1])).reshape(x.shape)
+
+    def pinned(self, x: Floats) -> Floats:
+        """The points with each inactive variable at its first value."""
+        return np.where(self.inactive(x), self.lowest, x) if self._definitions.conditions else x
+
+    def strays(self, x: Floats) -> Bools:
+        """Which active coordinates lie outside the bounds or between their levels."""
+        stray: Bools = (x < self._lower) | (x > self._upper)
+        for column, table in self._tables.items():
+            stray[:, column] = table.level(table.index(x[:, column])) != x[:, column]
+        return stray & ~self.inactive(x) if self._definitions.conditions else stray
+
+    def _scaled(self, x: Floats) -> Floats:
+        if self._logs or self._tables or self._fidelity:
             x = x.copy()
             x[..., self._logs] = np.log(x[..., self._logs])
-            for column, catalogue in self._catalogues.items():
-                x[..., column] = catalogue.searchsorted(x[..., column])
+            x[..., self._fidelity] = 0.0
+            for column, table in self._tables.items():
+                x[..., column] = table.index(x[..., column])
         unit: Floats = x - self._start
-        if self._discrete.size:
-            unit[..., self._discrete] += 0.5
+        if self._even.size:
+            unit[..., self._even] += 0.5
         unit /= self._width
         return unit.clip(0.0, 1.0) if self._logs else unit
 
-    def snap(self, unit: Floats) -> Floats:
-        """Move each discrete coordinate to the centre of its cell."""
-        if not self._discrete.size:
-            return unit
-        snapped = unit.copy()
-        snapped[..., self._discrete] = (self._cell(unit) + 0.5) / self._cells
-        return snapped
-
-    def strays(self, x: Floats) -> Bools:
-        """Which coordinates lie outside the bounds or off their catalogue."""
-        stray: Bools = (x < self._lower) | (x > self._upper)
-        for column, catalogue in self._catalogues.items():
-            stray[:, column] = ~np.isin(x[:, column], catalogue)
-        return stray
-
     def _cell(self, unit: Floats) -> Floats:
-        cell: Floats = np.floor(unit[..., self._discrete] * self._cells)
+        cell: Floats = np.floor(unit[..., self._even] * self._cells)
         return cell.clip(0, self._cells - 1)
 
 
+def _table(variable: Variable) -> Catalogue | Grid | None:
+    """The levels of a variable whose levels are not consecutive whole numbers."""
+    if isinstance(variable, Ordinal):
+        return Catalogue(variable.levels)
+    if isinstance(variable, Real | Integer) and variable.step is not None:
+        return Grid(variable.lower, variable.upper, variable.step)
+    return None
+
+
 def _levels(variable: Variable) -> int:
-    """How many values the variable can take; 0 stands for a continuum."""
-    match variable:
-        case Real():
-            return int(variable.lower == variable.upper)
-        case Integer():
-            return variable.upper - variable.lower + 1
-        case Ordinal():
-            return len(variable.levels)
-        case Choice():
-            return len(variable.labels)
+    if table := _table(variable):
+        return table.count
+    if isinstance(variable, Fidelity):
+        return 1
+    lower, upper = _bounds(variable)
+    return int(lower == upper if isinstance(variable, Real) else upper - lower + 1)
 
 
 def _bounds(variable: Variable) -> tuple[float, float]:

@@ -230,8 +230,7 @@ class _Evaluation:
                 result = np.where(np.isnan(result), np.nan, result == 0)
             case _:
                 for other in others:
-                    decided = result == 0 if node.form == "and" else result != 0
-                    result = np.where(decided | np.isnan(result), result, other)
+                    result = _connected(node.form, result, other)
         return result
 
     def number(self, node: Node) -> Any:
@@ -241,7 +240,7 @@ class _Evaluation:
         left, right = map(self.of, node.parts)
         compare, equality = _COMPARISONS[node.detail], node.detail in ("==", "!=")
         if equality and object in (left.dtype, right.dtype):
-            return np.asarray(compare(left, right), dtype=float)
+            return np.where((left != left) | (right != right), np.nan, compare(left, right))
         left, right = as_numbers(left), as_numbers(right)
         if equality or self._is_discrete(node):
             size = self._size(node.parts[0]) + self._size(node.parts[1])
@@ -273,6 +272,12 @@ def as_numbers(values: Any) -> Any:
         return values.astype(float, copy=False)
     numbers = [each if isinstance(each, int | float) else math.nan for each in values.flat]
     return np.array(numbers, dtype=float).reshape(values.shape)
+
+
+def _connected(form: str, left: Any, right: Any) -> Any:
+    """`and` or `or`. One side that decides is enough, even if the other is NaN."""
+    decides = [each == 0 if form == "and" else np.abs(each) > 0 for each in (left, right)]
+    return np.where(decides[0] | (np.isnan(left) & ~decides[1]), left, right)
 
 
 def _as_array(value: object) -> Any:

@@ -1,6 +1,8 @@
 """What is optimized: variables, objectives and constraints, by name."""
 
+import difflib
 import reprlib
+import warnings
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from types import MappingProxyType
@@ -14,48 +16,101 @@ from askodemo import checks
 from askodemo.arrays import Floats, read_only
 from askodemo.errors import InvalidInput, WrongLength, WrongType
 from askodemo.space.constraints import Constraint
-from askodemo.space.variables import Real, Variable
+from askodemo.space.definitions import Definitions
+from askodemo.space.formula import RELATIVE_TOLERANCE
+from askodemo.space.functions_of_params import Definition, picklable
+from askodemo.space.variables import Fidelity, Real, Variable
 
 RESERVED_NAMES = ("id", "status", "feasible", "reason", "origin", "seconds", "extras")
 # A study is one SQLite table, and SQLite allows 2,000 columns.
 MOST_NAMES = 1900
+# How alike two names must be for a warning: one slip in four letters, or a swap in five.
+_NEAR_MISS = 0.75
 _Value = TypeVar("_Value")
 
 
 @attrs.frozen(init=False, slots=False, eq=False, repr=False)
 class Problem:
-    """Named variables, objectives (`"min"` or `"max"`) and constraints on outputs."""
+    """What to vary, what to improve, and what is known before any simulation.
+
+    A problem is an immutable value, and the order of its names counts. Formulas are text in
+    Python's expression syntax, with backticks around a name that is no identifier.
+
+    Args:
+        variables: Each name with its `Real`, `Integer`, `Ordinal`, `Choice` or `Fidelity`.
+        objectives: Each name with `"min"` or `"max"`.
+        constraints: Each name with its `AtMost`, `AtLeast` or `Between`. It may be an objective
+            too. A constraint on a known value is enforced like a rule.
+        derived: Named formulas over variables, outputs and each other. Any may be an objective
+            or a constraint. One that needs no output is a known value, which is never modelled
+            and may also be a function of `params`.
+        rules: Formulas, or functions of `params`, that are true of every candidate. A formula
+            that names an inactive variable is waived.
+        noise: The outputs that differ between runs of one design: a list of names, or each name
+            with its standard deviation, where None means that it is to be learned.
+        units: Labels for people, by name. Nothing is converted.
+
+    Attributes:
+        variables: As given, and read-only like the others.
+        objectives: As given.
+        constraints: As given.
+        derived: As given.
+        rules: As given, in a tuple.
+        noise: Each noisy output with its standard deviation or None.
+        units: As given.
+
+    Example:
+        >>> import askodemo as ao
+        >>> problem = ao.Problem(
+        ...     {"outer": ao.Real(20, 80), "inner": ao.Real(10, 70)},
+        ...     {"area": "min", "sag": "min"},
+        ...     derived={"area": "pi / 4 * (outer**2 - inner**2)", "sag": "abs(uz)"},
+        ...     rules=["inner <= outer - 4"],
+        ... )
+        >>> problem.outputs
+        ('uz',)
+    """
 
     variables: Mapping[str, Variable]
     objectives: Mapping[str, str]
     constraints: Mapping[str, Constraint]
+    derived: Mapping[str, Definition]
+    rules: tuple[Definition, ...]
+    noise: Mapping[str, float | None]
+    units: Mapping[str, str]
 
     def __init__(
         self,
         variables: Mapping[str, Variable],
         objectives: Mapping[str, str],
         constraints: Mapping[str, Constraint] | None = None,
+        *,
+        derived: Mapping[str, Definition] | None = None,
+        rules: Iterable[Definition] | None = None,
+        noise: Iterable[str] | Mapping[str, float | None] | None = None,
+        units: Mapping[str, str] | None = None,
     ) -> None:
         self.__attrs_init__(
             _named(variables, "variables", '{"width": ao.Real(1, 5)}'),
             _named(objectives, "objectives", '{"mass": "min"}'),
-            _named(
-                {} if constraints is None else constraints, "constraints", '{"g": ao.AtMost(0)}'
-            ),
+            _named(constraints, "constraints", '{"g": ao.AtMost(0)}'),
+            _named(derived, "derived", '{"area": "width * height"}'),
+            tuple(checks.listed(() if rules is None else rules, "rules")),
+            _deviations(() if noise is None else noise),
+            _named(units, "units", '{"mass": "kg"}'),
         )
         if not self.variables or not self.objectives:
             raise InvalidInput("a problem needs at least one variable and one objective")
-        for name in self.constraints:
-            if name in self.variables:
-                raise InvalidInput(
-                    f"the constraint {name!r} is a variable; set its bounds instead, "
-                    "or give the output another name"
-                )
-        _check_names([*self.variables, *self.outputs])
+        self._check_roles()
+        _check_names([*self.variables, *dict.fromkeys([*self._declared, *self.derived])])
         _check_kinds(self.variables, Variable, "variable", "Real, Integer, Ordinal or Choice")
         _check_kinds(self.constraints, Constraint, "constraint", "AtMost, AtLeast or Between")
         for name, direction in self.objectives.items():
             checks.one_of(direction, f"objective {name!r}", ("min", "max"))
+        if self.definitions.outputs_used:
+            _check_names([*self.variables, *self.quantities])
+        self._check_noise_and_units()
+        self._warn_of_near_misses()
 
     @classmethod
     def from_bounds(
@@ -65,7 +120,17 @@ class Problem:
         objectives: int = 2,
         constraints: Iterable[Constraint] = (),
     ) -> Self:
-        """Real variables `x0…`, minimized objectives `f0…` and constraints `g0…`."""
+        """Real variables `x0…`, minimized objectives `f0…` and constraints `g0…`.
+
+        Args:
+            lower: The lower bound of each variable.
+            upper: The upper bound of each variable.
+            objectives: How many objectives there are.
+            constraints: The limit on each further output.
+
+        Returns:
+            The problem.
+        """
         lows, highs = checks.listed(lower, "lower"), checks.listed(upper, "upper")
         if len(lows) != len(highs):
             raise WrongLength(
@@ -81,24 +146,144 @@ class Problem:
 
     @cached_property
     def outputs(self) -> tuple[str, ...]:
-        """What an evaluation gives, in order: objectives, then constraints, each name once."""
-        return tuple(dict.fromkeys([*self.objectives, *self.constraints]))
+        """What an evaluation must give, in order.
+
+        First come the objectives and constraints that are not derived, then the other names that
+        formulas use, in order of first use.
+        """
+        return tuple(name for name in self.quantities if name not in self.derived)
+
+    @cached_property
+    def quantities(self) -> tuple[str, ...]:
+        """Every number of a result: objectives, constraints, other outputs, other derived ones."""
+        return tuple(
+            dict.fromkeys([*self._declared, *self.definitions.outputs_used, *self.derived])
+        )
+
+    @cached_property
+    def fidelity(self) -> str | None:
+        """The name of the `Fidelity` variable, if there is one."""
+        names = (name for name, each in self.variables.items() if isinstance(each, Fidelity))
+        return next(names, None)
+
+    @cached_property
+    def definitions(self) -> Definitions:
+        """The parsed formulas.
+
+        :meta private:
+        """
+        return Definitions(self.variables, self._declared, self.derived, self.rules)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Problem) and self._items() == other._items()
 
     def __hash__(self) -> int:
-        return hash(self._items())
+        return hash(self._items()[:3])
 
-    def __reduce__(self) -> tuple[type[Self], tuple[dict[str, Any], ...]]:
-        return type(self), tuple(dict(items) for items in self._items())
+    def __reduce__(self) -> tuple[Any, ...]:
+        fields = self._arguments()
+        fields["derived"] = {name: picklable(each) for name, each in self.derived.items()}
+        fields["rules"] = tuple(map(picklable, self.rules))
+        return _unpickled, (type(self), fields)
 
     def __repr__(self) -> str:
-        return "Problem(variables={}, objectives={}, constraints={})".format(*self.__reduce__()[1])
+        shown = [
+            f"{name}={value}"
+            for name, value in self._arguments().items()
+            if value or name == "constraints"
+        ]
+        return f"Problem({', '.join(shown)})"
 
-    def _items(self) -> tuple[tuple[tuple[str, Any], ...], ...]:
-        parts = self.variables, self.objectives, self.constraints
-        return tuple(tuple(part.items()) for part in parts)
+    @property
+    def _declared(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys([*self.objectives, *self.constraints]))
+
+    def _arguments(self) -> dict[str, Any]:
+        parts = attrs.asdict(self, recurse=False).items()
+        return {name: list(part) if name == "rules" else dict(part) for name, part in parts}
+
+    def _items(self) -> tuple[object, ...]:
+        ordered = self.variables, self.objectives, self.constraints, self.derived
+        return *(tuple(part.items()) for part in ordered), self.rules, self.noise, self.units
+
+    def _check_roles(self) -> None:
+        for name in self.variables:
+            if name in self.constraints:
+                raise InvalidInput(
+                    f"the constraint {name!r} is a variable; set its bounds instead, "
+                    "or give the output another name"
+                )
+            if name in self.objectives:
+                spelled, other = name if str(name).isidentifier() else f"`{name}`", f"{name}_value"
+                raise InvalidInput(
+                    f"the names of the variable and the objective {name!r} clash; to optimize a "
+                    f"variable, call the objective {other!r} and define it in derived: "
+                    f"{ {other: spelled} }"
+                )
+        fidelities = [name for name, each in self.variables.items() if isinstance(each, Fidelity)]
+        if len(fidelities) > 1:
+            raise InvalidInput(f"a problem has at most one Fidelity, not {fidelities}; merge them")
+
+    def _check_noise_and_units(self) -> None:
+        for name in self.noise:
+            if name not in self.outputs:
+                hint = checks.suggestion(name, self.outputs)
+                raise InvalidInput(
+                    f"noise names {name!r}{', which is derived' if name in self.derived else hint}"
+                    f"; it takes outputs that are told: {list(self.outputs)}"
+                )
+        names = [*self.variables, *self.quantities]
+        for name, unit in self.units.items():
+            if name not in names:
+                raise InvalidInput(
+                    f"units names {name!r}{checks.suggestion(name, names)}, "
+                    "which is no variable, output or derived value"
+                )
+            if not isinstance(unit, str) or not unit.isprintable():
+                raise WrongType(f'the unit of {name!r} must be text such as "mm", not {unit!r}')
+
+    def _warn_of_near_misses(self) -> None:
+        meant = {*self._declared, *self.noise, *self.units}
+        for output in self.definitions.outputs_used:
+            users = [key for key, each in self.definitions.formulas.items() if output in each.names]
+            others = [
+                name
+                for name in [*self.variables, *self.derived, *self._declared]
+                if name not in users
+            ]
+            close = difflib.get_close_matches(output, others, 1, _NEAR_MISS)
+            if close and output not in meant:
+                warnings.warn(
+                    f"derived {users[0]!r} uses {output!r} (did you mean {close[0]!r}?), which "
+                    "becomes an output that every evaluation must give; if that is meant, "
+                    "list it in `units` to silence this",
+                    stacklevel=3,
+                )
+
+
+def _unpickled(kind: type[Problem], fields: dict[str, Any]) -> Problem:
+    """It skips the checks, which a worker would otherwise repeat for every candidate."""
+    problem = object.__new__(kind)
+    for name, part in fields.items():
+        object.__setattr__(problem, name, part if name == "rules" else MappingProxyType(part))
+    return problem
+
+
+def quantities_of(
+    problem: Problem, x: Floats, outputs: Floats, function_values: Floats | None = None
+) -> Floats:
+    """The table of `problem.quantities` for points and their told outputs.
+
+    `function_values` has a column for each of the problem's Python functions. Without it they
+    are called.
+    """
+    if not problem.derived:
+        return outputs
+    definitions, given = problem.definitions, dict(zip(problem.outputs, outputs.T, strict=True))
+    if function_values is not None:
+        given.update(zip(definitions.functions, function_values.T, strict=True))
+    values = definitions.values(problem.quantities, x, given)
+    return np.column_stack([values[name] for name in problem.quantities])
 
 
 def params_of(problem: Problem, x: Floats) -> dict[str, Any]:
@@ -114,24 +299,42 @@ def objective_signs(problem: Problem) -> Floats:
     )
 
 
-def constraint_values(problem: Problem, outputs: Floats) -> Floats:
-    return outputs[:, [problem.outputs.index(name) for name in problem.constraints]]
+def constraint_values(problem: Problem, quantities: Floats) -> Floats:
+    return quantities[:, [problem.quantities.index(name) for name in problem.constraints]]
 
 
-def constraint_excess(problem: Problem, outputs: Floats) -> Floats:
+def constraint_excess(problem: Problem, quantities: Floats) -> Floats:
     """How far each constraint is past its nearest limit: at most 0 where it holds."""
-    values = constraint_values(problem, outputs)
+    values = constraint_values(problem, quantities)
     limits = np.array([limit.interval for limit in problem.constraints.values()]).reshape(-1, 2)
     with np.errstate(over="ignore"):
         excess: Floats = np.maximum(limits[:, 0] - values, values - limits[:, 1])
+    if problem.derived:
+        # Like a rule among discrete variables, 3 * 0.2 meets a limit of 0.6.
+        discrete = [name in problem.definitions.discrete for name in problem.constraints]
+        rounding = (excess > 0) & (excess < RELATIVE_TOLERANCE * np.abs(values))
+        excess[rounding & (excess % 1 != 0) & np.array(discrete, dtype=bool)] = 0.0
     largest = np.finfo(float).max
     return excess.clip(-largest, largest)
 
 
-def _named(given: Mapping[str, _Value], what: str, example: str) -> Mapping[str, _Value]:
-    if not isinstance(given, Mapping):
+def _named(given: Mapping[str, _Value] | None, what: str, example: str) -> Mapping[str, _Value]:
+    if not isinstance(given, Mapping | None):
         raise WrongType(f"{what} must be a dict such as {example}, not {reprlib.repr(given)}")
-    return MappingProxyType(dict(given))
+    return MappingProxyType(dict(given or {}))
+
+
+def _deviations(noise: Iterable[str] | Mapping[str, float | None]) -> Mapping[str, float | None]:
+    if not isinstance(noise, Mapping):
+        noise = dict.fromkeys(map(str, checks.listed(noise, "noise")))
+    deviations: dict[str, float | None] = dict.fromkeys(noise)
+    for name, given in noise.items():
+        if given is not None:
+            what = f"the standard deviation of the noise in {name!r}"
+            deviations[name] = size = checks.finite(given, what)
+            if size <= 0 or isinstance(given, bool):
+                raise InvalidInput(f"{what} must be above 0, or None to learn it, not {given!r}")
+    return MappingProxyType(deviations)
 
 
 def _check_size(names: int) -> None:

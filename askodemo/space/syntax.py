@@ -182,7 +182,8 @@ class Parser:
                 # Taken from the text, since Python would turn the micro sign into a Greek mu.
                 return node("name", self._text[start:end].strip("`"))
             case ast.BinOp():
-                return node("chain", *self._chain(source))
+                operators, operands = self._chain(source)
+                return node("chain", operators, *operands)
             case ast.UnaryOp(op=ast.UAdd()):
                 return self._node(source.operand, depth + 1)
             case ast.UnaryOp(op=ast.USub() | ast.Not()):
@@ -198,7 +199,7 @@ class Parser:
                 return node("call", name, *source.args)
         raise self._refusal(source, getattr(source, "op", getattr(source, "func", source)))
 
-    def _chain(self, source: ast.expr) -> tuple[tuple[str, ...], *tuple[ast.expr, ...]]:
+    def _chain(self, source: ast.expr) -> tuple[tuple[str, ...], list[ast.expr]]:
         operators, operands = [], []
         while isinstance(source, ast.BinOp):
             if type(source.op) not in _OPERATORS:
@@ -206,7 +207,7 @@ class Parser:
             operators.append(_OPERATORS[type(source.op)])
             operands.append(source.right)
             source = source.left
-        return tuple(operators[::-1]), source, *operands[::-1]
+        return tuple(operators[::-1]), [source, *operands[::-1]]
 
     def _comparisons(self, source: ast.Compare, depth: int) -> Node:
         """`a < b < c` becomes `a < b and b < c`, and `a in [b, c]` becomes `a == b or a == c`."""

@@ -1,9 +1,9 @@
-"""The four kinds of variable."""
+"""The kinds of variable."""
 
 import json
 import math
 import reprlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from itertools import pairwise
 from typing import Any
 
@@ -12,6 +12,8 @@ import numpy as np
 
 from askodemo import checks
 from askodemo.errors import InvalidInput, WrongType
+from askodemo.space.formula import Formula
+from askodemo.space.grid import Grid
 
 Label = str | int | float | bool | None
 
@@ -20,24 +22,69 @@ LARGEST_INTEGER = 2**52
 MOST_INTEGER_LEVELS = 2**48
 # A range with fewer floats than this could run out of points unnoticed.
 FEWEST_FLOATS = 2**20
+# Relative to the bounds. The study tells points apart to about 1e-12 of a range.
+FINEST_STEP = 1e-11
 
 
-@attrs.frozen(init=False)
-class Real:
-    """A number between two bounds. With `log=True` each decade gets the same attention."""
+class _Declaration:
+    """Fields that have a default are optional in the repr, and in pickles."""
+
+    __slots__ = ()
+
+    def __repr__(self) -> str:
+        fields = [(each, getattr(self, each.name)) for each in attrs.fields(type(self))]  # type: ignore[arg-type]
+        shown = [f"{field.name}={value!r}" for field, value in fields if value is not field.default]
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return attrs.asdict(self, recurse=False)  # type: ignore[arg-type]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for field in attrs.fields(type(self)):  # type: ignore[arg-type]
+            object.__setattr__(self, field.name, state.get(field.name, field.default))
+
+
+@attrs.frozen(init=False, repr=False, getstate_setstate=False)
+class Real(_Declaration):
+    """A number between two bounds, both included.
+
+    A proposed value takes at most 16 characters, so that it fits a solver's input field, unless
+    the range is too narrow for that. Equal bounds fix the variable.
+
+    Args:
+        lower: The smallest value.
+        upper: The largest value.
+        log: Give each decade the same attention. The bounds must be above 0.
+        step: Allow only `lower`, `lower + step` and so on, exact in decimal.
+        when: A formula such as `"section == 'tube'"`. Where it is false the variable is
+            inactive, and stays at its lower bound.
+
+    Example:
+        >>> import askodemo as ao
+        >>> ao.Real(20, 80, step=0.5)
+        Real(lower=20.0, upper=80.0, log=False, step=0.5)
+    """
 
     lower: float
     upper: float
     log: bool
+    step: float | None = None
+    when: str | None = None
 
-    def __init__(self, lower: float, upper: float, log: bool = False) -> None:
+    def __init__(
+        self,
+        lower: float,
+        upper: float,
+        log: bool = False,
+        *,
+        step: float | None = None,
+        when: str | None = None,
+    ) -> None:
         lower = checks.finite(lower, "Real's lower bound")
         upper = checks.finite(upper, "Real's upper bound")
         _check_order("Real", lower, upper)
-        if not isinstance(log, bool | np.bool_):
-            raise WrongType(f"log must be True or False, not {log!r}")
-        if log and lower <= 0:
-            raise InvalidInput(f"log=True needs a lower bound above 0, not {lower!r}")
+        step = None if step is None else checks.finite(step, "step")
+        _check_scale(lower, upper, log, step)
         if math.isinf(upper - lower):
             raise InvalidInput(f"Real({lower!r}, {upper!r}) is too wide for floats; rescale it")
         if lower < upper and (
@@ -47,23 +94,51 @@ class Real:
                 f"Real({lower!r}, {upper!r}) is too narrow for floats; "
                 "vary an offset instead, or make the bounds equal"
             )
-        self.__attrs_init__(lower, upper, bool(log))
+        if step is not None and step < FINEST_STEP * max(-lower, upper):
+            raise InvalidInput(f"step={step!r} is too fine for these bounds; leave it out")
+        self.__attrs_init__(lower, upper, bool(log), step, _condition(when))
 
     def encode(self, value: object, name: str) -> float:
-        return checks.finite(value, f"variable {name!r}")
+        number = checks.finite(value, f"variable {name!r}")
+        if self.step is None:
+            return number
+        # 3 * 0.1 is not the float 0.3, yet means that level.
+        grid = Grid(self.lower, self.upper, self.step)
+        level: float = grid.level(grid.index(np.array([number]))).item()
+        return level if abs(level - number) <= 1e-9 * self.step + 4 * math.ulp(level) else number
 
     def decode(self, value: float) -> float:
         return value
 
 
-@attrs.frozen(init=False)
-class Integer:
-    """A whole number between two bounds, both included."""
+@attrs.frozen(init=False, repr=False, getstate_setstate=False)
+class Integer(_Declaration):
+    """A whole number between two bounds, both included.
+
+    Args:
+        lower: The smallest value.
+        upper: The largest value.
+        log: Give each decade the same attention. The bounds must be above 0.
+        step: Allow only `lower`, `lower + step` and so on.
+        when: A formula such as `"section == 'tube'"`. Where it is false the variable is
+            inactive, and stays at its lower bound.
+    """
 
     lower: int
     upper: int
+    log: bool = False
+    step: int | None = None
+    when: str | None = None
 
-    def __init__(self, lower: int, upper: int) -> None:
+    def __init__(
+        self,
+        lower: int,
+        upper: int,
+        log: bool = False,
+        *,
+        step: int | None = None,
+        when: str | None = None,
+    ) -> None:
         lower = checks.whole(lower, "Integer's lower bound")
         upper = checks.whole(upper, "Integer's upper bound")
         _check_order("Integer", lower, upper)
@@ -72,7 +147,9 @@ class Integer:
                 f"Integer({lower}, {upper}) is too large: bounds reach ±2**52 "
                 "and lie less than 2**48 apart; use a Real"
             )
-        self.__attrs_init__(lower, upper)
+        step = None if step is None else checks.whole(step, "an Integer's step")
+        _check_scale(lower, upper, log, step)
+        self.__attrs_init__(lower, upper, bool(log), step, _condition(when))
 
     def encode(self, value: object, name: str) -> float:
         what = f"variable {name!r}"
@@ -82,13 +159,20 @@ class Integer:
         return int(value)
 
 
-@attrs.frozen(init=False)
-class Ordinal:
-    """A number from a catalogue. Neighbours in size are neighbours in the search."""
+@attrs.frozen(init=False, repr=False, getstate_setstate=False)
+class Ordinal(_Declaration):
+    """A number from a catalogue. Neighbours in size are neighbours in the search.
+
+    Args:
+        levels: The numbers, in any order. They are kept sorted.
+        when: A formula such as `"section == 'tube'"`. Where it is false the variable is
+            inactive, and stays at its lowest level.
+    """
 
     levels: tuple[float, ...]
+    when: str | None = None
 
-    def __init__(self, levels: Iterable[float]) -> None:
+    def __init__(self, levels: Iterable[float], *, when: str | None = None) -> None:
         given = [_plain(level) for level in checks.listed(levels, "Ordinal's levels")]
         if not given:
             raise InvalidInput("Ordinal needs at least one level")
@@ -103,7 +187,7 @@ class Ordinal:
         for smaller, larger in pairwise(sizes):
             if smaller == larger:
                 raise InvalidInput(f"Ordinal has the level {smaller!r} twice; list it once")
-        self.__attrs_init__(tuple(sizes))
+        self.__attrs_init__(tuple(sizes), _condition(when))
 
     def encode(self, value: object, name: str) -> float:
         return checks.finite(value, f"variable {name!r}")
@@ -112,13 +196,20 @@ class Ordinal:
         return int(value) if isinstance(self.levels[0], int) and value.is_integer() else value
 
 
-@attrs.frozen(init=False)
-class Choice:
-    """One of several labels in no order. Labels are text, numbers, booleans or None."""
+@attrs.frozen(init=False, repr=False, getstate_setstate=False)
+class Choice(_Declaration):
+    """One of several labels in no order. In a vector such as `candidate.x` it is its index.
+
+    Args:
+        labels: Text, numbers, booleans or None.
+        when: A formula such as `"section == 'tube'"`. Where it is false the variable is
+            inactive, and stays at its first label.
+    """
 
     labels: tuple[Label, ...]
+    when: str | None = None
 
-    def __init__(self, labels: Iterable[Label]) -> None:
+    def __init__(self, labels: Iterable[Label], *, when: str | None = None) -> None:
         given = [_plain(label) for label in checks.listed(labels, "Choice's labels")]
         if not given:
             raise InvalidInput("Choice needs at least one label")
@@ -138,7 +229,7 @@ class Choice:
             if forms & seen:
                 raise InvalidInput(f"Choice has the label {label!r} twice; list it once")
             seen |= forms
-        self.__attrs_init__(tuple(given))
+        self.__attrs_init__(tuple(given), _condition(when))
 
     def encode(self, value: object, name: str) -> float:
         value = _plain(value)
@@ -154,7 +245,58 @@ class Choice:
         return self.labels[int(value)]
 
 
+@attrs.frozen(init=False, repr=False, getstate_setstate=False)
+class Fidelity(Choice):
+    """How exactly to simulate, such as on which mesh. A problem has at most one.
+
+    The last label is the truth: only its results reach the front, and the budget counts in runs
+    of it.
+
+    Args:
+        costs: Each label with its relative cost. None may cost more than the last.
+
+    Attributes:
+        labels: The labels, in the order given.
+        costs: Their costs, in the same order.
+
+    Example:
+        >>> import askodemo as ao
+        >>> ao.Fidelity({"coarse": 0.1, "fine": 1}).labels
+        ('coarse', 'fine')
+    """
+
+    costs: tuple[float, ...] = ()
+
+    def __init__(self, costs: Mapping[Any, float]) -> None:
+        if not isinstance(costs, Mapping) or not costs:
+            raise WrongType(
+                'Fidelity takes labels with their costs, such as {"coarse": 0.1, "fine": 1}, '
+                f"not {reprlib.repr(costs)}"
+            )
+        labels = Choice(list(costs)).labels
+        sizes = tuple(checks.finite(cost, f"the cost of {key!r}") for key, cost in costs.items())
+        for label, cost in zip(labels, sizes, strict=True):
+            if cost <= 0:
+                raise InvalidInput(f"the cost of {label!r} must be above 0, not {cost!r}")
+        if max(sizes) > sizes[-1]:
+            raise InvalidInput(
+                f"{labels[sizes.index(max(sizes))]!r} costs more than {labels[-1]!r}, "
+                "which as the last label is the truth; list the most exact one last"
+            )
+        self.__attrs_init__(labels, None, sizes)
+
+    def __repr__(self) -> str:
+        return f"Fidelity({dict(zip(self.labels, self.costs, strict=True))})"
+
+
 Variable = Real | Integer | Ordinal | Choice
+
+
+def first_value(variable: Variable) -> float:
+    """The lower bound or first level, as a point holds it."""
+    if isinstance(variable, Choice):
+        return 0.0
+    return variable.levels[0] if isinstance(variable, Ordinal) else variable.lower
 
 
 def label_text(label: Label) -> str:
@@ -168,6 +310,25 @@ def _plain(value: object) -> Any:
 
 def _too_close(lower: float, upper: float) -> bool:
     return upper - lower < FEWEST_FLOATS * math.ulp(max(-lower, upper))
+
+
+def _condition(when: str | None) -> str | None:
+    return None if when is None else Formula(when, "`when`").text
+
+
+def _check_scale(lower: float, upper: float, log: object, step: float | None) -> None:
+    if not isinstance(log, bool | np.bool_):
+        raise WrongType(f"log must be True or False, not {log!r}")
+    if log and lower <= 0:
+        raise InvalidInput(f"log=True needs a lower bound above 0, not {lower!r}")
+    if step is None:
+        return
+    if step <= 0:
+        raise InvalidInput(f"step must be above 0, not {step!r}")
+    if log:
+        raise InvalidInput("a log scale has no even step; leave one out, or list the levels")
+    if lower < upper and step > (upper - lower) * (1 + 1e-9):
+        raise InvalidInput(f"step={step!r} is wider than the range from {lower!r} to {upper!r}")
 
 
 def _check_order(kind: str, lower: float, upper: float) -> None:

@@ -1,19 +1,22 @@
 """A problem as a study file holds it, and which changes to it a study survives."""
 
 import json
+import warnings
 from typing import Any
 
 import attrs
 
 from askodemo.errors import StudyMismatch
 from askodemo.space.constraints import AtLeast, AtMost, Between
+from askodemo.space.functions_of_params import AbsentFunction, Definition, function_name
 from askodemo.space.problem import Problem
-from askodemo.space.variables import Choice, Integer, Ordinal, Real, Variable
+from askodemo.space.variables import Choice, Fidelity, Integer, Ordinal, Real, Variable
 
 _KINDS = {
     "real": Real,
     "integer": Integer,
     "ordinal": Ordinal,
+    "fidelity": Fidelity,
     "choice": Choice,
     "at_most": AtMost,
     "at_least": AtLeast,
@@ -22,22 +25,53 @@ _KINDS = {
 
 
 def problem_to_json(problem: Problem) -> dict[str, Any]:
-    def entry(value: Any) -> dict[str, Any]:
-        kind = next(name for name, kind in _KINDS.items() if isinstance(value, kind))
-        return {"kind": kind, **attrs.asdict(value)}
-
+    """What a problem does not use is left out, and of a function only its name is kept."""
+    known = {
+        "derived": {name: _stored_definition(each) for name, each in problem.derived.items()},
+        "rules": [_stored_definition(rule) for rule in problem.rules],
+        "noise": dict(problem.noise),
+        "units": dict(problem.units),
+    }
     return {
-        "variables": {name: entry(value) for name, value in problem.variables.items()},
+        "variables": {name: _entry(value) for name, value in problem.variables.items()},
         "objectives": dict(problem.objectives),
-        "constraints": {name: entry(value) for name, value in problem.constraints.items()},
+        "constraints": {name: _entry(value) for name, value in problem.constraints.items()},
+        **{name: part for name, part in known.items() if part},
     }
 
 
 def problem_from_json(stored: dict[str, Any]) -> Problem:
-    def values(entries: dict[str, Any]) -> dict[str, Any]:
-        return {name: _KINDS[entry.pop("kind")](**entry) for name, entry in entries.items()}
+    # The problem's author has seen its warnings.
+    with warnings.catch_warnings(action="ignore"):
+        return Problem(
+            {name: _declared(**entry) for name, entry in stored["variables"].items()},
+            stored["objectives"],
+            {name: _declared(**entry) for name, entry in stored["constraints"].items()},
+            derived={name: _definition(each) for name, each in stored.get("derived", {}).items()},
+            rules=[_definition(rule) for rule in stored.get("rules", ())],
+            noise=stored.get("noise"),
+            units=stored.get("units"),
+        )
 
-    return Problem(values(stored["variables"]), stored["objectives"], values(stored["constraints"]))
+
+def _entry(value: Any) -> dict[str, Any]:
+    kind = next(name for name, kind in _KINDS.items() if isinstance(value, kind))
+    used = attrs.asdict(value, filter=lambda field, given: given is not field.default)
+    return {"kind": kind, **used}
+
+
+def _declared(kind: str, **fields: Any) -> Any:
+    if kind == "fidelity":
+        return Fidelity(dict(zip(fields["labels"], fields["costs"], strict=True)))
+    return _KINDS[kind](**fields)
+
+
+def _stored_definition(definition: Definition) -> object:
+    return definition if isinstance(definition, str) else {"function": function_name(definition)}
+
+
+def _definition(stored: Any) -> Definition:
+    return stored if isinstance(stored, str) else AbsentFunction(stored["function"])
 
 
 def require_same_but_for_bounds(stored: Problem, given: Problem) -> None:
@@ -62,9 +96,15 @@ def require_same_but_for_bounds(stored: Problem, given: Problem) -> None:
     for name, variable in stored.variables.items():
         if _shape(variable) != _shape(given.variables[name]):
             raise refuse(f"variable {name!r} is {variable} in the stored study")
+    before, after = problem_to_json(stored), problem_to_json(given)
+    for what in "derived", "rules", "noise":
+        if before.get(what) != after.get(what):
+            raise refuse(f"the stored study has {what} = {before.get(what, 'nothing')}")
+    if stored.outputs != given.outputs:
+        raise refuse(f"the stored study has its outputs in the order {list(stored.outputs)}")
 
 
 def _shape(variable: Variable) -> object:
     if isinstance(variable, Choice):
-        return json.dumps(variable.labels)
-    return type(variable), isinstance(variable, Real) and variable.log
+        return json.dumps(_entry(variable))
+    return type(variable), getattr(variable, "log", False), variable.when

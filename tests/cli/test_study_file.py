@@ -100,7 +100,7 @@ def test_every_option_of_command_has_its_key():
         ("min = 500, ", "", "variable 'rc': it has the keys ['max', 'log']"),
         ("min = 500", "min = 1e9", "variable 'rc': Real(1000000000.0, 10000.0) has its bounds"),
         ("log = true", 'log = "false"', "log must be true or false"),
-        ("integer = true", "integer = true, log = true", "an integer has no log scale"),
+        ("integer = true", "integer = true, step = 0.5", "step must be a whole number"),
         ("{ levels = [12, 16, 20] }", "[12, 16]", "variable 'pipe': write it as { min"),
         ("{ at_most = 2 }", "2", "constraint 'power': write it as { at_least"),
         ('"max"', '"up"', "objective 'gain' must be one of 'min', 'max'"),

@@ -1,0 +1,235 @@
+"""A problem's derived values, conditions and rules, checked against each other and evaluated."""
+
+import graphlib
+import math
+import reprlib
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from askodemo import checks
+from askodemo.arrays import Bools, Floats
+from askodemo.errors import InvalidInput, WrongType
+from askodemo.space.formula import Formula, Kind, Symbol, as_numbers, kind_of
+from askodemo.space.functions_of_params import Definition, function_name
+from askodemo.space.syntax import CONSTANTS
+from askodemo.space.variables import Choice, Integer, Ordinal, Variable, first_value
+
+
+class Definitions:
+    """Everything that a problem says in formulas or functions.
+
+    Attributes:
+        formulas: The derived values that are formulas.
+        conditions: The `when` of each variable that has one.
+        rules: Each rule's formula, or its key in `functions`.
+        functions: The Python functions: a known value's under its name, and the rules' under
+            "_rule 1" and so on.
+        outputs_used: The names that formulas read from an evaluation, in order of first use.
+        known: The derived values that need no output.
+        symbols: What kind of value every name has.
+        discrete: The names that can take only separate values.
+    """
+
+    def __init__(
+        self,
+        variables: Mapping[str, Variable],
+        declared: Collection[str],
+        derived: Mapping[str, Definition],
+        rules: Sequence[Definition],
+    ) -> None:
+        self._variables = variables
+        self.functions = {name: each for name, each in derived.items() if callable(each)}
+        self.formulas = {
+            name: _formula(text, f"derived {name!r}")
+            for name, text in derived.items()
+            if not callable(text)
+        }
+        self.conditions = {
+            name: Formula(variable.when, f"`when` of {name!r}")
+            for name, variable in variables.items()
+            if variable.when is not None
+        }
+        self.rules: list[Formula | str] = []
+        for number, rule in enumerate(rules, 1):
+            if callable(rule):
+                self.functions[f"_rule {number}"] = rule
+            self.rules.append(
+                f"_rule {number}" if callable(rule) else _formula(rule, f"rule {number}")
+            )
+        used = dict.fromkeys(name for each in self.formulas.values() for name in each.names)
+        defined = {*variables, *derived, *(CONSTANTS.keys() - declared)}
+        self.outputs_used = tuple(name for name in used if name not in defined)
+        self.symbols = {name: _symbol(variable) for name, variable in variables.items()}
+        self.symbols |= dict.fromkeys([*declared, *self.outputs_used, *derived], Symbol())
+        self._order = _in_order_of_need(self.formulas | self.conditions)
+        unknown = self.symbols.keys() - variables.keys() - derived.keys()
+        for name in self._order:
+            if formula := self.formulas.get(name):
+                self.symbols[name] = self._derived_symbol(formula)
+                if not unknown.isdisjoint(formula.names):
+                    unknown.add(name)
+        self.known = tuple(name for name in derived if name not in unknown)
+        self.discrete = frozenset(name for name, each in self.symbols.items() if each.discrete)
+        for test in *self.conditions.values(), *self.rules:
+            if isinstance(test, Formula):
+                self._check_test(test, unknown)
+        for condition in self.conditions.values():
+            for name in sorted(self.functions.keys() & self.needs(condition.names)):
+                raise InvalidInput(f"{condition.what} needs the function {name!r}; use a formula")
+
+    def needs(self, names: Iterable[str]) -> set[str]:
+        """These names, and all that their formulas read, directly or not."""
+        needed = set(names)
+        for name in reversed(self._order):
+            if name in needed and name in self.formulas:
+                needed.update(self.formulas[name].names)
+        return needed
+
+    def values(
+        self, names: Iterable[str], x: Floats, given: Mapping[str, Any] | None = None
+    ) -> dict[str, Any]:
+        """An array for each of these names and for all that they need.
+
+        Args:
+            names: Variables, derived values, outputs or keys of `functions`.
+            x: Points in the user's units, one in each row.
+            given: The outputs that are needed, and any values that are at hand already.
+                Their last axis runs over the points.
+        """
+        needed, values = self.needs(names), dict(given or {})
+        for column, (name, variable) in enumerate(self._variables.items()):
+            if name in needed:
+                cells = x[:, column]
+                values[name] = _labels(variable, cells) if isinstance(variable, Choice) else cells
+        if missing := [key for key in self.functions if key in needed and key not in values]:
+            values.update(zip(missing, self.call(missing, x).T, strict=True))
+        for name in self._order:
+            if name in needed and name not in values:
+                result = as_numbers(np.asarray(self.formulas[name].evaluate(values, self.discrete)))
+                values[name] = result if result.ndim else np.full(len(x), result)
+        return values
+
+    def call(self, keys: Collection[str], x: Floats) -> Floats:
+        """What these `functions` give, of shape (points, functions). A rule gives 1 or 0."""
+        table = np.empty((len(x), len(keys)))
+        for row, point in enumerate(x.tolist() if keys else ()):
+            pairs = zip(self._variables.items(), point, strict=True)
+            params = {name: variable.decode(value) for (name, variable), value in pairs}
+            table[row] = [self._returned(key, self.functions[key](dict(params))) for key in keys]
+        return table
+
+    def known_at(self, params: Mapping[str, Any]) -> dict[str, Any]:
+        """The known values of one point, as Python numbers."""
+        x = np.array([[each.encode(params[name], name) for name, each in self._variables.items()]])
+        values = self.values(self.known, x)
+        return {name: self.decode(name, values[name].item()) for name in self.known}
+
+    def decode(self, name: str, value: float) -> float:
+        """A derived value as an int if its formula always gives one."""
+        whole = self.symbols[name].kind <= Kind.WHOLE and math.isfinite(value)
+        return int(value) if whole else value
+
+    def inactive(self, x: Floats) -> Bools:
+        """Which coordinates are switched off.
+
+        A test on a variable that is itself inactive is not met, so conditions nest.
+        """
+        inactive = np.zeros(x.shape, dtype=bool)
+        if not self.conditions:
+            return inactive
+        columns, pinned = {name: place for place, name in enumerate(self._variables)}, x.copy()
+        for name in self._order:
+            if condition := self.conditions.get(name):
+                values = self.values(condition.names, pinned)
+                for parent in self.conditions.keys() & condition.names:
+                    values[parent] = np.where(inactive[:, columns[parent]], np.nan, values[parent])
+                off = np.broadcast_to(condition.evaluate(values, self.discrete) != 1, len(x))
+                inactive[:, columns[name]] = off
+                pinned[off, columns[name]] = first_value(self._variables[name])
+        return inactive
+
+    def why_not_finite(self, x: Floats, given: Mapping[str, Any]) -> str | None:
+        """The cause, if a derived value of the one point in `x` is NaN or infinite."""
+        known_functions = [name for name in self.known if name in self.functions]
+        values = self.values([*known_functions, *self.formulas], x, given)
+        for name in *known_functions, *self._order:
+            if name not in self._variables and not np.isfinite(values[name]).all():
+                if name in self.formulas:
+                    return self.formulas[name].why_not_finite(values)
+                return f"derived {name!r} has no value: its function gave {values[name].item()}"
+        return None
+
+    def describe(self, rule: Formula | str) -> str:
+        """How messages name one of the `rules`."""
+        if isinstance(rule, Formula):
+            return f"the rule {rule.text if len(rule.text) < 200 else rule.text[:200] + '…'!r}"
+        return f"{rule[1:]} (the function {function_name(self.functions[rule])})"
+
+    def _returned(self, key: str, result: object) -> float:
+        if key in self.symbols:
+            return checks.number(result, f"the value of the function for {key!r}")
+        # A margin such as `outer - inner` would count as true whatever its sign.
+        if not isinstance(result, bool | np.bool_):
+            raise WrongType(
+                f"{self.describe(key)} must return True or False, not {reprlib.repr(result)}"
+            )
+        return float(result)
+
+    def _derived_symbol(self, formula: Formula) -> Symbol:
+        kind = formula.check(self.symbols)
+        if kind == Kind.TEXT:
+            raise InvalidInput(f"{formula.what} must be a number, but {formula.text!r} is text")
+        used = [self.symbols[name] for name in formula.names if name in self.symbols]
+        discrete = kind <= Kind.WHOLE or all(symbol.discrete for symbol in used)
+        return Symbol(min(kind, Kind.REAL), discrete)
+
+    def _check_test(self, test: Formula, unknown: Collection[str]) -> None:
+        for name in test.names:
+            if name in unknown:
+                raise InvalidInput(
+                    f"{test.what}, {test.text!r}, uses {name!r}, which is known only after an "
+                    "evaluation; use variables and formulas of them, or make it a constraint"
+                )
+        usable = {name: each for name, each in self.symbols.items() if name not in unknown}
+        if test.check(usable) != Kind.TRUTH:
+            raise InvalidInput(
+                f"{test.what} must be true or false, such as 'a <= b', not {test.text!r}"
+            )
+
+
+def _formula(text: Any, what: str) -> Formula:
+    if not isinstance(text, str):
+        raise WrongType(
+            f"{what} must be a formula in quotes or a function of params, not {reprlib.repr(text)}"
+        )
+    return Formula(text, what)
+
+
+def _labels(variable: Choice, indices: Floats) -> Any:
+    labels = [variable.decode(index) for index in range(int(indices.max(initial=0)) + 1)]
+    table = np.array(labels, dtype=float if kind_of(labels) <= Kind.REAL else object)
+    return table[indices.astype(np.int64)]
+
+
+def _symbol(variable: Variable) -> Symbol:
+    match variable:
+        case Choice():
+            return Symbol(kind_of(variable.labels), True, variable.labels)
+        case Ordinal():
+            return Symbol(kind_of(variable.levels), True)
+        case Integer():
+            return Symbol(Kind.WHOLE, True)
+    return Symbol(Kind.REAL, variable.step is not None or variable.lower == variable.upper)
+
+
+def _in_order_of_need(formulas: Mapping[str, Formula]) -> list[str]:
+    graph = {name: [n for n in each.names if n in formulas] for name, each in formulas.items()}
+    try:
+        return list(graphlib.TopologicalSorter(graph).static_order())
+    except graphlib.CycleError as error:
+        cycle = " -> ".join(reversed(error.args[1]))
+        own = len(error.args[1]) == 2 and formulas[error.args[1][0]].what.startswith("derived")
+        hint = "; give the output and the formula different names" if own else ""
+        raise InvalidInput(f"these definitions form a cycle: {cycle}{hint}") from None

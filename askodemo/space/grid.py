@@ -1,0 +1,54 @@
+"""The levels of a variable that has a step or a catalogue, and their numbers."""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from askodemo.arrays import Floats
+from askodemo.space.short_numbers import shortened
+
+
+class Grid:
+    """`lower`, `lower + step` and so on, each the float nearest to that decimal number."""
+
+    def __init__(self, lower: float, upper: float, step: float) -> None:
+        first, last, stride = (Fraction(repr(each)) for each in (lower, upper, step))
+        self._lower, self._upper, self._step = lower, upper, step
+        # A step such as 1/3 is no decimal, and should still reach the upper bound.
+        self.count = math.floor((last - first) / stride + Fraction(1, 10**9)) + 1
+        self._denominator = math.lcm(first.denominator, stride.denominator)
+        self._first, self._stride = int(first * self._denominator), int(stride * self._denominator)
+        largest = max(abs(self._first) + self.count * self._stride, self._denominator)
+        self._exact_in_floats = largest <= 2**53
+
+    def level(self, index: Floats) -> Floats:
+        if self._exact_in_floats:
+            levels = (self._first + index * self._stride) / self._denominator
+        else:
+            whole = [self._first + int(each) * self._stride for each in index.flat]
+            levels = np.array([each / self._denominator for each in whole]).reshape(index.shape)
+            # The last digits of 3 * 0.3333333333333333 are the step's rounding error.
+            if len(repr(self._step)) > 16:
+                levels = shortened(levels)
+        return np.clip(levels, self._lower, self._upper)
+
+    def index(self, x: Floats) -> Floats:
+        """The number of the nearest level."""
+        index: Floats = np.rint((x - self._lower) / self._step).clip(0, self.count - 1)
+        return index
+
+
+class Catalogue:
+    """Levels that are listed, in rising order."""
+
+    def __init__(self, levels: Sequence[float]) -> None:
+        self._levels, self.count = np.array(levels, dtype=float), len(levels)
+
+    def level(self, index: Floats) -> Floats:
+        return self._levels[index.astype(np.int64)]
+
+    def index(self, x: Floats) -> Floats:
+        """The number of the first level that is not smaller, or of the last."""
+        return np.asarray(self._levels[:-1].searchsorted(x), dtype=float)
