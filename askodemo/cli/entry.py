@@ -23,6 +23,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         console.say("askodemo: interrupted")
         return INTERRUPTED
+    except MemoryError as error:
+        # The traceback holds on to what filled the memory.
+        error.__traceback__ = error.__context__ = None
+        console.say("askodemo: out of memory; free some, or tell a large file in parts")
+        return FAILED_RUN
     except (AskodemoError, OSError) as error:
         console.say("\n".join([f"askodemo: {error}", *getattr(error, "__notes__", ())]))
         _drop_unwritten_output()

@@ -1,5 +1,6 @@
 """`init`: a study that runs as it is."""
 
+import contextlib
 import json
 import os
 import shlex
@@ -10,6 +11,7 @@ from importlib import resources
 
 from askodemo.cli.console import say
 from askodemo.errors import InvalidInput
+from askodemo.formats.output_file import write_text
 
 _FILES = "study.toml", "simulator.py"
 
@@ -26,9 +28,14 @@ def init(options: Namespace) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         for name in _FILES:
             text = (resources.files("askodemo.cli") / "starter" / name).read_text("utf-8")
-            with (folder / name).open("x", encoding="utf-8") as file:
-                file.write(text.replace('"python3"', json.dumps(python, ensure_ascii=False)))
+            write_text(
+                [text.replace('"python3"', json.dumps(python, ensure_ascii=False))], folder / name
+            )
     except OSError as error:
-        raise InvalidInput(f"cannot write into {folder}: {error.strerror}") from error
+        # Half a study would make the next `init` refuse the folder.
+        with contextlib.suppress(OSError):
+            (folder / _FILES[0]).unlink()
+        cause = error.__cause__ if isinstance(error.__cause__, OSError) else error
+        raise InvalidInput(f"cannot write into {folder}: {cause.strerror}") from error
     study = shlex.quote(str(folder / _FILES[0]))
     say(f"Wrote {study} and its simulator. Next:\n  askodemo check {study}\n  askodemo run {study}")
