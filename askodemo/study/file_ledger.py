@@ -23,6 +23,8 @@ _retry_openers: weakref.WeakValueDictionary[tuple[int, Path], "FileLedger"] = (
 class FileLedger(Ledger):
     """A history that follows its file. After a failure it is read again, so the two agree."""
 
+    is_stored = True
+
     def __init__(
         self,
         path: str | os.PathLike[str],

@@ -1,8 +1,10 @@
 """Keeps a history consistent across threads and failed transactions."""
 
 import contextlib
+import os
 import secrets
 import threading
+import warnings
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
 
@@ -18,10 +20,13 @@ def fresh_seed() -> int:
 class Ledger:
     """A history in memory. `history` may be another object after a failure."""
 
+    is_stored = False
+
     def __init__(self, problem: Problem, budget: int | None, seed: int | None) -> None:
         self.history, self.budget = History(problem), budget
         self.seed = fresh_seed() if seed is None else seed
         self._mutex = threading.RLock()
+        self._process = os.getpid()
         # For each open transaction, the history to go back to. None until its first write.
         self._savepoints: list[History | None] = []
 
@@ -30,6 +35,14 @@ class Ledger:
 
     def writing(self) -> AbstractContextManager[object]:
         """For a call that validates everything before it changes anything."""
+        if self._process != os.getpid() and not self.is_stored:
+            self._process = os.getpid()
+            warnings.warn(
+                "a fork has copied this optimizer, so each process asks the same points and what "
+                'it tells is lost; let each process open its own with storage="study.db" and '
+                'pending="keep"',
+                stacklevel=3,
+            )
         return self._saving() if self._savepoints else self._mutex
 
     @contextlib.contextmanager
