@@ -97,7 +97,7 @@ def check_summaries(sheet: Sheet, numbers: dict[int, list[Numeral]]) -> None:
         ]
         if row in labels:
             heading, text, word = labels[row]
-            is_alone = word[0] == word.string.strip(" :.")
+            is_alone = names_a_summary(text)
             cause = f"{text!r} suggests a summary of other rows; remove the row or the word"
             if fits or (is_alone and word[1]):
                 raise sheet.error(row, heading, cause)
@@ -108,6 +108,11 @@ def check_summaries(sheet: Sheet, numbers: dict[int, list[Numeral]]) -> None:
             )
     for row, cause in doubts[:1]:
         sheet.warn(row, None, cause)
+
+
+def names_a_summary(cell: str) -> bool:
+    """Whether a cell is nothing but a word such as total, mean or max."""
+    return bool(_SUMMARY_WORD.fullmatch(folded(cell).strip(" :.")))
 
 
 def _summary_label(sheet: Sheet, row: int) -> tuple[str, str, re.Match[str]] | None:

@@ -20,7 +20,7 @@ _SEPARATORS = ",;\t|" + SPACES
 # How far a heading in quotes may be wrapped, and how far below the header a row is looked for.
 _NEARBY_LINES = 20
 # A rule of dashes, the Ctrl-Z with which DOS programs end a file, or Markdown's fence.
-_DECORATION = re.compile(r"(?=.*[-=]{3})[-=+:\s]*|\x1a|```|")
+_DECORATION = re.compile(r"[+:\s]*+[-=]{3}[-=+:\s]*+|\x1a|```|")
 # numpy.savetxt starts the header with #, and Dakota with %. #N/A and #REF! are values.
 _COMMENT_MARK = re.compile(r"[#%]++(?![\w/]*[!?]|N/A) *")
 
@@ -49,6 +49,16 @@ def split(text: str, name: str, headings: Headings) -> tuple[str, list[Row]]:
     if _has_row_names(header, rows, separator, start):
         header.cells.insert(0, "row names")
     return separator, [header, *rows]
+
+
+def cells_of(line: str, separator: str) -> list[str]:
+    """One line's cells. Between `SPACES`, a leading # or % is dropped, as before a header."""
+    return _cells([line], separator)
+
+
+def is_blank(cells: Sequence[str]) -> bool:
+    """Whether a row is empty or only decorates the table, as a rule of dashes does."""
+    return bool(_DECORATION.fullmatch("".join(cells).strip()))
 
 
 def no_header(name: str, headings: Headings, top_rows: Iterable[Sequence[str]]) -> InvalidInput:
@@ -84,7 +94,7 @@ def _find_header(lines: list[str], name: str, headings: Headings) -> tuple[int, 
 def _heads_rows(header: list[str], below: list[str]) -> bool:
     """Whether a line below has a cell for each heading, with or without a row name."""
     filled = [line for line in below if line.strip()]
-    widths = (len(_cells([line], each)) for line in filled for each in _SEPARATORS)
+    widths = (len(cells_of(line, each)) for line in filled for each in _SEPARATORS)
     return not filled or any(width - len(header) in (0, 1) for width in widths)
 
 
@@ -117,7 +127,7 @@ def _rows(text: str, above: int, separator: str, name: str) -> Iterator[Row]:
     line = above + 1
     try:
         for cells in reader:
-            if not _DECORATION.fullmatch("".join(cells).strip()):
+            if not is_blank(cells):
                 yield Row(line, cells)
             line = above + reader.line_num + 1
     except csv.Error as error:

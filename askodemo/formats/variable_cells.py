@@ -62,7 +62,7 @@ def number_in(numeral: Numeral, variable: Real | Integer | Ordinal) -> float:
         raise InvalidInput(f"{numeral.text} is too large for a number")
     if isinstance(variable, Ordinal):
         like = _levels_like(numeral, variable)
-        if len(like) == 1 and (numeral.is_rounding_of(like[0]) or is_noisy_copy(numeral, like[0])):
+        if len(like) == 1 and (numeral.is_rounding_of(like[0]) or _is_noisy_copy(numeral, like[0])):
             return like[0]
         if like:
             raise InvalidInput(
@@ -78,12 +78,22 @@ def number_in(numeral: Numeral, variable: Real | Integer | Ordinal) -> float:
         is_noise = (
             abs(inside - value) <= _ROUNDING_ERROR * (variable.upper - variable.lower) < math.inf
         )
-        if is_noise or is_noisy_copy(numeral, inside) or (moves and numeral.could_be(inside)):
+        if is_noise or _is_noisy_copy(numeral, inside) or (moves and numeral.could_be(inside)):
             return inside
     return value
 
 
-def is_noisy_copy(numeral: Numeral, exact: float) -> bool:
+def is_inside(variable: Variable, x: float) -> bool:
+    if isinstance(variable, Choice):
+        return True
+    return (
+        x in variable.levels
+        if isinstance(variable, Ordinal)
+        else variable.lower <= x <= variable.upper
+    )
+
+
+def _is_noisy_copy(numeral: Numeral, exact: float) -> bool:
     """Whether only arithmetic in double precision, or storage in single, sets the two apart."""
     if abs(numeral.value - exact) > _SINGLE_PRECISION * abs(exact):
         return False
@@ -95,7 +105,7 @@ def is_noisy_copy(numeral: Numeral, exact: float) -> bool:
 def _levels_like(numeral: Numeral, ordinal: Ordinal) -> list[float]:
     if numeral.value in ordinal.levels:
         return [numeral.value]
-    noisy = [level for level in ordinal.levels if is_noisy_copy(numeral, level)]
+    noisy = [level for level in ordinal.levels if _is_noisy_copy(numeral, level)]
     return noisy or [level for level in ordinal.levels if numeral.could_be(level)]
 
 

@@ -7,6 +7,7 @@ import reprlib
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from typing import Any
 
 import attrs
 import numpy as np
@@ -18,26 +19,31 @@ from askodemo.formats.numerals import Numeral
 from askodemo.formats.records import Record, Records, read_records
 from askodemo.formats.rounded_copies import RoundedCopies
 from askodemo.formats.sheet import MOST_MEGABYTES
-from askodemo.space.variables import Choice, Ordinal, Variable
+from askodemo.formats.variable_cells import is_inside
 from askodemo.study.inputs import Answer, read_reason
 from askodemo.study.optimizer import Optimizer
 
 
 @attrs.frozen
 class Told:
-    """How many rows of each kind a file had. It prints as a sentence."""
+    """How many rows of each kind a file had, as `tell_csv` returns it. It prints as a sentence.
+
+    Args:
+        answered: Results of candidates that were asked.
+        failed: Failed evaluations, asked or from earlier work.
+        added: Results from earlier work.
+        empty: Rows without results. Their candidates stay as they are.
+        known: Rows that the study has already.
+        outside: Those of `added` that lie outside the bounds, and so stay off the front.
+        ignored_columns: The headings that name nothing in the problem.
+    """
 
     answered: int = 0
-    """Results of candidates that were asked."""
     failed: int = 0
     added: int = 0
-    """Results from earlier work."""
     empty: int = 0
-    """Rows without results. Their candidates stay as they are."""
     known: int = 0
-    """Rows that the study has already."""
     outside: int = 0
-    """Those of `added` that lie outside the bounds, and so stay off the front."""
     ignored_columns: tuple[str, ...] = ()
 
     def __str__(self) -> str:
@@ -52,10 +58,32 @@ class Told:
 
 
 def tell_csv(optimizer: Optimizer, path: str | os.PathLike[str]) -> Told:
-    """Tells every row of a CSV file, or raises and tells none. A second time adds nothing.
+    """Tells every row of a table, or raises and tells none. A second time adds nothing.
 
     Rows with an id answer asks, and rows without one are earlier work. So is the export of
-    another study.
+    another study, and what Optuna, Ax or Dakota wrote.
+
+    Args:
+        optimizer: The study that takes the rows.
+        path: A text file whose cells are separated by commas, semicolons, tabs or spaces, or an
+            .xlsx workbook. Its header names each output.
+
+    Returns:
+        How many rows of each kind the file had.
+
+    Raises:
+        InvalidInput: The file is unclear. The message names the line, the column and the fix.
+
+    Example:
+        >>> import pathlib, tempfile
+        >>> import askodemo as ao
+        >>> optimizer = ao.Optimizer(ao.Problem({"x": ao.Real(0, 1)}, {"mass": "min"}))
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "earlier.csv")
+        ...     _ = path.write_text("x,mass,status\\n0.5,2.5,ok\\n0.9,0,timeout\\n")
+        ...     told = ao.tell_csv(optimizer, path)
+        >>> told.added, told.failed
+        (1, 1)
     """
     if not isinstance(optimizer, Optimizer):
         raise WrongType(f"optimizer must be an ao.Optimizer, not {reprlib.repr(optimizer)}")
@@ -175,7 +203,7 @@ class _Teller:
         self._next_id = id + 1
         if record.reason is not None:
             return "failed"
-        self.counts["outside"] += not all(map(_is_inside, variables.values(), x))
+        self.counts["outside"] += not all(map(is_inside, variables.values(), x))
         return "added"
 
     @cached_property
@@ -189,17 +217,8 @@ class _Teller:
         return set(map(tuple, self._before.x[self._before.reason != ""].tolist()))
 
 
-def _answer_in(record: Record) -> Answer:
+def _answer_in(record: Record) -> Any:
+    """`tell` and `add` take an `Answer` as it is, though their public types leave that out."""
     values = [numeral.value if numeral else math.nan for numeral in record.outputs]
     extras = json.dumps(record.extras) if record.extras else None
     return Answer(values, extras, None if record.reason is None else read_reason(record.reason))
-
-
-def _is_inside(variable: Variable, x: float) -> bool:
-    if isinstance(variable, Choice):
-        return True
-    return (
-        x in variable.levels
-        if isinstance(variable, Ordinal)
-        else variable.lower <= x <= variable.upper
-    )

@@ -1,0 +1,113 @@
+"""Compares what `tell` and `add` are given with the study's points, as for a table's cells."""
+
+import json
+import reprlib
+import warnings
+from collections.abc import Mapping
+
+import numpy as np
+
+from askodemo.arrays import Floats
+from askodemo.errors import InvalidInput
+from askodemo.formats.numerals import Numeral, parse
+from askodemo.formats.variable_cells import could_show, is_inside, number_in
+from askodemo.space.problem import Problem
+from askodemo.space.variables import Choice, Variable
+from askodemo.study.history import History
+from askodemo.study.inputs import Answer
+
+# With fewer digits, a number beside a level is as likely to have been meant as to be rounded.
+_DIGITS_TO_MOVE_UNSAID = 3
+_Row = Mapping[str, object]
+
+
+def matched(history: History, ids: list[int], answers: list[Answer]) -> list[Answer]:
+    """The answers in the order of `ids`: by their own ids, else their variables, else position."""
+    if not any(answer.extras for answer in answers):
+        return answers
+    problem, x = history.problem, history.x.take(ids, axis=0)
+    rows = [json.loads(answer.extras or "{}") for answer in answers]
+    order = _order_by_id(ids, rows)
+    if order is None and any(map(_contradiction, [problem] * len(rows), rows, x)):
+        order = _order_by_variables(problem, rows, x)
+    order = order or list(range(len(rows)))
+    for id, place, point in zip(ids, order, x, strict=True):
+        if cause := _contradiction(problem, rows[place], point):
+            warnings.warn(
+                f"candidate {id} {cause}; the result is recorded for the candidate's point. "
+                "If another point was evaluated, use add(params, values) and fail(candidate)",
+                stacklevel=3,
+            )
+            break
+    return [answers[place] for place in order]
+
+
+def snapped(problem: Problem, x: Floats) -> Floats:
+    """A point of earlier work, moved to the levels and bounds that it was rounded from."""
+    x = x.copy()
+    for column, (name, variable) in enumerate(problem.variables.items()):
+        value = float(x[0, column])
+        if isinstance(variable, Choice) or is_inside(variable, value):
+            continue
+        numeral = Numeral(repr(value).removesuffix(".0"))
+        try:
+            x[0, column] = moved = number_in(numeral, variable)
+        except InvalidInput:
+            moved = value
+        if not is_inside(variable, moved):
+            effect = f"is outside {variable}, so the row is kept but stays off the front"
+        elif numeral.digits < _DIGITS_TO_MOVE_UNSAID and not np.isclose(moved, value, 1e-6, 1e-13):
+            effect = f"is taken as {moved!r}, rounded; if it is not, give it with more digits"
+        else:
+            continue
+        warnings.warn(f"{name} = {value!r} {effect}", stacklevel=3)
+    return x
+
+
+def _order_by_id(ids: list[int], rows: list[_Row]) -> list[int] | None:
+    numerals = [parse(_cell(row.get("id"))) for row in rows]
+    places = {numeral.value: place for place, numeral in enumerate(numerals) if numeral}
+    is_exact = len(places) == len(ids) and places.keys() == set(ids)
+    return [places[id] for id in ids] if is_exact else None
+
+
+def _order_by_variables(problem: Problem, rows: list[_Row], x: Floats) -> list[int] | None:
+    """Each row goes to the nearest candidate that is left, if it can show that point alone."""
+    spans = np.ptp(x, axis=0)
+    left, order = np.ones(len(x), dtype=bool), [0] * len(x)
+    for place, row in enumerate(rows):
+        told = [_encoded(kind, row.get(name)) for name, kind in problem.variables.items()]
+        distances = np.nansum(np.abs(x - told) / np.where(spans > 0, spans, 1), axis=1)
+        nearest = int(np.argmin(np.where(left, distances, np.inf)))
+        rivals = np.flatnonzero((x != x[nearest]).any(axis=1))
+        if _contradiction(problem, row, x[nearest]) or (
+            len(rivals) and not _contradiction(problem, row, x[rivals[distances[rivals].argmin()]])
+        ):
+            return None
+        left[nearest], order[nearest] = False, place
+    return order
+
+
+def _contradiction(problem: Problem, row: _Row, x: Floats) -> str | None:
+    for (name, variable), value in zip(problem.variables.items(), x.tolist(), strict=True):
+        cell = _cell(row.get(name))
+        if (
+            cell
+            and not could_show(cell, variable, value)
+            and _encoded(variable, row[name]) != value
+        ):
+            told = reprlib.repr(row[name])
+            return f"has {name} = {variable.decode(value)!r}, but its result says {told}"
+    return None
+
+
+def _encoded(variable: Variable, value: object) -> float:
+    """As in `batch.x`, where a label is its index. NaN if the value is none of the variable's."""
+    if isinstance(variable, Choice) and value in variable.labels:
+        return float(variable.labels.index(value))
+    numeral = parse(_cell(value))
+    return numeral.value if numeral else np.nan
+
+
+def _cell(value: object) -> str:
+    return "" if value is None or value != value else str(value)
