@@ -48,10 +48,11 @@ def check_shifts(sheet: Sheet, numeric: Sequence[str]) -> None:
             continue
         if not (readings(cells[after]) or means_no_value(cells[after])):
             continue
-        joined = map(sheet.separator.join, pairwise(cells[: after + 1]))
+        joined = list(map(sheet.separator.join, pairwise(cells[: after + 1])))
         splits_thousands = any(parse(text, thousands=",") for text in joined)
-        # Some programs end every row with a separator.
-        if too_long and (splits_thousands or len(widths) > 1):
+        # Some programs end every row with a separator, but it takes two rows to show that.
+        is_lone = len(widths) > 1 or (len(sheet.rows) == 1 and any(map(readings, joined)))
+        if too_long and (splits_thousands or is_lone):
             raise sheet.error(row, None, sheet.wrong_width(row))
         if too_long or splits_thousands:
             doubtful.append(row)

@@ -21,8 +21,6 @@ _SEPARATORS = ",;\t|" + SPACES
 _NEARBY_LINES = 20
 # A rule of dashes, the Ctrl-Z with which DOS programs end a file, or Markdown's fence.
 _DECORATION = re.compile(r"[+:\s]*+[-=]{3}[-=+:\s]*+|\x1a|```|")
-# numpy.savetxt starts the header with #, and Dakota with %. #N/A and #REF! are values.
-_COMMENT_MARK = re.compile(r"[#%]++(?![\w/]*[!?]|N/A) *")
 
 
 class Row(NamedTuple):
@@ -45,7 +43,7 @@ def split(text: str, name: str, headings: Headings) -> tuple[str, list[Row]]:
         if len(header.cells) > 1 and rows and all(len(row.cells) == 1 for row in rows):
             for other in _SEPARATORS:
                 if len(_cells(rows[0].cells, other)) == len(header.cells):
-                    return other, [header, *_rows(text, header.line, other, name)]
+                    return other, [header, *islice(_rows(text, above, other, name), 1, None)]
     if _has_row_names(header, rows, separator, start):
         header.cells.insert(0, "row names")
     return separator, [header, *rows]
@@ -107,7 +105,7 @@ def _has_row_names(header: Row, rows: list[Row], separator: str, start: list[str
         return False
     # R puts the names in quotes, and no numbers.
     first = "".join(start[rows[0].line - 1 : rows[0].line])
-    if re.match(r'"\d+"', first):
+    if re.match('"' if separator == SPACES else r'"\d+"', first):
         return first.count('"') < 2 * len(rows[0].cells)
     counting = [str(number) for number in range(len(names) + 1)]
     return separator.isspace() and names in (counting[:-1], counting[1:])
@@ -141,11 +139,15 @@ def _tidied(lines: Iterable[str], separator: str) -> Iterator[str]:
     if separator != SPACES:
         yield from lines
         return
-    for number, line in enumerate(lines):
+    first = None
+    for line in lines:
         line = line.replace("\t", " ").strip()
-        if mark := _COMMENT_MARK.match(line):
-            line = "" if number else line[mark.end() :]
-        yield line + "\n"
+        if first is None:
+            first = line
+            # numpy.savetxt starts the header with #, and Dakota with %.
+            yield line.lstrip("#% ") + "\n"
+        else:
+            yield "\n" if line == first or re.match(r"[#%]+(?: |$)", line) else line + "\n"
 
 
 @contextmanager
