@@ -72,16 +72,19 @@ def no_header(name: str, headings: Headings, top_rows: Iterable[Sequence[str]]) 
 
 def _find_header(lines: list[str], name: str, headings: Headings) -> tuple[int, str]:
     """The first line, and the separator, that give the most known names."""
-    best, most, tried = None, (0, True, 0), []
+    best, most, tried = None, (0.0, True, 0), []
     for above in range(min(len(lines), MOST_LINES_ABOVE_HEADER + 1)):
         for separator in _SEPARATORS:
             cells = _cells(lines[above : above + _NEARBY_LINES], separator)[:MOST_COLUMNS]
+            known: float = headings.count_in(cells)
             # Spaces also separate the words of a title, which may mention the names.
             spaced = separator == SPACES
             if spaced and not _heads_rows(cells, lines[above + 1 : above + _NEARBY_LINES]):
-                continue
-            tried.append(cells[:13])
-            rank = headings.count_in(cells), not spaced, -len(cells) * spaced
+                # It serves only if nothing else does, so that the error is about its rows.
+                known = 0.5 * (known > 1 and not set(lines[above]) & set(_SEPARATORS[:-1]))
+            else:
+                tried.append(cells[:13])
+            rank = known, not spaced, -len(cells) * spaced
             if rank > most:
                 best, most = (above, separator), rank
     if best is None:

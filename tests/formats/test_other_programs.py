@@ -123,6 +123,7 @@ def test_results_filled_into_a_failed_row_of_an_export_are_refused(study, tell):
         ("x,mass,cost,a,b\n1,2,3,,\n1,2,5,3,,", "line 3: 6 cells under 5 headings"),
         ("x mass cost\n1 2 3\n4 5", "line 3: 2 cells under 3 headings; fill each"),
         ("x mass cost\n5 1 250.5 3\n7 1 300 4", "line 2: 4 cells under 3 headings"),
+        ("x mass cost tested by\n1 2 3", "line 2: 3 cells under 5 headings"),
         ("x mass cost\n#10 2 3", "'#10' is not a plain number"),
         ("Tests\na,weight,price\n1,2,3", "no header .*it has 'a', 'weight', 'price'"),
         ("x,weight,price\n1,2,3", "no column 'mass' .*'weight', 'price'"),
