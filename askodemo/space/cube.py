@@ -8,7 +8,7 @@ from askodemo.arrays import Bools, Floats, read_only
 from askodemo.space.grid import Catalogue, Grid
 from askodemo.space.problem import Problem
 from askodemo.space.short_numbers import short_bounds, shortened
-from askodemo.space.variables import Choice, Fidelity, Integer, Ordinal, Real, Variable
+from askodemo.space.variables import Choice, Fidelity, Integer, Ordinal, Real, Variable, bounds_of
 
 
 class UnitCube:
@@ -24,6 +24,8 @@ class UnitCube:
         size: How many combinations of levels there are, whatever rules and conditions say.
         lowest: The smallest value of each variable that is ever proposed.
         highest: The largest.
+        affine: Which variables' values are evenly spaced along their axis.
+        width: For those, the change of value that the axis's whole length stands for.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -41,28 +43,34 @@ class UnitCube:
         self._even = np.flatnonzero((self.levels > 0) & ~logs)
         self._cells = self.levels[self._even].astype(float)
         self._fidelity = [i for i, each in enumerate(variables) if isinstance(each, Fidelity)]
-        self._lower, self._upper = np.array([_bounds(each) for each in variables], float).T.copy()
+        self._lower, self._upper = np.array([bounds_of(each) for each in variables], float).T.copy()
 
         start, end = self._lower.copy(), self._upper.copy()
         start[self._log_integers] -= 0.5
         end[self._log_integers] += 0.5
         start[logs], end[logs] = np.log(start[logs]), np.log(end[logs])
-        self._start, self._width = start, end - start
+        self._start, self._span = start, end - start
         self._start[list(self._tables)] = 0.0
-        self._width[self._even] = self._cells
+        self._span[self._even] = self._cells
+        self.affine = ~logs & np.array([isinstance(each, Real | Integer) for each in variables])
+        self.width = self._span * [getattr(each, "step", None) or 1 for each in variables]
 
         self.lowest, self.highest = self._lower.copy(), self._upper.copy()
         self.lowest[self._fidelity] = self.highest[self._fidelity]
         self._short = np.zeros(len(variables), dtype=bool)
         for column in np.flatnonzero(self.levels == 0):
-            if bounds := short_bounds(*_bounds(variables[column])):
+            if bounds := short_bounds(*bounds_of(variables[column])):
                 self._short[column] = True
                 self.lowest[column], self.highest[column] = bounds
         self._first_unit = self._scaled(self.lowest)
 
     def to_user(self, unit: Floats) -> Floats:
         """The points in the user's units, with real values short enough for a solver's field."""
-        x: Floats = unit * self._width
+        return self.pinned(self.unpinned(unit))
+
+    def unpinned(self, unit: Floats) -> Floats:
+        """`to_user` as if every variable were active."""
+        x: Floats = unit * self._span
         if self._even.size:
             x[..., self._even] = self._cell(unit)
         x += self._start
@@ -77,7 +85,13 @@ class UnitCube:
         np.copyto(x, shortened(x), where=self._short)
         np.minimum(x, self.highest, out=x)
         np.maximum(x, self.lowest, out=x)
-        return self.pinned(x)
+        return x
+
+    def values(self, column: int) -> Floats:
+        """Every value of a discrete variable."""
+        numbers = np.arange(self.levels[column], dtype=float)
+        table = self._tables.get(column)
+        return table.level(numbers) if table else self.lowest[column] + numbers
 
     def to_unit(self, x: Floats) -> Floats:
         """Where points that lie inside the bounds are in the cube."""
@@ -120,7 +134,7 @@ class UnitCube:
         unit: Floats = x - self._start
         if self._even.size:
             unit[..., self._even] += 0.5
-        unit /= self._width
+        unit /= self._span
         return unit.clip(0.0, 1.0) if self._logs else unit
 
     def _cell(self, unit: Floats) -> Floats:
@@ -142,15 +156,5 @@ def _levels(variable: Variable) -> int:
         return table.count
     if isinstance(variable, Fidelity):
         return 1
-    lower, upper = _bounds(variable)
+    lower, upper = bounds_of(variable)
     return int(lower == upper if isinstance(variable, Real) else upper - lower + 1)
-
-
-def _bounds(variable: Variable) -> tuple[float, float]:
-    match variable:
-        case Real() | Integer():
-            return variable.lower, variable.upper
-        case Ordinal():
-            return variable.levels[0], variable.levels[-1]
-        case Choice():
-            return 0, len(variable.labels) - 1

@@ -63,13 +63,15 @@ class Definitions:
         self.outputs_used = tuple(name for name in used if name not in defined)
         self.symbols = {name: _symbol(variable) for name, variable in variables.items()}
         self.symbols |= dict.fromkeys([*declared, *self.outputs_used, *derived], Symbol())
-        self._order = _in_order_of_need(self.formulas | self.conditions)
+        order = _in_order_of_need(self.formulas | self.conditions)
+        # From here on, each formula comes after those that it needs.
+        self.formulas = {name: self.formulas[name] for name in order if name in self.formulas}
+        self.conditions = {n: self.conditions[n] for n in order if n in self.conditions}
         unknown = self.symbols.keys() - variables.keys() - derived.keys()
-        for name in self._order:
-            if formula := self.formulas.get(name):
-                self.symbols[name] = self._derived_symbol(formula)
-                if not unknown.isdisjoint(formula.names):
-                    unknown.add(name)
+        for name, formula in self.formulas.items():
+            self.symbols[name] = self._derived_symbol(formula)
+            if not unknown.isdisjoint(formula.names):
+                unknown.add(name)
         self.known = tuple(name for name in derived if name not in unknown)
         self.discrete = frozenset(name for name, each in self.symbols.items() if each.discrete)
         for test in *self.conditions.values(), *self.rules:
@@ -82,8 +84,8 @@ class Definitions:
     def needs(self, names: Iterable[str]) -> set[str]:
         """These names, and all that their formulas read, directly or not."""
         needed = set(names)
-        for name in reversed(self._order):
-            if name in needed and name in self.formulas:
+        for name in reversed(self.formulas):
+            if name in needed:
                 needed.update(self.formulas[name].names)
         return needed
 
@@ -105,9 +107,9 @@ class Definitions:
                 values[name] = _labels(variable, cells) if isinstance(variable, Choice) else cells
         if missing := [key for key in self.functions if key in needed and key not in values]:
             values.update(zip(missing, self.call(missing, x).T, strict=True))
-        for name in self._order:
+        for name, formula in self.formulas.items():
             if name in needed and name not in values:
-                result = as_numbers(np.asarray(self.formulas[name].evaluate(values, self.discrete)))
+                result = as_numbers(np.asarray(formula.evaluate(values, self.discrete)))
                 values[name] = result if result.ndim else np.full(len(x), result)
         return values
 
@@ -140,22 +142,21 @@ class Definitions:
         if not self.conditions:
             return inactive
         columns, pinned = {name: place for place, name in enumerate(self._variables)}, x.copy()
-        for name in self._order:
-            if condition := self.conditions.get(name):
-                values = self.values(condition.names, pinned)
-                for parent in self.conditions.keys() & condition.names:
-                    values[parent] = np.where(inactive[:, columns[parent]], np.nan, values[parent])
-                off = np.broadcast_to(condition.evaluate(values, self.discrete) != 1, len(x))
-                inactive[:, columns[name]] = off
-                pinned[off, columns[name]] = first_value(self._variables[name])
+        for name, condition in self.conditions.items():
+            values = self.values(condition.names, pinned)
+            for parent in self.conditions.keys() & condition.names:
+                values[parent] = np.where(inactive[:, columns[parent]], np.nan, values[parent])
+            off = np.broadcast_to(condition.evaluate(values, self.discrete) != 1, len(x))
+            inactive[:, columns[name]] = off
+            pinned[off, columns[name]] = first_value(self._variables[name])
         return inactive
 
     def why_not_finite(self, x: Floats, given: Mapping[str, Any]) -> str | None:
         """The cause, if a derived value of the one point in `x` is NaN or infinite."""
         known_functions = [name for name in self.known if name in self.functions]
         values = self.values([*known_functions, *self.formulas], x, given)
-        for name in *known_functions, *self._order:
-            if name not in self._variables and not np.isfinite(values[name]).all():
+        for name in *known_functions, *self.formulas:
+            if not np.isfinite(values[name]).all():
                 if name in self.formulas:
                     return self.formulas[name].why_not_finite(values)
                 return f"derived {name!r} has no value: its function gave {values[name].item()}"

@@ -96,18 +96,21 @@ class Formula:
         """
         return self._kind(self.tree, symbols, whole_range=True)
 
-    def evaluate(self, values: Mapping[str, Any], discrete: Collection[str] = ()) -> Any:
+    def evaluate(
+        self, values: Mapping[str, Any], discrete: Collection[str] = (), part: Node | None = None
+    ) -> Any:
         """The formula's value for many points at once.
 
         Args:
             values: For each name an array of floats, or of objects if it has text labels.
             discrete: The names whose inequalities forgive rounding errors, as equalities do.
+            part: A node of the tree, to evaluate instead of the whole.
 
         Returns:
             An array, or a scalar if the formula uses no name.
         """
         with np.errstate(all="ignore"):
-            return _Evaluation(values, discrete).of(self.tree)
+            return _Evaluation(values, discrete).of(part or self.tree)
 
     def value(self, params: Mapping[str, Any]) -> Any:
         """The formula's value at one point.

@@ -19,6 +19,7 @@ from askodemo.space.constraints import Constraint
 from askodemo.space.definitions import Definitions
 from askodemo.space.formula import RELATIVE_TOLERANCE
 from askodemo.space.functions_of_params import Definition, picklable
+from askodemo.space.rules import Rules
 from askodemo.space.variables import Fidelity, Real, Variable
 
 RESERVED_NAMES = ("id", "status", "feasible", "reason", "origin", "seconds", "extras")
@@ -110,6 +111,7 @@ class Problem:
         if self.definitions.outputs_used:
             _check_names([*self.variables, *self.quantities])
         self._check_noise_and_units()
+        self.restrictions.require_no_linear_contradiction()
         self._warn_of_near_misses()
 
     @classmethod
@@ -174,6 +176,14 @@ class Problem:
         """
         return Definitions(self.variables, self._declared, self.derived, self.rules)
 
+    @cached_property
+    def restrictions(self) -> Rules:
+        """The rules and the constraints on known values, ready to judge points.
+
+        :meta private:
+        """
+        return Rules(self.variables, self.definitions, self.constraints)
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Problem) and self._items() == other._items()
 
@@ -219,6 +229,11 @@ class Problem:
                     f"the names of the variable and the objective {name!r} clash; to optimize a "
                     f"variable, call the objective {other!r} and define it in derived: "
                     f"{ {other: spelled} }"
+                )
+        for name in self.derived:
+            if "`" in str(name):
+                raise InvalidInput(
+                    f"a formula could not name the derived {name!r}; drop its backticks"
                 )
         fidelities = [name for name, each in self.variables.items() if isinstance(each, Fidelity)]
         if len(fidelities) > 1:
@@ -310,10 +325,12 @@ def constraint_excess(problem: Problem, quantities: Floats) -> Floats:
     with np.errstate(over="ignore"):
         excess: Floats = np.maximum(limits[:, 0] - values, values - limits[:, 1])
     if problem.derived:
-        # Like a rule among discrete variables, 3 * 0.2 meets a limit of 0.6.
-        discrete = [name in problem.definitions.discrete for name in problem.constraints]
+        # Known values are forgiven rounding errors as in rules, so 3 * 0.2 meets a limit of 0.6.
+        known, discrete = problem.definitions.known, problem.definitions.discrete
+        pairs = zip(problem.constraints, limits[:, 0] == limits[:, 1], strict=True)
+        forgiving = [name in known and (equation or name in discrete) for name, equation in pairs]
         rounding = (excess > 0) & (excess < RELATIVE_TOLERANCE * np.abs(values))
-        excess[rounding & (excess % 1 != 0) & np.array(discrete, dtype=bool)] = 0.0
+        excess[rounding & (excess % 1 != 0) & np.array(forgiving, dtype=bool)] = 0.0
     largest = np.finfo(float).max
     return excess.clip(-largest, largest)
 

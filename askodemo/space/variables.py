@@ -292,11 +292,20 @@ class Fidelity(Choice):
 Variable = Real | Integer | Ordinal | Choice
 
 
+def bounds_of(variable: Variable) -> tuple[float, float]:
+    """The first and the last value, as a point holds them."""
+    match variable:
+        case Real() | Integer():
+            return variable.lower, variable.upper
+        case Ordinal():
+            return variable.levels[0], variable.levels[-1]
+        case Choice():
+            return 0, len(variable.labels) - 1
+
+
 def first_value(variable: Variable) -> float:
-    """The lower bound or first level, as a point holds it."""
-    if isinstance(variable, Choice):
-        return 0.0
-    return variable.levels[0] if isinstance(variable, Ordinal) else variable.lower
+    """Where an inactive variable stays."""
+    return float(bounds_of(variable)[0])
 
 
 def label_text(label: Label) -> str:

@@ -1,0 +1,140 @@
+"""Moves points of the unit cube onto the region that the rules allow, by Newton's method.
+
+Each step is the shortest that would bring the linearized margins of the active clauses to zero.
+A clause is active once it has been broken, and a variable is held once it has hit a bound.
+"""
+
+import numpy as np
+
+from askodemo.arrays import Bools, Floats
+from askodemo.space.cube import UnitCube
+from askodemo.space.rules import Rules
+
+# The active clauses and held variables are forgotten after each cycle of steps. Guesses.
+_STEPS_IN_A_CYCLE = 6
+_DIFFERENCE_STEP = 2e-5  # Above the spacing of short numbers in the narrowest range.
+# How far inside a boundary each cycle aims, so that rounding does not cross it. Coarse numbers
+# need the large values, and two inequalities that make an equation need 0.
+_CLEARANCES = 1e-10, 0.0, 1e-7, 0.0, 1e-5
+_RIDGE = 1e-13
+_MOST_NUMBERS = 2_000_000  # In the Jacobians of one group of points.
+
+
+def projected(
+    cube: UnitCube, rules: Rules, unit: Floats, rng: np.random.Generator, cycles: int
+) -> tuple[Floats, Bools]:
+    """The points moved to about the nearest allowed ones, and which of them have arrived."""
+    unit, arrived = unit.copy(), np.zeros(len(unit), dtype=bool)
+    curved = rules.uses[len(rules.forms) :].any(axis=0).sum()
+    group = max(_MOST_NUMBERS // (unit.shape[1] * (len(rules.clauses) + curved)), 1)
+    for start in range(0, len(unit), group):
+        rows = slice(start, start + group)
+        arrived[rows] = _Newton(cube, rules, rng).move(unit[rows], cycles)
+    return unit, arrived
+
+
+class _Newton:
+    def __init__(self, cube: UnitCube, rules: Rules, rng: np.random.Generator) -> None:
+        self._cube, self._rules, self._rng = cube, rules, rng
+        used = rules.uses.any(axis=0)
+        self._reals = used & (cube.levels == 0)
+        self._ordered = used & (cube.levels > 1) & ~cube.unordered
+        self._spacing = np.where(cube.levels > 1, 1 / np.maximum(cube.levels, 1), _DIFFERENCE_STEP)
+
+    def move(self, unit: Floats, cycles: int) -> Bools:
+        """Change the points in place. Returns which are allowed."""
+        cube, rules = self._cube, self._rules
+        rows, arrived = np.arange(len(unit)), np.ones(len(unit), dtype=bool)
+        active = np.zeros((len(unit), len(rules.clauses)), dtype=bool)
+        held = np.zeros(unit.shape, dtype=bool)
+        for step in range(cycles * _STEPS_IN_A_CYCLE + 1):
+            x = cube.to_user(unit[rows])
+            broken = rules.broken(x)
+            left = broken.any(axis=1)
+            rows, x, broken = rows[left], x[left], broken[left]
+            if not rows.size or step == cycles * _STEPS_IN_A_CYCLE:
+                break
+            cycle, place = divmod(step, _STEPS_IN_A_CYCLE)
+            if not place:
+                active[:], held[:] = False, False
+            # Levels move first, and the real variables then take up what rounding has left.
+            with_levels = self._ordered.any() and (not place or not self._reals.any())
+            kept = False if with_levels else active[rows]
+            active[rows] = (broken | kept | rules.equal) & ~rules.waived(x)
+            free = (self._reals | (self._ordered & with_levels)) & ~held[rows] & ~cube.inactive(x)
+            before, clearance = unit[rows], _CLEARANCES[cycle % len(_CLEARANCES)]
+            change = self._step(before, x, active[rows], free, clearance)
+            if with_levels:
+                stuck = ~(broken @ rules.uses & self._reals).any(axis=1) | (cycle > 0)
+                change = self._in_whole_levels(before, change, stuck)
+            after = before + change
+            held[rows] |= (after < 0) | (after > 1)
+            if cycle and not place:
+                after = self._shaken(after, broken, (change == 0).all(axis=1))
+            unit[rows] = after.clip(0.0, 1.0)
+        arrived[rows] = False
+        return arrived
+
+    def _step(
+        self, unit: Floats, x: Floats, active: Bools, free: Bools, clearance: float
+    ) -> Floats:
+        """The least-norm solution for each point's active clauses, which are gathered in front."""
+        rules, points = self._rules, np.arange(len(x))[:, None]
+        chosen = np.argsort(~active, axis=1, kind="stable")[:, : active.sum(axis=1).max()]
+        with np.errstate(all="ignore"):
+            margins, jacobian = self._linearized(unit, x, chosen)
+            jacobian *= free[:, None, :]
+            gram = jacobian @ jacobian.transpose(0, 2, 1)
+            lengths = np.sqrt(np.einsum("pcc->pc", gram))
+            usable = active[points, chosen] & (lengths > 0) & np.isfinite(lengths + margins)
+            scales = np.where(usable, 1 / lengths, 0.0)
+            gram = np.where(usable[:, :, None] & usable[:, None, :], gram, 0.0)
+            gram *= scales[:, :, None] * scales[:, None, :]
+            aims = np.where(usable, margins * scales + clearance * ~rules.equal[chosen], 0.0)
+            gram += _RIDGE * np.eye(chosen.shape[1])
+            weights = np.linalg.solve(gram, aims[..., None])[..., 0] * scales
+            change: Floats = np.nan_to_num(-(weights[:, None, :] @ jacobian)[:, 0])
+        # Far from a curved boundary, or between parallel ones, the linear step is too long.
+        return change / np.maximum(np.abs(change).max(axis=1, keepdims=True), 1.0)
+
+    def _linearized(self, unit: Floats, x: Floats, chosen: np.ndarray) -> tuple[Floats, Floats]:
+        """The chosen clauses' margins, and their slopes along the cube's axes."""
+        rules, points, linear = self._rules, np.arange(len(x))[:, None], len(self._rules.forms)
+        nudge = np.where(unit + self._spacing > 1, -self._spacing, self._spacing)
+        nudged = self._cube.unpinned(unit + nudge)
+        margins = rules.linear_margins(x)
+        if chosen.max() < linear:
+            slopes = rules.forms[:, :-1][chosen]
+            slopes *= ((nudged - x) / nudge)[:, None, :]
+            return margins[points, chosen], slopes
+        columns = np.flatnonzero(rules.uses[linear:].any(axis=0) & (self._reals | self._ordered))
+        trials = np.repeat(x[None], len(columns) + 1, axis=0)
+        trials[np.arange(len(columns)), :, columns] = nudged[:, columns].T
+        curved = rules.other_margins(trials.reshape(-1, x.shape[1])).reshape(
+            len(trials), len(x), -1
+        )
+        slopes = np.zeros((len(x), len(rules.clauses), x.shape[1]))
+        slopes[:, :linear] = rules.forms[:, :-1] * (nudged - x)[:, None, :]
+        slopes[:, linear:, columns] = (curved[:-1] - curved[-1]).transpose(1, 2, 0)
+        slopes = np.nan_to_num(slopes[points, chosen] / nudge[:, None, :], posinf=0, neginf=0)
+        return np.hstack([margins, curved[-1]])[points, chosen], slopes
+
+    def _in_whole_levels(self, unit: Floats, change: Floats, must_move: Bools) -> Floats:
+        """Round the moves between levels at random, but so that their total stays about right."""
+        columns = self._rng.permutation(np.flatnonzero(self._ordered))
+        spacing = self._spacing[columns]
+        levels = change[:, columns] / spacing
+        total = np.abs(levels).sum(axis=1, keepdims=True)
+        short = must_move[:, None] & (total > 0) & (total < 1)
+        sizes = np.abs(levels) / np.where(short, total, 1.0)
+        running = np.floor(sizes.cumsum(axis=1) + self._rng.random((len(unit), 1)))
+        change[:, columns] = np.sign(levels) * np.diff(running, axis=1, prepend=0) * spacing
+        return change
+
+    def _shaken(self, unit: Floats, broken: Bools, stuck: Bools) -> Floats:
+        """Where no slope helps, draw one of the broken clauses' discrete variables anew."""
+        involved = broken @ self._rules.uses & (self._cube.levels > 1)
+        rows = np.flatnonzero(stuck & involved.any(axis=1))
+        columns = (involved[rows] * self._rng.random(unit[rows].shape)).argmax(axis=1)
+        unit[rows, columns] = self._rng.random(len(rows))
+        return unit
