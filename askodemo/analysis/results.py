@@ -12,11 +12,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from askodemo import checks
+from askodemo.analysis.changes import Change
+from askodemo.analysis.statuses import DONE, FAILED, PENDING
 from askodemo.arrays import Bools, Floats, Ints, read_only
 from askodemo.errors import InvalidInput, MissingName
 from askodemo.extras import require
 from askodemo.formats import table
 from askodemo.formats.export import csv_lines
+from askodemo.formats.marks import OUTDATED_COLUMN, PARTIAL_COLUMN, WITHDRAWN_COLUMN
 from askodemo.formats.output_file import write_text
 from askodemo.pareto.boxes import box_winners
 from askodemo.pareto.dominance import undominated
@@ -28,14 +31,16 @@ from askodemo.space.problem import (
     objective_signs,
     params_of,
 )
-from askodemo.study.history import DONE, FAILED, PENDING, History
 
 if TYPE_CHECKING:
     import pandas
 
 Texts = NDArray[np.object_]
 _Rows = int | slice | Sequence[int] | Sequence[bool] | Ints | Bools
-_COLUMNS = "ids", "x", "status", "reason", "origin", "seconds", "_outputs", "_extras", "_inside"
+_COLUMNS = (
+    *("ids", "x", "status", "reason", "origin", "seconds", "outdated", "withdrawn"),
+    *("_outputs", "_extras", "_inside"),
+)
 # The limits of moocore.
 _MOST_OBJECTIVES_IN_SORTING, _MOST_OBJECTIVES_IN_VOLUMES = 255, 31
 
@@ -67,6 +72,20 @@ class Results:
     epsilon: Floats | None = None
     """The size of the boxes that thinned these rows, if any did."""
     _why_empty: str = "there are no rows"
+    outdated: Ints = attrs.field()
+    """How often the simulator has changed since each row was run. 0 for a current one."""
+    withdrawn: Bools = attrs.field()
+    """Which rows are failures because they were withdrawn."""
+    changes: tuple[Change, ...] = ()
+    """Every `withdraw`, `outdate` and `revise` of the study, the earliest first."""
+
+    @outdated.default
+    def _all_current(self) -> Ints:
+        return np.zeros(len(self.ids), dtype=np.int64)
+
+    @withdrawn.default
+    def _none_withdrawn(self) -> Bools:
+        return np.zeros(len(self.ids), dtype=bool)
 
     def __attrs_post_init__(self) -> None:
         for column in self._columns().values():
@@ -86,8 +105,21 @@ class Results:
     def feasible(self) -> Bools:
         """Which rows are done and meet every constraint."""
         met = (constraint_excess(self.problem, self._outputs) <= 0).all(axis=1)
-        feasible: Bools = (self.status == DONE) & met
+        feasible: Bools = (self.status == DONE) & met & ~self.partial
         return read_only(feasible)
+
+    @cached_property
+    def partial(self) -> Bools:
+        """Which rows are done, and lack an output that `revise` has added since."""
+        partial: Bools = (self.status == DONE) & np.isnan(self._outputs).any(axis=1)
+        return read_only(partial)
+
+    @cached_property
+    def counting(self) -> Bools:
+        """Which rows are whole, current results inside the bounds. Only they reach the front."""
+        current = (self.status == DONE) & (self.outdated == 0)
+        counting: Bools = current & self._inside & ~self.partial
+        return read_only(counting)
 
     @property
     def params(self) -> list[dict[str, Any]]:
@@ -120,8 +152,8 @@ class Results:
         return (self[row] for row in range(len(self)))
 
     def nondominated(self) -> Self:
-        """The feasible rows inside the bounds that no other such row dominates."""
-        rows = np.flatnonzero(self.feasible & self._inside)
+        """The feasible, `counting` rows that no other such row dominates."""
+        rows = np.flatnonzero(self.feasible & self.counting)
         if not len(rows):
             return attrs.evolve(self[rows], why_empty=self._why_no_front())
         import moocore
@@ -206,6 +238,8 @@ class Results:
         if not done.all():
             names += ["status", "reason"]
         shown = {name: columns[name] for name in names}
+        if OUTDATED_COLUMN in columns:
+            shown[OUTDATED_COLUMN] = columns[OUTDATED_COLUMN]
         return table.preview(shown, self.problem, len(self), as_html)
 
     def _columns(self) -> dict[str, NDArray[Any]]:
@@ -235,7 +269,7 @@ class Results:
         done, failed = self.status == DONE, self.status == FAILED
         if not len(self):
             return self._why_empty
-        if (usable := done & self._inside).any():
+        if (usable := self.counting).any():
             broken = (constraint_excess(self.problem, self._outputs[usable]) > 0).sum(axis=0)
             counts = zip(self.problem.constraints, broken, strict=True)
             return (
@@ -244,30 +278,16 @@ class Results:
                 + "); the archive holds the least violating"
             )
         if done.any():
-            return f"all {done.sum()} results lie outside the bounds"
+            causes = {
+                "lie outside the bounds": ~self._inside,
+                "are outdated": self.outdated > 0,
+                "lack an output": self.partial,
+            }
+            found = [cause for cause, rows in causes.items() if (rows & done).any()]
+            return f"all {done.sum()} results {' or '.join(found)}"
         first = f"; the first failure: {self.reason[failed][0]!r}" if failed.any() else ""
         pending = np.count_nonzero(self.status == PENDING)
         return f"no evaluation is done ({failed.sum()} failed, {pending} pending){first}"
-
-
-def results_of(history: History, budget: int | None, ids: Sequence[int] | None = None) -> Results:
-    """A copy of some of a history's rows, or of all."""
-    ids = range(len(history)) if ids is None else ids
-    rows = np.array(ids, dtype=np.int64)
-    return Results(
-        history.problem,
-        budget,
-        ids=rows,
-        x=history.x.take(rows, axis=0),
-        status=np.array([history.status[id] for id in ids], dtype=object),
-        reason=np.array([history.reasons.get(id, "") for id in ids], dtype=object),
-        origin=np.array([history.origin[id] for id in ids], dtype=object),
-        seconds=np.array([history.seconds[id] for id in ids], dtype=float),
-        outputs=history.outputs.take(rows, axis=0),
-        extras=np.array([history.extras.get(id) for id in ids], dtype=object),
-        inside=~np.isin(rows, list(history.outside)),
-        why_empty="there are no rows" if len(history) else "nothing has been asked or added yet",
-    )
 
 
 def columns_of(results: Results) -> dict[str, list[Any]]:
@@ -278,8 +298,14 @@ def columns_of(results: Results) -> dict[str, list[Any]]:
         columns[name] = [variable.decode(value) for value in values.tolist()]
     for name in (*problem.outputs, "feasible", "reason", "origin", "seconds"):
         columns[name] = results[name].tolist()
+    marks = {
+        OUTDATED_COLUMN: results.outdated,
+        WITHDRAWN_COLUMN: results.withdrawn,
+        PARTIAL_COLUMN: results.partial,
+    }
+    columns |= {name: mark.tolist() for name, mark in marks.items() if mark.any()}
     extras = results.extras
-    taken = {name.casefold() for name in columns}
+    taken = {name.casefold() for name in [*columns, *marks]}
     for key in dict.fromkeys(key for row in extras for key in row):
         name = key
         while name.strip().casefold() in taken:

@@ -7,7 +7,6 @@ import numpy as np
 from askodemo.analysis.results import Results
 from askodemo.arrays import Bools
 from askodemo.errors import WrongType
-from askodemo.space.cube import UnitCube
 
 
 def check_results(results: object) -> None:
@@ -22,12 +21,12 @@ def standings(results: Results) -> dict[str, Bools]:
     """A mask for each standing, best first. Every row has exactly one."""
     front = np.isin(results.ids, results.nondominated().ids)
     done = results.status == "done"
-    inside = ~UnitCube(results.problem).strays(results.x).any(axis=1)
+    counting = results.counting
     return {
         "front": front,
-        "dominated": results.feasible & inside & ~front,
-        "infeasible": done & inside & ~results.feasible,
-        "out of bounds": done & ~inside,
+        "dominated": results.feasible & counting & ~front,
+        "infeasible": counting & ~results.feasible,
+        "out of bounds": done & ~counting,
         "failed": results.status == "failed",
         "pending": results.status == "pending",
     }

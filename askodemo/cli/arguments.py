@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 import askodemo as ao
-from askodemo.cli import exchanging, scaffold, simulating, viewing
+from askodemo.cli import changing, exchanging, scaffold, simulating, viewing
 from askodemo.formats.table import FORMATS
 
 
@@ -38,6 +38,8 @@ def parse(arguments: Sequence[str]) -> Namespace:
     _ask(add(exchanging.ask, "print candidates for a batch queue or a lab"))
     _tell(add(exchanging.tell, "take results from CSV files or from the arguments"))
     _retry(add(exchanging.retry, "queue failed candidates again"))
+    _withdraw(add(changing.withdraw, "take wrong results out of the front and the search"))
+    _outdate(add(changing.outdate, "say that the simulator has changed since the results so far"))
     _status(add(viewing.status, "show the progress, and failures by reason"))
     _front(add(viewing.front, "print the feasible designs that no other dominates"))
     _pick(add(viewing.pick, "choose one design from the front"))
@@ -100,6 +102,17 @@ def _retry(command: ArgumentParser) -> None:
         default=[],
         help="failed or pending candidates (default: all that failed)",
     )
+
+
+def _withdraw(command: ArgumentParser) -> None:
+    _study_file(command)
+    command.add_argument("ids", metavar="ID", type=_whole, nargs="+", help="the wrong results")
+    command.add_argument("--reason", metavar="TEXT", required=True, help="why, for the study's log")
+
+
+def _outdate(command: ArgumentParser) -> None:
+    _study_file(command)
+    command.add_argument("--reason", metavar="TEXT", required=True, help="what has changed")
 
 
 def _status(command: ArgumentParser) -> None:

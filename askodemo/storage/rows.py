@@ -26,6 +26,7 @@ class Row(NamedTuple):
     era: int
     earlier_attempts: int
     withdrawn: int
+    partial: int
     lineage: str | None
 
 

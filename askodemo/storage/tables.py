@@ -35,6 +35,7 @@ _COLUMNS_SINCE_FORMAT_2 = {
     "_era": _COUNT,
     "_earlier_attempts": _COUNT,
     "_withdrawn": _COUNT,
+    "_partial": _COUNT,
     "_lineage": "TEXT",
 }
 # In the order of Row's fields.

@@ -10,6 +10,7 @@ from askodemo.arrays import Bools, Floats, Ints, read_only
 from askodemo.space.cube import UnitCube
 from askodemo.strategies.children import Children, lineages_of, origins_of, parents_of
 from askodemo.strategies.evaluations import Columns, Evaluations, with_ids
+from askodemo.strategies.evidence import Evidence, without_rows
 
 _Value = TypeVar("_Value")
 # Imagined results have ids from here on, which no real one reaches.
@@ -27,18 +28,20 @@ class Setting:
     seed: int
     pending: Callable[[], Floats]
     failed: Callable[[], Floats]
+    evidence: Callable[[], Evidence]
     is_known: Callable[[Floats], Bools]
     cache: dict[Hashable, tuple[object, Any]]
     actual: "Context | None" = None
     """The context of the real results, if these are imagined."""
 
     def answers_only(self) -> "Setting":
-        """With no point pending, failed or known."""
+        """With no point pending, failed or known, and no evidence."""
         nowhere = read_only(np.empty((0, len(self.cube.levels))))
         return attrs.evolve(
             self,
             pending=lambda: nowhere,
             failed=lambda: nowhere,
+            evidence=lambda: without_rows(self.evidence()),
             is_known=lambda points: np.zeros(len(points), dtype=bool),
         )
 
@@ -54,7 +57,7 @@ class Context:
     """
 
     history: Evaluations
-    """Every finished evaluation inside the bounds, in the order of the answers."""
+    """Every whole, current, true result inside the bounds, in the order of the answers."""
     population: Evaluations
     archive: Evaluations
     ask_number: int
@@ -72,6 +75,14 @@ class Context:
     def failed(self) -> Floats:
         """The points whose evaluation failed."""
         return self._setting.failed()
+
+    @property
+    def evidence(self) -> Evidence:
+        """The results that only teach: outside the bounds, outdated, partial or coarse.
+
+        Like `pending`, it is empty for an `Archive` or `PopulationUpdate`.
+        """
+        return self._setting.evidence()
 
     @property
     def budget(self) -> int | None:

@@ -7,18 +7,19 @@ import sys
 import time
 from array import array
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TypeVar
 
 import numpy as np
 
+from askodemo.analysis.statuses import DONE, FAILED, PENDING
 from askodemo.arrays import Floats, resized, with_room
 from askodemo.space.cube import UnitCube
 from askodemo.space.problem import Problem
 from askodemo.storage.rows import LogEntry, Row, Rows
 from askodemo.strategies.children import Children, origins_of, parents_of
+from askodemo.study.change_log import REPLACE, new_entry
 
-STATUSES = PENDING, DONE, FAILED = "pending", "done", "failed"
 KINDS = DESIGN, BRED, ENQUEUED, ADDED = "design", "bred", "enqueued", "added"
 MOST_ABANDONMENTS = 3
 _Key = TypeVar("_Key")
@@ -28,7 +29,7 @@ _Value = TypeVar("_Value")
 class History:
     """One row for each id, in the user's units. Callers validate first: nothing here refuses."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, era: int = 0) -> None:
         self.problem = problem
         self.cube = UnitCube(problem)
         self.status: list[str] = []
@@ -64,11 +65,19 @@ class History:
         """How many entries of the log storage has."""
         self.revision = 0
         """The number of the last stored transaction that this history has seen."""
+        self.era = era
+        """How often the simulator has changed. A change makes a new history."""
         self.eras: dict[int, int] = {}
         """The era of each id's last attempt, unless that is 0."""
         self.earlier_attempts: dict[int, int] = {}
         """How many attempts of an id were made before its era, if any."""
         self.withdrawn: set[int] = set()
+        self.outdated: set[int] = set()
+        """The ids of an earlier era, unless they are queued to run in this one."""
+        self.partial: set[int] = set()
+        """The ids that are done, and lack an output that a revision has added."""
+        self.version = 0
+        """Rises when a row joins or leaves those two, which undoes what was derived from it."""
         self._answer = array("q")
         self._claimed: set[int] = set()
         self._abandoned: dict[int, int] = {}
@@ -83,6 +92,23 @@ class History:
     @property
     def unsaved(self) -> bool:
         return bool(self.changed or self.changed_facts) or self.logged < len(self.log)
+
+    def counting(self, ids: Iterable[int]) -> list[int]:
+        """Those of the ids whose results, once there, can reach the front."""
+        aside = [each for each in (self.outside, self.outdated, self.partial) if each]
+        chosen = list(ids)
+        for others in aside:
+            chosen = [id for id in chosen if id not in others]
+        return chosen
+
+    def age(self, id: int) -> int:
+        """How often the simulator has changed since the row was run."""
+        return self.era - self.eras.get(id, 0) if id in self.outdated else 0
+
+    def told(self, id: int) -> dict[str, float]:
+        """The outputs that a row has, by name."""
+        pairs = zip(self.problem.outputs, self.outputs[id].tolist(), strict=True)
+        return {name: value for name, value in pairs if not math.isnan(value)}
 
     def mark_saved(self) -> None:
         self.changed.clear()
@@ -117,6 +143,8 @@ class History:
         self.parent[start : ids.stop] = array("q", parents_of(children).tolist())
         if children.lineage is not None:
             self.lineage.update(pair for pair in enumerate(children.lineage, start) if pair[1])
+        if self.era:
+            self.eras.update(dict.fromkeys(ids, self.era))
         # Only now do the rows exist, so Ctrl-C cannot leave half a row.
         self.status += [PENDING] * count
         self.counts[kind] += count
@@ -136,6 +164,8 @@ class History:
         self.parent[id] = -1 if children.parents is None else children.parents[row]
         if children.lineage is not None and children.lineage[row]:
             self.lineage[id] = children.lineage[row]
+        if self.era:
+            self.eras[id] = self.era
         self.status.append(PENDING)
         self.counts[kind] += 1
         self.pending[id] = None
@@ -158,12 +188,17 @@ class History:
             self.status[id], self.queue[id] = PENDING, ticket
             self.pending.setdefault(id, None)
             self._claimed.discard(id)
+            self.withdrawn.discard(id)
+            self._review(id)
         self.changed.extend(ids)
 
     def hand_out(self, ids: Sequence[int], claim: bool) -> None:
         """A claimed candidate is taken back if its holder leaves it unanswered."""
         now = time.time()
         for id in ids:
+            if self.eras.get(id, 0) != self.era:
+                _keep(self.eras, id, self.era or None)
+                _keep(self.earlier_attempts, id, self.attempts[id] or None)
             self.attempts[id] += 1
             self.pending[id] = now
             self.queue.pop(id, None)
@@ -185,8 +220,21 @@ class History:
         self._close(id, DONE, outputs, extras)
         self.failed.discard(id)
         self.reasons.pop(id, None)
+        self.withdrawn.discard(id)
         self._answer[id] = len(self.answers)
         self.answers.append(id)
+
+    def complete(self, id: int, outputs: Sequence[float]) -> None:
+        """Give a partial row more of its outputs. It keeps its place among the answers."""
+        self.outputs[id] = outputs
+        self.changed.append(id)
+        self._note_partial(id, any(map(math.isnan, outputs)))
+        self.version += 1
+
+    def backdate(self, id: int, age: int) -> None:
+        """Move a row that has just been added to an earlier era."""
+        _keep(self.eras, id, self.era - age or None)
+        self._review(id)
 
     def finish_pending(self, ids: list[int], outputs: Floats) -> None:
         """`finish` for many distinct ids at once. All are pending, with no extras or reason."""
@@ -241,6 +289,7 @@ class History:
             era=self.eras.get(id, 0),
             earlier_attempts=self.earlier_attempts.get(id, 0),
             withdrawn=int(id in self.withdrawn),
+            partial=int(id in self.partial),
             lineage=self.lineage.get(id),
         )
 
@@ -295,16 +344,39 @@ class History:
             self.pending[id] = row.asked_at
         else:
             self.pending.pop(id, None)
+        if row.partial or id in self.partial:
+            self._note_partial(id, bool(row.partial))
+            self.version += 1
+        self._review(id)
 
     def _close(self, id: int, status: str, outputs: Sequence[float], extras: str | None) -> None:
+        if id in self.reasons:
+            self._log_replaced(id)
         asked_at = self.pending.pop(id, None)
         if asked_at is not None:
             self.seconds[id] = max(time.time() - asked_at, 0.0)
         self.status[id], self.outputs[id] = status, outputs
         _keep(self.extras, id, extras)
-        self.queue.pop(id, None)
         self._claimed.discard(id)
         self.changed.append(id)
+        if self.queue.pop(id, None) is not None:
+            self._review(id)
+
+    def _log_replaced(self, id: int) -> None:
+        """Keep what a failed attempt had told, now that another answer takes its place."""
+        values, extras = self.told(id), self.extras.get(id)
+        if values or extras:
+            details = {"values": {id: values}, "extras": {id: extras} if extras else {}}
+            self.log.append(new_entry(REPLACE, self.reasons[id], self.era, details))
+
+    def _review(self, id: int) -> None:
+        outdated = self.eras.get(id, 0) < self.era and id not in self.queue
+        if outdated != (id in self.outdated):
+            self.outdated ^= {id}
+            self.version += 1
+
+    def _note_partial(self, id: int, partial: bool) -> None:
+        (self.partial.add if partial else self.partial.discard)(id)
 
     def _make_room(self, rows: int) -> None:
         """Blank cells for that many rows and more, in every column but the status."""

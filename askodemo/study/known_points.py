@@ -24,8 +24,16 @@ def keys_of(unit: Floats) -> list[int]:
     return keys
 
 
+def keys_at(history: History, ids: list[int]) -> list[int]:
+    """The keys of rows that lie inside the bounds."""
+    return keys_of(history.cube.to_unit(history.x.take(ids, axis=0)))
+
+
 class KnownPoints:
-    """The keys of a history's points inside the bounds, pending and failed ones included."""
+    """The keys of a history's points, pending and failed ones included.
+
+    A point that lies outside the bounds, is outdated or lacks an output is not known.
+    """
 
     def __init__(self, history: History) -> None:
         self._history = history
@@ -37,9 +45,8 @@ class KnownPoints:
         history = self._history
         while self._rows < len(history.status):
             rows = range(self._rows, min(self._rows + _CHUNK, len(history)))
-            inside = [id for id in rows if id not in history.outside]
-            keys = keys_of(history.cube.to_unit(history.x.take(inside, axis=0)))
-            for key, id in zip(keys, inside, strict=True):
+            ids = history.counting(rows)
+            for key, id in zip(keys_at(history, ids), ids, strict=True):
                 self._ids.setdefault(key, id)
             self._rows = rows.stop
         return self._ids

@@ -3,9 +3,10 @@
 import contextlib
 import os
 
-from askodemo.analysis.results import Results, results_of
+from askodemo.analysis.results import Results
 from askodemo.errors import StorageError
 from askodemo.storage.tables import StudyFile
+from askodemo.study.snapshot import results_of
 from askodemo.study.stored_history import read_history
 
 

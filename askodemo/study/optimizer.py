@@ -13,7 +13,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from askodemo import checks
-from askodemo.analysis.results import Results, results_of
+from askodemo.analysis.changes import Change
+from askodemo.analysis.results import Results
+from askodemo.analysis.statuses import DONE
 from askodemo.arrays import Ints, read_only
 from askodemo.errors import ConflictingResult, Exhausted, InvalidInput, WrongType
 from askodemo.space.problem import Problem
@@ -21,16 +23,19 @@ from askodemo.strategies import returns
 from askodemo.strategies.children import Children
 from askodemo.strategies.recipes import auto
 from askodemo.strategies.roles import Algorithm
-from askodemo.study import inputs
+from askodemo.study import changing, inputs
 from askodemo.study.answers import EarlierWork, record_answer, record_answers, record_failures
 from askodemo.study.candidate import Batch, Candidate
+from askodemo.study.change_log import as_change
 from askodemo.study.facts import Facts
 from askodemo.study.file_ledger import DEFAULT_ALGORITHM, FileLedger
-from askodemo.study.history import BRED, DESIGN, DONE, ENQUEUED, History
+from askodemo.study.history import BRED, DESIGN, ENQUEUED, History
 from askodemo.study.ledger import Ledger
 from askodemo.study.proposals import append_proposals
+from askodemo.study.reruns import Reruns, still_wanted
 from askodemo.study.reserve import Reserve
 from askodemo.study.search import Search
+from askodemo.study.snapshot import results_of
 
 Values = Mapping[str, object] | ArrayLike
 One = Candidate | int | np.integer
@@ -42,9 +47,33 @@ _MOST_NUMBERS_IN_ONE_ASK = 10**8
 class Optimizer:
     """Hands out points to evaluate and takes their results, in any order and from any thread.
 
-    Without `algorithm` it runs `auto()`, without `storage` it lives in memory, and without `seed`
-    it draws one. On a stored study, `pending="retry"` first hands out what an earlier such
-    optimizer left unanswered, and `pending="keep"` lets several processes share the study.
+    An id can stand for a candidate in every call. A call that raises has changed nothing. As a
+    context manager, an optimizer closes itself.
+
+    Args:
+        problem: What to optimize.
+        algorithm: The default is `auto()`. A stored study that ran another needs one named again.
+        budget: How many points the study may ask in all. None keeps a stored budget, or sets none.
+        seed: Decides every random choice. None keeps a stored seed, or draws one.
+        storage: The study's file, which is created if need be. None keeps the study in memory.
+        pending: For a stored study. `"retry"` first hands out what an earlier such optimizer left
+            unanswered, and `"keep"` lets several processes share the study.
+
+    Raises:
+        StudyMismatch: The stored study has another problem, apart from bounds and limits.
+        StudyInUse: Another process has the study open with `pending="retry"`.
+        StorageError: The file cannot be used.
+
+    Example:
+        >>> import askodemo as ao
+        >>> problem = ao.Problem({"width": ao.Real(1, 5)}, {"mass": "min", "stiffness": "max"})
+        >>> optimizer = ao.Optimizer(problem, budget=8, seed=1)
+        >>> while not optimizer.done:
+        ...     candidate = optimizer.ask()
+        ...     width = candidate.params["width"]
+        ...     optimizer.tell(candidate, {"mass": width, "stiffness": width**3})
+        >>> len(optimizer.front())
+        8
     """
 
     def __init__(
@@ -69,6 +98,7 @@ class Optimizer:
         self._problem, self._algorithm = problem, algorithm or auto()
         self._claims = storage is not None and pending == "retry"
         self._ledger = Ledger(problem, budget, seed)
+        self._earlier_work = EarlierWork(self._ledger.history)
         self._derive()
         self._search.check_parts()
         if storage is not None:
@@ -78,10 +108,12 @@ class Optimizer:
 
     @property
     def problem(self) -> Problem:
+        """What is optimized."""
         return self._problem
 
     @property
     def algorithm(self) -> Algorithm:
+        """The algorithm in force."""
         return self._algorithm
 
     @property
@@ -91,6 +123,7 @@ class Optimizer:
 
     @property
     def seed(self) -> int:
+        """The seed in force: given, stored or drawn."""
         return self._ledger.seed
 
     @property
@@ -120,7 +153,17 @@ class Optimizer:
     @overload
     def ask(self, n: int) -> Batch: ...
     def ask(self, n: int | None = None) -> Candidate | Batch:
-        """One candidate, or a batch of `n` that is shorter only when little is left to ask."""
+        """Hand out points to evaluate: queued ones first, then new ones.
+
+        Args:
+            n: How many. None asks for a single candidate.
+
+        Returns:
+            A candidate, or with `n` a batch, which is shorter only when little is left to ask.
+
+        Raises:
+            Exhausted: A single candidate was asked for, and the study is `done`.
+        """
         count = 1 if n is None else checks.whole(n, "n", at_least=0)
         with self._ledger.writing():
             history = self._history()
@@ -144,11 +187,29 @@ class Optimizer:
     def tell(self, candidate: One | Several, values: object) -> None:
         """Record a result, or a row for each of several candidates: all of them, or none.
 
-        A result is a mapping by name, whose other keys are kept as extras, or a sequence of the
-        objectives and then the constraints. NaN or infinity makes the evaluation a failure.
+        Telling the same result twice does nothing. NaN or infinity makes the evaluation a failure.
+
+        Args:
+            candidate: A candidate or its id, or several.
+            values: A mapping by name, whose other keys are kept as extras, or a sequence in the
+                order of `problem.outputs`. For several candidates, one such row for each.
+
+        Raises:
+            ConflictingResult: A candidate has another result. `withdraw` that first.
+
+        Example:
+            >>> import askodemo as ao
+            >>> optimizer = ao.Optimizer(ao.Problem({"width": ao.Real(1, 5)}, {"mass": "min"}))
+            >>> optimizer.tell(optimizer.ask(), {"mass": 2.5, "mesh": "fine"})
+            >>> optimizer.tell(optimizer.ask(2), [[3.0], [1.5]])
+            >>> optimizer.history()["mass"]
+            array([2.5, 3. , 1.5])
         """
         with self._ledger.writing():
             history = self._history()
+            if history.earlier_attempts:
+                self._tell_by_attempt(candidate, values)
+                return
             if isinstance(candidate, Candidate) or inputs.is_one(candidate):
                 id = inputs.read_id(history, candidate)
                 record_answer(history, id, inputs.read_answer(self._problem, values))
@@ -161,14 +222,23 @@ class Optimizer:
                 record_answers(history, ids, inputs.read_answers(self._problem, values, len(ids)))
 
     def fail(self, candidate: One | Several, reason: str | BaseException) -> None:
-        """Record that an evaluation gave no result. A late `tell` still replaces the failure."""
+        """Record that an evaluation gave no result. A late `tell` still replaces the failure.
+
+        Args:
+            candidate: A candidate or its id, or several.
+            reason: Text, or the exception that ended it.
+        """
         text = inputs.read_reason(reason)
         with self._ledger.writing():
             history = self._history()
             record_failures(history, inputs.read_id_set(history, candidate), text)
 
     def retry(self, ids: One | Several) -> None:
-        """Queue failed or pending candidates to be asked next, under their ids and at no budget."""
+        """Queue failed or pending candidates to be asked next, under their ids and at no budget.
+
+        Args:
+            ids: A candidate or its id, or several.
+        """
         with self._ledger.writing():
             history = self._history()
             chosen = inputs.read_id_set(history, ids)
@@ -179,7 +249,14 @@ class Optimizer:
             history.put_in_queue(chosen)
 
     def enqueue(self, params: Values) -> int:
-        """Queue a point to be asked next, known or not. It costs budget. Returns its id."""
+        """Queue a point to be asked next, known or not. It costs budget.
+
+        Args:
+            params: The point by name, or as a vector in which a `Choice` is its index.
+
+        Returns:
+            Its id.
+        """
         x = inputs.read_point(self._problem, params)
         with self._ledger.writing():
             history = self._history()
@@ -195,9 +272,16 @@ class Optimizer:
             return ids[0]
 
     def add(self, params: Values, values: Values) -> int:
-        """Record a result from earlier work, at no budget. Returns its id.
+        """Record a result from earlier work, at no budget.
 
         The same row twice counts once. The same point with other values is a replicate.
+
+        Args:
+            params: The point by name, or as a vector. It may lie outside the bounds.
+            values: Its result, as `tell` takes it.
+
+        Returns:
+            The row's id.
         """
         x = inputs.read_point(self._problem, params)
         answer = inputs.read_answer(self._problem, values)
@@ -205,21 +289,85 @@ class Optimizer:
             self._history()
             return self._earlier_work.add(x, answer)
 
+    def withdraw(self, ids: One | Several, reason: str) -> Change | None:
+        """Take wrong results out of the front and the search, in every process at once.
+
+        The rows become failures that teach nothing, so `tell` can correct them and `retry` can run
+        them again. Their old values stay in the study, and show among the extras. Until `retry`,
+        telling the same values again only warns.
+
+        Args:
+            ids: A candidate or its id, or several. None may be pending.
+            reason: Why, for the study's log.
+
+        Returns:
+            The change, or None if there was nothing left to withdraw.
+
+        Example:
+            >>> import askodemo as ao
+            >>> optimizer = ao.Optimizer(ao.Problem({"width": ao.Real(1, 5)}, {"mass": "min"}))
+            >>> optimizer.tell(optimizer.ask(2), [[2.5], [0.003]])
+            >>> print(optimizer.withdraw(1, "in tonnes"))
+            Withdrew 1 result. Still counting: 1 of 1.
+            >>> optimizer.tell(1, [3.0])
+        """
+        text = changing.read_reason(reason)
+        with self._ledger.writing():
+            history = self._history()
+            after = changing.withdrawn(history, inputs.read_id_set(history, ids), text)
+            self._ledger.history = after
+            return None if after is history else as_change(after.log[-1])
+
+    def outdate(self, reason: str) -> Change:
+        """Say that the simulator or the world has changed.
+
+        Every result so far, and those still out, leave the front and go on guiding the search.
+        Their points may be asked again. The budget is not refunded.
+
+        Args:
+            reason: What has changed, for the study's log.
+
+        Returns:
+            The change.
+        """
+        text = changing.read_reason(reason)
+        with self._ledger.writing():
+            history = self._history()
+            best = self._search.context().archive.ids.tolist() + still_wanted(history)
+            self._ledger.history = after = changing.outdated(history, text, best)
+            return as_change(after.log[-1])
+
     def transaction(self) -> AbstractContextManager[None]:
-        """Makes the calls in a `with` block take effect together, or on an exception not at all."""
+        """Makes the calls in a `with` block take effect together, or on an exception not at all.
+
+        Returns:
+            The context manager. Blocks may be nested.
+        """
         return self._ledger.all_or_none()
 
     def history(self) -> Results:
-        """Every evaluation by id, failed and pending ones too."""
+        """All that the study holds.
+
+        Returns:
+            Every evaluation by id, failed and pending ones too.
+        """
         with self._ledger.reading():
             return results_of(self._history(), self.budget)
 
     def front(self) -> Results:
-        """Every feasible result that no other dominates."""
+        """The best trade-offs so far.
+
+        Returns:
+            Every feasible, current result that no other dominates.
+        """
         return self.history().nondominated()
 
     def archive(self) -> Results:
-        """The archive's members: one for each ε-box, or the least violating if none is feasible."""
+        """The results that the algorithm keeps as its best.
+
+        Returns:
+            One for each ε-box, or the least violating if none is feasible.
+        """
         with self._ledger.reading():
             history = self._history()
             context = self._search.context()
@@ -249,16 +397,34 @@ class Optimizer:
 
     def _history(self) -> History:
         """The ledger's history, with what is derived from it brought in line."""
-        ledger = self._ledger
-        if ledger.history is not self._search.history or ledger.budget != self._search.budget:
+        ledger, search = self._ledger, self._search
+        history = ledger.history
+        if (
+            history is not search.history
+            or history.version != search.version
+            or ledger.budget != search.budget
+        ):
             self._derive()
-        return ledger.history
+        return history
 
     def _derive(self) -> None:
         ledger = self._ledger
-        self._search = Search(ledger.history, self._algorithm, ledger.budget, ledger.seed)
-        self._reserve = Reserve(self._search)
-        self._earlier_work = EarlierWork(ledger.history)
+        search = Search(ledger.history, self._algorithm, ledger.budget, ledger.seed)
+        self._reserve, self._reruns = Reserve(search), Reruns(search)
+        if self._earlier_work.history is not ledger.history:
+            self._earlier_work = EarlierWork(ledger.history)
+        # Last, since it tells whether all is derived.
+        self._search = search
+
+    def _tell_by_attempt(self, candidate: object, values: object) -> None:
+        if inputs.is_one(candidate):
+            candidates, answers = [candidate], [inputs.read_answer(self._problem, values)]
+        else:
+            candidates = checks.listed(candidate, "candidates")
+            answers = inputs.read_answers(self._problem, values, len(candidates))
+        attempts = [each.attempt if isinstance(each, Candidate) else None for each in candidates]
+        ids = inputs.read_ids(self._ledger.history, candidates)
+        self._earlier_work.take_told(ids, attempts, answers)
 
     def _budget_left(self) -> float:
         ledger = self._ledger
@@ -275,12 +441,15 @@ class Optimizer:
         return Exhausted("every point of the space has been asked; loop while not optimizer.done")
 
     def _append_proposals(self, count: int) -> list[int]:
-        if count == 1 and (id := self._reserve.append_next()) is not None:
-            return [id]
         if count * len(self._problem.variables) > _MOST_NUMBERS_IN_ONE_ASK:
             most = _MOST_NUMBERS_IN_ONE_ASK // len(self._problem.variables)
             raise InvalidInput(f"{count} candidates are too many at once; ask for {most} at most")
-        return append_proposals(self._search, count)
+        ids = self._reruns.queue(count) if self._reruns else []
+        if len(ids) == count:
+            return ids
+        if count == 1 and (id := self._reserve.append_next()) is not None:
+            return [id]
+        return ids + append_proposals(self._search, count - len(ids))
 
     def _check_design(self) -> None:
         self._design_checked = True

@@ -1,6 +1,5 @@
 """The archive and the population, derived from the history by replaying its answers."""
 
-from array import array
 from collections.abc import Iterable
 
 import attrs
@@ -12,9 +11,11 @@ from askodemo.strategies import returns
 from askodemo.strategies.checkpoints import next_checkpoint
 from askodemo.strategies.context import Context, Setting
 from askodemo.strategies.evaluations import Evaluations
+from askodemo.strategies.evidence import Evidence
 from askodemo.strategies.roles import Algorithm, check_part
 from askodemo.study import streams
 from askodemo.study.columns import columns_over, rescaled
+from askodemo.study.evidence import evidence_of
 from askodemo.study.history import BRED, DESIGN, History
 from askodemo.study.known_points import KnownPoints
 
@@ -27,7 +28,9 @@ class Search:
 
     def __init__(self, history: History, algorithm: Algorithm, budget: int | None, seed: int):
         self.history, self.algorithm, self.budget, self.seed = history, algorithm, budget, seed
+        self.version = history.version
         self.known = KnownPoints(history)
+        self._gathered: tuple[tuple[int, int], Evidence] | None = None
         self._setting = Setting(
             cube=history.cube,
             objective_names=tuple(history.problem.objectives),
@@ -35,7 +38,8 @@ class Search:
             budget=budget,
             seed=seed,
             pending=lambda: self._points(history.pending),
-            failed=lambda: self._points(history.failed),
+            failed=lambda: self._points(history.failed - history.withdrawn),
+            evidence=self._evidence,
             is_known=self.known.contains,
             cache={},
         )
@@ -91,11 +95,10 @@ class Search:
 
     def _replay_until(self, answers: int) -> None:
         history = self.history
-        if not (ids := history.answers[self._seen : answers]):
+        if not (answered := history.answers[self._seen : answers]):
             return
-        self._seen += len(ids)
-        if history.outside:
-            ids = array("q", [id for id in ids if id not in history.outside])
+        self._seen += len(answered)
+        ids = history.counting(answered)
         end = self._count + len(ids)
         self._order = with_room(self._order, end)
         self._order[self._count : end] = ids
@@ -158,5 +161,12 @@ class Search:
         return Evaluations(self._columns, ids)
 
     def _points(self, ids: Iterable[int]) -> Floats:
-        inside = np.array(sorted(set(ids) - self.history.outside), dtype=np.int64)
-        return read_only(self._columns.x(inside))
+        counting = np.array(sorted(self.history.counting(ids)), dtype=np.int64)
+        return read_only(self._columns.x(counting))
+
+    def _evidence(self) -> Evidence:
+        history = self.history
+        if self._gathered is None or self._gathered[0] != (len(history), len(history.answers)):
+            evidence = evidence_of(history, self._columns)
+            self._gathered = (len(history), len(history.answers)), evidence
+        return self._gathered[1]

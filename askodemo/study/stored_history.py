@@ -5,19 +5,22 @@ from collections import deque
 
 import numpy as np
 
+from askodemo.analysis.statuses import DONE, FAILED, PENDING, STATUSES
 from askodemo.space.problem import Problem
 from askodemo.space.variables import Integer
 from askodemo.storage.rows import Rows
 from askodemo.storage.tables import StudyFile
-from askodemo.study.history import DONE, FAILED, KINDS, PENDING, STATUSES, History
+from askodemo.study.change_log import require_readable
+from askodemo.study.history import KINDS, History
 
 
 def read_history(file: StudyFile, problem: Problem) -> History:
     """The whole stored history, which from now on notes what has to be written."""
-    history = History(problem)
-    history.changed = deque()
-    history.log = file.read_log(0)
-    history.logged = len(history.log)
+    log = file.read_log(0)
+    with file.checking():
+        require_readable(log)
+    history = History(problem, log[-1].era if log else 0)
+    history.log, history.logged, history.changed = log, len(log), deque()
     read_news(file, history)
     return history
 
@@ -47,7 +50,7 @@ def _require_sound(problem: Problem, stored: Rows) -> None:
     rows, x, outputs = stored
     if {row.status for row in rows} - set(STATUSES) or {row.kind for row in rows} - set(KINDS):
         raise ValueError("a row has an unknown status or kind")
-    done = [row.status == DONE for row in rows]
+    done = [row.status == DONE and not row.partial for row in rows]
     if not np.isfinite(x).all() or not np.isfinite(outputs[done]).all():
         raise ValueError("a value is missing")
     if (x[:, [isinstance(each, Integer) for each in problem.variables.values()]] % 1).any():

@@ -1,0 +1,3 @@
+"""The states of an evaluation."""
+
+STATUSES = PENDING, DONE, FAILED = "pending", "done", "failed"

@@ -1,0 +1,3 @@
+"""The columns that mark rows in an export. Each appears only if some row has the mark."""
+
+MARKS = OUTDATED_COLUMN, WITHDRAWN_COLUMN, PARTIAL_COLUMN = "_outdated", "_withdrawn", "_partial"

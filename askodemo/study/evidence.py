@@ -1,0 +1,27 @@
+"""Gathers the rows that only teach, in the terms of the algorithm's parts."""
+
+import numpy as np
+
+from askodemo.strategies.evaluations import Columns
+from askodemo.strategies.evidence import Evidence
+from askodemo.study.extended_cube import to_extended_unit
+from askodemo.study.history import History
+
+
+def evidence_of(history: History, columns: Columns) -> Evidence:
+    counting = set(history.counting(history.answers))
+    ids = np.array([id for id in history.answers if id not in counting], dtype=np.int64)
+    x = to_extended_unit(history.problem, history.cube, history.x.take(ids, axis=0))
+    placed = np.isfinite(x).all(axis=1)
+    ids, x = ids[placed], x[placed]
+    return Evidence(
+        ids=ids,
+        x=x,
+        objectives=columns.objectives(ids),
+        constraints=columns.constraints(ids),
+        age=np.array([history.age(id) for id in ids.tolist()], dtype=np.int64),
+        level=np.zeros(len(ids), dtype=np.int64),
+        costs=np.ones(1),
+        pending=x[:0],
+        pending_level=ids[:0],
+    )

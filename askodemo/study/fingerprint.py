@@ -1,0 +1,29 @@
+"""Notices that a study's simulator is no longer the one that gave its results."""
+
+from collections.abc import Mapping
+
+from askodemo.study.optimizer import Optimizer
+
+_FACT = "askodemo.fingerprint"
+
+
+def note_fingerprint(optimizer: Optimizer, digests: Mapping[str, str]) -> list[str]:
+    """The labels of the digests that differ from those behind the study's current results.
+
+    A study without a fingerprint takes this one. So does a study none of whose runs is current, as
+    after `outdate`, or after a set-up that only failed.
+    """
+    with optimizer.transaction():
+        stored = optimizer.facts.get(_FACT)
+        if stored == digests:
+            return []
+        if stored is None or not _has_current_runs(optimizer):
+            optimizer.facts[_FACT] = dict(digests)
+            return []
+    return [label for label in {**digests, **stored} if stored.get(label) != digests.get(label)]
+
+
+def _has_current_runs(optimizer: Optimizer) -> bool:
+    history = optimizer.history()
+    ran = (history.status == "done") & (history.origin != "added")
+    return bool((ran & (history.outdated == 0)).any())
