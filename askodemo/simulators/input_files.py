@@ -2,50 +2,28 @@
 
 import json
 import os
-import re
 import reprlib
 import shutil
 import stat
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import attrs
 
 from askodemo import checks
 from askodemo.errors import InvalidInput, WrongType
-from askodemo.simulators.text_files import encoding_of
-from askodemo.space.variables import Label, label_text
+from askodemo.formats.decoding import encoding_of
+from askodemo.simulators.placeholders import Fillable
+from askodemo.space.variables import Label
 
 StrPath = str | os.PathLike[str]
 PARAMS, STDOUT, STDERR = "params.json", "stdout.log", "stderr.log"
-_PLACEHOLDER = re.compile(r"\{\{[ \t]*+([^{}\r\n]*+)\}\}")
-
-
-def fill(text: str, values: Mapping[str, Label]) -> str:
-    """The text with each `{{name}}` replaced. Floats read back bit for bit."""
-
-    def value(match: re.Match[str]) -> str:
-        name = match[1].strip()
-        return label_text(values[name]) if name in values else match[0]
-
-    return _PLACEHOLDER.sub(value, text)
-
-
-def check_placeholders(text: str, known: Collection[str], where: str) -> None:
-    for match in _PLACEHOLDER.finditer(text):
-        name = match[1].strip()
-        # {{1, 2}} is a nested list in many input languages.
-        if name not in known and re.match(r"[^\W\d]", name):
-            raise InvalidInput(
-                f"{where} has the placeholder {match[0]}, which is no variable"
-                f"{checks.suggestion(name, known) or ' (there are: ' + ', '.join(known) + ')'}"
-            )
 
 
 @attrs.frozen
 class Template:
     source: Path
-    text: str
+    content: Fillable
     encoding: str
     mode: int
 
@@ -69,7 +47,7 @@ class Inputs:
         for place, source in self.files.items():
             _copy(source, folder / place)
         for place, template in self.templates.items():
-            filled = fill(template.text, values)
+            filled = template.content.fill(values, values.keys() - params.keys())
             (folder / place).write_bytes(filled.encode(template.encoding, "surrogateescape"))
             (folder / place).chmod(template.mode | stat.S_IWUSR)
 
@@ -128,7 +106,8 @@ def _template(source: Path) -> Template:
         text = content.decode(encoding, "surrogateescape")
     except UnicodeError:
         raise InvalidInput(f"the template {source} is not text; list it in files") from None
-    return Template(source, text, encoding, stat.S_IMODE(source.stat().st_mode))
+    fillable = Fillable(text, f"the template {source.name}")
+    return Template(source, fillable, encoding, stat.S_IMODE(source.stat().st_mode))
 
 
 def _copy(source: Path, target: Path) -> None:

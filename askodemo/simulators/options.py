@@ -1,5 +1,6 @@
 """The options of a command, checked before anything runs."""
 
+import itertools
 import math
 import os
 import re
@@ -11,6 +12,9 @@ from pathlib import Path
 from askodemo import checks
 from askodemo.errors import InvalidInput, WrongType
 from askodemo.simulators.input_files import PARAMS, Inputs, absolute, path_text
+from askodemo.simulators.outputs import Recipe
+from askodemo.simulators.reductions import TAKES
+from askodemo.simulators.shell_advice import advice
 
 
 def seconds_or_none(value: object, what: str) -> float | None:
@@ -27,15 +31,45 @@ def _text(value: object, what: str) -> str:
     return str(value) if is_number else path_text(value, what)
 
 
-def arguments(args: object) -> list[str]:
+def steps(args: object, inputs: Inputs, env: Mapping[str, str]) -> list[list[str]]:
+    """One command or several, each with its program found."""
+    given = args if isinstance(args, str | os.PathLike) else checks.listed(args, "args")
+    if not (isinstance(given, list) and any(isinstance(each, list | tuple) for each in given)):
+        given = [given]
+    found = [_arguments(each, inputs) for each in given]
+    for number, step in enumerate(found):
+        # An earlier step may build the program.
+        built = number > 0 and step[0].startswith("./") and not os.path.exists(step[0])
+        step[0] = step[0] if built else program(step[0], inputs, env)
+    return found
+
+
+def _arguments(args: object, inputs: Inputs) -> list[str]:
     if isinstance(args, str | os.PathLike):
-        raise WrongType(
-            f"args must be a list such as {str(args).split()!r}, not one text: no shell splits it"
-        )
+        raise WrongType(f"a command is not one text, since no shell splits it; {advice(str(args))}")
     arguments = [_text(argument, "each of args") for argument in checks.listed(args, "args")]
     if not arguments:
-        raise InvalidInput("args is empty; give the program, then its arguments")
+        raise InvalidInput("the command is empty; give the program, then its arguments")
+    if (
+        " " in arguments[0]
+        and shutil.which(arguments[0].split()[0])
+        and not os.path.exists(arguments[0])
+    ):
+        raise InvalidInput(f"no shell splits {arguments[0]!r}; {advice(' '.join(arguments))}")
+    for word, following in itertools.pairwise(arguments):
+        is_file = inputs.source_of(Path(following)) or os.path.isfile(following)
+        if (word == "<" and is_file) or (word == "&&" and shutil.which(following)):
+            raise InvalidInput(f"no shell reads the {word} in the command; {advice(arguments)}")
     return arguments
+
+
+def stdin_place(stdin: object, inputs: Inputs, first_step: bool) -> Path:
+    place = _inside(stdin, "stdin", "commands.txt")
+    if first_step and inputs.source_of(place) is None and place != Path(PARAMS):
+        raise InvalidInput(
+            f"stdin {str(place)!r} is not in the folder; list it in templates, or in files"
+        )
+    return place
 
 
 def program(name: str, inputs: Inputs, env: Mapping[str, str]) -> str:
@@ -72,35 +106,96 @@ def environment(env: object) -> dict[str, str]:
     return {name: _text(value, f"env[{name!r}]") for name, value in given.items()}
 
 
-def patterns(by_name: object) -> dict[str, re.Pattern[str]]:
-    compiled = {}
-    for name, given in _named(by_name, "patterns").items():
-        what = f"the pattern for {name!r}"
-        if not isinstance(getattr(given, "pattern", given), str):
-            raise WrongType(f"{what} must be a regular expression, not {reprlib.repr(given)}")
-        try:
-            pattern = given if isinstance(given, re.Pattern) else re.compile(str(given), re.M)
-        except re.error as error:
-            raise InvalidInput(f"{what} is not a regular expression: {error}") from None
-        if pattern.groups != 1:
-            raise InvalidInput(
-                f"{what} has {pattern.groups} groups; it needs one, around the number, "
-                r"as in 'gain is (\S+)'; write others as (?:…)"
-            )
-        compiled[name] = pattern
-    return compiled
+def recipes(patterns: object, read: object, inputs: Inputs) -> dict[str, Recipe]:
+    """How each output that `patterns` or `read` names is found."""
+    found = {
+        name: Recipe(pattern=_pattern(given, name))
+        for name, given in _named(patterns, "patterns").items()
+    }
+    for name, given in _named(read, "read").items():
+        if name in found:
+            raise InvalidInput(f"{name!r} is in both patterns and read; keep one")
+        found[name] = _recipe(given, name, inputs)
+    return found
 
 
-def output_place(output: object, inputs: Inputs) -> Path:
-    place = Path(path_text(output, "output"))
-    if place.is_absolute() or ".." in place.parts or not place.parts:
+def _recipe(given: object, name: str, inputs: Inputs) -> Recipe:
+    what, keys = f"`read` for {name!r}", ("file", "column", "pattern", "take")
+    if not isinstance(given, Mapping):
+        raise WrongType(f"{what} must have keys among {', '.join(keys)}, not {reprlib.repr(given)}")
+    for key in given.keys() - keys:
         raise InvalidInput(
-            f"output must be a file inside the attempt's own folder, such as 'result.txt', "
-            f"not {str(output)!r}"
+            f"{what} has the key {key!r}{checks.suggestion(key, keys)}; it takes {', '.join(keys)}"
         )
+    column, take = given.get("column"), given.get("take", "last")
+    checks.one_of(take, f"take in {what}", TAKES)
+    if column is not None and "pattern" in given:
+        raise InvalidInput(f"{what} has both a column and a pattern; keep one")
+    if column is not None and not (isinstance(column, str) and column.strip()):
+        column = checks.whole(column, f"column in {what}, if it is no heading,", at_least=1)
+    if column is None and "pattern" not in given and take != "last":
+        column = name
+    return Recipe(
+        _output_place(given["file"], f"file in {what}", inputs) if "file" in given else None,
+        column,
+        _pattern(given["pattern"], name) if "pattern" in given else None,
+        take,
+    )
+
+
+def _pattern(given: object, name: str) -> re.Pattern[str]:
+    what = f"the pattern for {name!r}"
+    if isinstance(given, Mapping):
+        raise WrongType(f"{what} must be a regular expression; put a table of keys under `read`")
+    pattern = _compiled(given, what)
+    if pattern.groups != 1:
+        raise InvalidInput(
+            f"{what} has {pattern.groups} groups; it needs one, around the number, "
+            r"as in 'gain is (\S+)'; write others as (?:…)"
+        )
+    return pattern
+
+
+def _compiled(given: object, what: str) -> re.Pattern[str]:
+    if not isinstance(getattr(given, "pattern", given), str):
+        raise WrongType(f"{what} must be a regular expression, not {reprlib.repr(given)}")
+    try:
+        return given if isinstance(given, re.Pattern) else re.compile(str(given), re.M)
+    except re.error as error:
+        raise InvalidInput(f"{what} is not a regular expression: {error}") from None
+
+
+def fail_if(given: object) -> tuple[re.Pattern[str], ...]:
+    listed = [given] if isinstance(given, str | re.Pattern) else checks.listed(given, "fail_if")
+    patterns = tuple(_compiled(each, f"{each!r} in fail_if") for each in listed)
+    for pattern in patterns:
+        if pattern.search(""):
+            raise InvalidInput(f"{pattern.pattern!r} in fail_if matches any text; narrow it")
+    return patterns
+
+
+def output_places(output: object, inputs: Inputs) -> tuple[str, ...]:
+    if output is None:
+        return ()
+    listed = [output] if isinstance(output, str | os.PathLike) else checks.listed(output, "output")
+    return tuple(dict.fromkeys(_output_place(each, "output", inputs) for each in listed))
+
+
+def _output_place(output: object, what: str, inputs: Inputs) -> str:
+    place = _inside(output, what, "result.txt")
     if place in inputs.templates or place in inputs.files or place == Path(PARAMS):
         raise InvalidInput(
-            f"output {str(place)!r} is also an input; name a file the program writes"
+            f"{what} {str(place)!r} is also an input; name a file the program writes"
+        )
+    return place.as_posix()
+
+
+def _inside(given: object, what: str, example: str) -> Path:
+    place = Path(path_text(given, what))
+    if place.anchor or ".." in place.parts or not place.parts:
+        raise InvalidInput(
+            f"{what} must be a file inside the attempt's own folder, such as {example!r}, "
+            f"not {str(given)!r}"
         )
     return place
 

@@ -1,223 +1,176 @@
-"""Named results in a simulator's output: JSON objects, `name = value` lines, or patterns."""
+"""The outputs of one evaluation, from the files that it left in its folder."""
 
-import json
 import re
-import reprlib
-from collections import deque
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 
-from askodemo.simulators import text_files
-from askodemo.simulators.quantities import UNIT, Unreadable, read_number
+import attrs
 
+from askodemo.simulators import patterns
+from askodemo.simulators.input_files import STDOUT
+from askodemo.simulators.named_results import decide, mentions_in, names_in, read_names
+from askodemo.simulators.quantities import Unreadable
+from askodemo.simulators.reductions import Reading, read_column
+from askodemo.simulators.text_files import Line, TextFile
+from askodemo.space.problem import RESERVED_NAMES
+
+MOST_EXTRAS = 100
+EXTRAS_BYTES = 2**20
+LONGEST_EXTRA = 80
 # Chatter can hold any number of names; a problem has fewer than these.
 MOST_NAMES = 10_000
-LONGEST_PATTERN_MATCH = 2**16
-END_BYTES = 2**18
-_NEARBY = 200
-
-_AFTER_NAME = (
-    r"""["']?(?:[ \t]*[(\[](?P<unit>[^()\[\]\n]{1,20})[)\]])?[ \t.]*+(?:=>|:=|=(?!=)|:(?!:))"""
-)
-_ANY_NAME = re.compile(rf"(?<![\w.])(?P<name>[^\W\d]\w*+(?:[.-]\w++)*+){_AFTER_NAME}")
-# What may stand before a name. After any other word, as in `target gain = 20`, it is another name.
-_BEFORE_NAME = re.compile(
-    r"""(?: ^[\s*>+=•-]* | [,;|{>\]:]\s* | [\d)%]\s+ | \s[-*]\s+ | \d[ ]?\S+(?:\t|[ ][ ])\s*
-          | \b(?:INFO|DEBUG|RESULTS?|OUTPUT)\s+ )["']?$""",
-    re.VERBOSE,
-)
-_AFTER_UNIT = re.compile(rf"\d ?(?:{UNIT.pattern}) $")
-_COMMENT = re.compile(r"\s*(?:[#;!%]|//)")
-_OBJECT_START = re.compile(r'\{\s*(?:"|\Z)')
-_NUMBER_BEGUN = re.compile(r"(?:\d\.?|(?<![\w-])-|\d[eEdD][+-]?)\Z")
-_OUTSIDE_JSON = re.compile(r"\n(?=[ \t]*(?!true|false|null|NaN|Infinity)[^\W\d])|}\n(?={)")
-_CUT_NUMBER = re.compile(r"[eEdD][+-]?\d|\.?\d")
 
 
-def read_outputs(
-    path: Path, names: Collection[str] | None, patterns: Mapping[str, re.Pattern[str]]
-) -> dict[str, object]:
-    """The last value of each name, in bounded memory.
+@attrs.frozen
+class Recipe:
+    """Where an output is, if not in a line with its name in any of the output files."""
 
-    Each is a float or `Unreadable`; absent names are left out. The other members of a JSON object
-    that holds one of the names come along as they are. Without `names`, every name is read.
+    file: str | None = None
+    column: str | int | None = None
+    pattern: re.Pattern[str] | None = None
+    take: str = "last"
+
+
+@attrs.frozen
+class OutputReader:
+    """Reads outputs by name.
+
+    Attributes:
+        files: The files that hold them. `STDOUT` stands for the standard output of every step.
+        stdouts: Each step's standard output, in order.
+        recipes: For outputs that are not found by their name alone.
     """
-    plain = None if names is None else [name for name in names if name not in patterns]
-    found = {} if plain == [] else _plain_outputs(path, plain)
-    found = {name: value for name, value in found.items() if name not in patterns}
-    return found | (_captures(text_files.blocks(path), patterns) if patterns else {})
+
+    files: tuple[str, ...]
+    stdouts: tuple[str, ...]
+    recipes: Mapping[str, Recipe]
+
+    @property
+    def written(self) -> list[str]:
+        """The files that the programs must write."""
+        named = [*self.files, *(recipe.file for recipe in self.recipes.values() if recipe.file)]
+        return [name for name in dict.fromkeys(named) if name != STDOUT]
+
+    def read(self, folder: Path, names: Collection[str], whole: bool = False) -> dict[str, Reading]:
+        """The names that were found. With `whole`, every line's number is known."""
+        found: dict[str, list[Reading]] = {name: [] for name in names}
+        for place in dict.fromkeys([*self.files, *self.written, STDOUT]):
+            plain = [
+                name
+                for name in names
+                if place in self.places_of(name) and self._is_found_by_name(name)
+            ]
+            if plain:
+                for name, reading in read_names(self._at(folder, place), plain, whole).items():
+                    found[name].append(reading)
+        for name in names:
+            if not self._is_found_by_name(name):
+                found[name] = list(filter(None, self._by_recipe(folder, name)))
+        return {name: _agreed(readings) for name, readings in found.items() if readings}
+
+    def places_of(self, name: str) -> tuple[str, ...]:
+        file = self.recipes.get(name, Recipe()).file
+        return (file,) if file else self.files
+
+    def near_miss(self, folder: Path, name: str) -> tuple[str, ...]:
+        """Advice for a name that was not found, if the files or the logs have it."""
+        if not self._is_found_by_name(name):
+            return ()
+        for place in dict.fromkeys([*self.places_of(name), STDOUT]):
+            files = self._at(folder, place)
+            found = patterns.propose(name, (each for file in files for each in file.passages()))
+            if found and place in self.places_of(name):
+                return str(found[0]), found[1]
+            if found:
+                return str(found[0]), f'to read the standard output too, add "{STDOUT}" to `output`'
+        return ()
+
+    def everything(self, folder: Path) -> dict[str, object]:
+        """Every name that has a value or a recipe, for a caller who names none."""
+        names = dict.fromkeys(self.recipes)
+        for place in self.files:
+            for file in self._at(folder, place):
+                for passage in file.passages():
+                    names = dict.fromkeys([*self.recipes, *names_in(passage), *names][:MOST_NAMES])
+        readings = self.read(folder, names)
+        return {name: _as_printed(readings[name]) for name in reversed(names) if name in readings}
+
+    def extras(
+        self, folder: Path, readings: Mapping[str, Reading], taken: Collection[str]
+    ) -> dict[str, object]:
+        """What else was printed by name, without names that the study has a use for."""
+        members: dict[str, object] = {}
+        for reading in readings.values():
+            members |= (reading.mention and reading.mention.members) or {}
+        spelled = {each.mention.spelling for each in readings.values() if each.mention}
+        members = {key: members[key] for key in members if key not in {*spelled, *readings}}
+        skipped = {name.casefold() for name in (*RESERVED_NAMES, *taken, *readings, *members)}
+        extras: dict[str, object] = {}
+        for place in dict.fromkeys([*self.files, *self.written, STDOUT]):
+            # Beside output files, the `name: value` lines of a log are mostly the solver's chatter.
+            signs = "=:" if place in self.files or place != STDOUT else "="
+            for file in reversed(self._at(folder, place)):
+                for name, value in _printed(file, signs, skipped, MOST_EXTRAS - len(extras)):
+                    extras[name] = value
+                    skipped.add(name.casefold())
+        return dict(reversed(extras.items())) | members
+
+    def _is_found_by_name(self, name: str) -> bool:
+        recipe = self.recipes.get(name, Recipe())
+        return recipe.pattern is None and recipe.column is None
+
+    def _by_recipe(self, folder: Path, name: str) -> Iterator[Reading | None]:
+        recipe = self.recipes[name]
+        groups = [self._at(folder, place) for place in self.places_of(name)]
+        if recipe.take != "last":
+            groups = [[file for group in groups for file in group]]
+        for files in groups:
+            if recipe.pattern is not None:
+                yield patterns.read_pattern(files, recipe.pattern, recipe.take)
+            elif recipe.column is not None:
+                yield read_column(files, recipe.column, recipe.take)
+
+    def _at(self, folder: Path, place: str) -> list[TextFile]:
+        return [TextFile(folder, name) for name in (self.stdouts if place == STDOUT else [place])]
 
 
-def _plain_outputs(path: Path, names: list[str] | None) -> dict[str, object]:
-    # The last value wins, so the end of a long log usually settles it.
-    if names and path.stat().st_size > 2 * END_BYTES:
-        end = "".join(text_files.blocks(path, last_bytes=END_BYTES))
-        start = _OUTSIDE_JSON.search(end)
-        found = _scan([end[start.end() :]] if start else [], names, {})
-        if all(name in found for name in names):
-            return found
-    passed_over: dict[str, object] = {}
-    found = _scan(text_files.blocks(path), names, passed_over)
-    for name in names or ():
-        # Some programs change the case. The exact spelling wins, since p and P may both be there.
-        spellings = [other for other in found if other.lower() == name.lower()]
-        if spellings and name not in spellings:
-            found[name] = found[spellings[-1]]
-        for other in set(spellings) - {name}:
-            del found[other]
-    return passed_over | found
+def first_match(files: Sequence[TextFile], pattern: re.Pattern[str]) -> Line | None:
+    for passage, match in patterns.matches(files, pattern):
+        return passage.line_at(match.end() - len(match[0].lstrip()))
+    return None
 
 
-def _scan(
-    blocks: Iterable[str], names: list[str] | None, passed_over: dict[str, object]
-) -> dict[str, object]:
-    """Values by name as it is spelled, the latest last."""
-    found: dict[str, object] = {}
-    for piece in _pieces(blocks):
-        if isinstance(piece, str):
-            values = _assignments(piece, names, passed_over)
-        else:
-            values = _members(piece, names)
-        for name, value in values:
-            if len(found) < MOST_NAMES or name in found or name in (names or ()):
-                found.pop(name, None)
-                found[name] = value
-    return found
+def _agreed(readings: list[Reading]) -> Reading:
+    """Files have no order in time, so none of them is the last word."""
+    meant = [each for each in readings if each.mention or isinstance(each.value, float)]
+    if len({repr(each.value) for each in meant}) <= 1:
+        return (meant or readings)[0]
+    lines = (*(str(each.line) for each in meant), "name the right one as its `file` in `read`")
+    return Reading(Unreadable("two files give it different values", lines), meant[0].line)
 
 
-def _pieces(blocks: Iterable[str]) -> Iterator[str | dict[str, object]]:
-    """The JSON objects, and the text between them."""
-    decoder = json.JSONDecoder(strict=False)
-    unfinished = ""
-    for block in blocks:
-        text, unfinished, done, position = unfinished + block, "", 0, 0
-        while opening := _OBJECT_START.search(text, position):
-            start = opening.start()
-            members, position = _object_at(decoder, text, start)
-            if members is not None:
-                yield text[done:start]
-                yield members
-                done = position
-            elif position == len(text) and position - start < text_files.LONGEST_LINE:
-                text, unfinished = text[:start], text[start:]
-        yield text[done:]
-    yield unfinished
+def _as_printed(reading: Reading) -> object:
+    mention = reading.mention
+    if mention and mention.members and mention.spelling in mention.members:
+        return mention.members[mention.spelling]
+    return reading.value
 
 
-def _object_at(
-    decoder: json.JSONDecoder, text: str, start: int
-) -> tuple[dict[str, object] | None, int]:
-    """The object and its end, or None and the place where it stops being JSON."""
-    # A decoding error counts the lines before it, so it must not see the whole block each time.
-    size = 1024
-    while True:
-        part = text[start : start + size]
-        try:
-            members, end = decoder.raw_decode(part)
-        except json.JSONDecodeError as error:
-            cut_off = error.pos > len(part) - 10 or error.msg.startswith("Unterminated")
-            if not cut_off or len(part) < size:
-                return None, start + max(error.pos, 1)
-            size *= 8
-        except (RecursionError, ValueError):
-            return None, start + len(part)
-        else:
-            return members, start + end
-
-
-def _members(members: dict[str, object], names: list[str] | None) -> Iterator[tuple[str, object]]:
-    members = {key.strip(): value for key, value in members.items()}
-    wanted = {name.lower() for name in names or ()}
-    if names is not None and wanted.isdisjoint(map(str.lower, members)):
-        return
-    for key, value in members.items():
-        if key.lower() not in wanted:
-            yield key, value
-        elif isinstance(value, str):
-            yield key, read_number(value)
-        elif isinstance(value, dict | None):
-            yield key, Unreadable(f"{reprlib.repr(value) if value else 'null'} is not a number")
-        else:
-            yield key, float(value) if isinstance(value, bool) else read_number(json.dumps(value))
-
-
-def _assignments(
-    text: str, names: list[str] | None, passed_over: dict[str, object]
+def _printed(
+    file: TextFile, signs: str, skipped: Collection[str], most: int
 ) -> Iterator[tuple[str, object]]:
-    """Names as they are spelled, with their values. Near misses go into `passed_over`."""
-    if "=" not in text and ":" not in text:
-        return
-    if names is None:
-        latest: dict[str, object] = {}
-        for hit in reversed(list(_ANY_NAME.finditer(text))):
-            if hit["name"] not in latest and _stands_alone(hit):
-                latest[hit["name"]] = _value_after(hit)
-        yield from reversed(latest.items())
-        return
-    # A search for lower-case text is many times faster than one that ignores case.
-    lowered = text.replace("İ", "I").lower()
-    for name in names:
-        key = name.replace("İ", "I").lower()
-        if key not in lowered:
+    """Names and values near the file's end, latest first."""
+    passages = list(file.passages(EXTRAS_BYTES)) if most else []
+    names = dict.fromkeys(name for each in reversed(passages) for name in names_in(each, signs))
+    # Some of the names will turn out to have no value.
+    wanted = [name for name in names if name.casefold() not in skipped and name[0] != "_"]
+    for name, mentions in mentions_in(passages, wanted[: 3 * most]).items():
+        if not most or not mentions or name.casefold() in skipped:
             continue
-        pattern = re.compile(re.escape(key) + _AFTER_NAME)
-        seen: dict[str, object] = {}
-        for hit in reversed(list(pattern.finditer(lowered))):
-            spelling = text[hit.start() : hit.start() + len(key)]
-            if spelling in seen:
-                continue
-            match = re.compile(re.escape(spelling) + _AFTER_NAME).match(text, hit.start())
-            if match and _stands_alone(match):
-                seen[spelling] = _value_after(match)
-                if spelling == name:
-                    break
-            elif match and name not in passed_over and not _before(match)[-1:].isalnum():
-                line = (_before(match) + match[0]).strip()
-                passed_over[name] = Unreadable(
-                    f"it is only there as {line!r}, which may mean something else; "
-                    "print it on a line of its own, or give a pattern for it"
-                )
-        yield from reversed(seen.items())
-
-
-def _before(match: re.Match[str]) -> str:
-    return match.string[max(0, match.start() - _NEARBY) : match.start()].rpartition("\n")[2]
-
-
-def _stands_alone(match: re.Match[str]) -> bool:
-    before = _before(match)
-    if _COMMENT.match(before) or not (
-        match["unit"] in (None, "-") or UNIT.fullmatch(match["unit"])
-    ):
-        return False
-    return bool(_BEFORE_NAME.search(before) or _AFTER_UNIT.search(before))
-
-
-def _value_after(match: re.Match[str]) -> float | Unreadable:
-    return read_number(match.string[match.end() : match.end() + 5 * _NEARBY].partition("\n")[0])
-
-
-def _captures(blocks: Iterable[str], patterns: Mapping[str, re.Pattern[str]]) -> dict[str, object]:
-    found: dict[str, object] = {}
-    overlap = ""
-    for block in blocks:
-        text = overlap + block
-        for name, pattern in patterns.items():
-            for match in deque(pattern.finditer(text), maxlen=1):
-                if match.end() >= len(overlap):
-                    found[name] = _captured(match)
-        overlap = ("\n" + text)[-LONGEST_PATTERN_MATCH:].partition("\n")[2]
-    return found
-
-
-def _captured(match: re.Match[str]) -> float | Unreadable:
-    text, (start, end) = match.string, match.span(1)
-    captured = match[1] or ""
-    after = text[end : end + 20].partition("\n")[0] if end == match.end() else ""
-    if captured.lstrip("+-").isdigit() and re.match(r",\d", after):
-        return read_number(captured + after)
-    starts_late = captured[:1].isdigit() and _NUMBER_BEGUN.search(text, max(0, start - 3), start)
-    if starts_late or (captured[-1:].isdigit() and _CUT_NUMBER.match(after)):
-        around = (text[max(0, start - 20) : start].rpartition("\n")[2] + captured + after).strip()
-        return Unreadable(f"its pattern takes only {captured!r} of {around!r}; capture (\\S+)")
-    return read_number(captured)
+        reading = decide(name, mentions, [file])
+        value, text = _as_printed(reading), reading.mention and reading.mention.text
+        if isinstance(value, Unreadable) and text and len(text) <= LONGEST_EXTRA:
+            value = text
+        if not isinstance(value, Unreadable | dict | list | None):
+            most -= 1
+            yield name, value

@@ -4,6 +4,8 @@ import re
 
 import attrs
 
+from askodemo.formats.numerals import Numeral, scan
+
 _SYMBOLS = (
     "m g s h A K mol cd Hz N Pa J W Wh V VA C F S Ω Ω ohm Ohm ohms Ohms Wb T H L l t eV bar rad "
     "Nm Ah dB dBm dBc dBi dBV deg ° °C °F degC % ppm rpm sec psi ksi lb lbf lbs ft inch USD EUR $ €"
@@ -13,40 +15,61 @@ _SIMPLE_UNIT = (
 )
 # Only where a word could be something else, as in `12dB` or `gain (dB)`, must it be a known unit.
 UNIT = re.compile(rf"(?:1/)?{_SIMPLE_UNIT}(?:[/*·.]{_SIMPLE_UNIT})*")
-
-_NUMBER = re.compile(
-    r"""(?P<open>(?:(?:np\.float\d+|array|tensor)\(|["'\[])*)\s*[$€£]?
-    (?: (?P<digits>[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+))
-        (?: [eEdDqQ](?P<exponent>[+-]?[0-9]+)
-          | (?<=[0-9]{4})(?P<bare>[+-][1-3][0-9][0-9])\b )?  # Fortran drops the E before 3 digits
-      | (?P<special>[+-]?(?i:nan|infinity|inf))\b )""",
-    re.VERBOSE,
+# Times, lengths, weights and angles: the quantities that people write in several units at once.
+_MIXED_UNITS = (
+    r"y|yrs?|years?|months?|weeks?|d|days?|h|hrs?|hours?|m|mins?|minutes?|m?s|secs?|\w*seconds?",
+    r"[kcm]?m|\w*met(?:er|re)s?|mi|miles?|yd|yards?|ft|foot|feet|in|inch|inches",
+    r"t|tons?|tonnes?|[km]?g|\w*grams?|st|stone|lbs?|pounds?|oz|ounces?",
+    r"°|deg|degrees?|['′\"″]|min|minutes?|arcmin|arcsec",
 )
+UNIT_IN_WORDS = re.compile(rf"{'|'.join(_MIXED_UNITS)}|\w*(?:watt|volt|newton|pascal|joule)s?")
+_COMPOUND = re.compile(
+    "|".join(
+        rf"\s*(?:{units})\.?\s*(?:,|-|and)?\s*\d[\d.]*\s*(?:(?:{units})(?![\w/^])|:\d)"
+        for units in _MIXED_UNITS
+    ),
+    re.IGNORECASE,
+)
+# In any language, a whole number of one unit that is followed by another number.
+_WHOLE_THEN_MORE = re.compile(
+    r"\s?(?!(?:at|after|in|for|on|with|from|over|using|by)\b)(?:[^\W\d]+\.?|°) ?\d"
+)
+_WRAPPER = re.compile(r"""(?:\[1\]\s+|num\s+)?(?:(?:np\.\w+|array|tensor)\(|["'\[])*\s*[$€£]?""")
 _WORD = re.compile(r"[^\s,;|)\]}\"']*")
 _SCALE = re.compile(r"[fpnuµμmkKMGT](?!\S)|\s+[fpnuµμkMG]$|\s*(?i:meg|thousand|[mb]illion)\b")
 _GOES_ON = re.compile(
     r"""[\s,;'’_]*(?!1/[^\W\d])[+-]?\.?\d   # 1 234, or a list
+      | ["']\s*,?\s*["'][+-]?\.?\d[^"']*["'](?!\s*:)   # a list in quotes
       | \s*(?:[-+*/^:×·x]|\*\*)\s*[ij(]?\.?\d   # 1/2, 12:30, 3 + 4j, 2 x 10^3
-      | \s+[eEdD][+-]?\s*\d+\b | \s+[*/^+]\s+\w""",
+      | (?:\s*[^\W\d]+)?(?:\s+(?:[+*/×x]|to|or)\s|\s*(?:-+>|→|–|\.\.+))\s*[+-]?\.?\d   # 3 m x 4 m
+      | \s+[eEdD][+-]?\s*\d+\b | \s+[*/^+]\s+\w | \s+\*$""",
     re.VERBOSE,
 )
 
 
 @attrs.frozen
 class Unreadable:
+    """Why there is no value. `cause` is one line, and `details` may quote the file."""
+
     cause: str
+    details: tuple[str, ...] = ()
 
 
 def read_number(text: str) -> float | Unreadable:
+    numeral = read_numeral(text)
+    return numeral.value if isinstance(numeral, Numeral) else numeral
+
+
+def read_numeral(text: str) -> Numeral | Unreadable:
     """The number that the text starts with. A unit or a remark may follow, and changes nothing."""
     text = text.strip()
     shown = repr(text if len(text) <= 60 else text[:60] + "…")
-    match = _NUMBER.match(text)
-    if not match or (match["bare"] and "." not in match["digits"]):
+    found = scan(_WRAPPER.sub("", text, count=1))
+    if not found:
         return Unreadable(f"{shown} is not a number" if text else "it has no value")
-    if match["special"]:
-        return float(match["special"])
-    rest = text[match.end() :]
+    numeral, rest = found
+    if not rest or not numeral.text[-1].isdigit():
+        return numeral
     if re.match(r",\d", rest):
         return Unreadable(
             f"{shown} is ambiguous: the comma may mark decimals, thousands or a list; "
@@ -59,4 +82,7 @@ def read_number(text: str) -> float | Unreadable:
         return Unreadable(f"{shown} is ambiguous: more follows the first number; print only one")
     if attached and not UNIT.fullmatch(attached) and not attached.startswith(("(", "[", "±")):
         return Unreadable(f"{shown} is not a plain number; put a space before a unit")
-    return float(f"{match['digits']}e{match['exponent'] or match['bare'] or 0}")
+    whole = numeral.text.lstrip("+-").isdigit()
+    if _COMPOUND.match(rest) or (whole and _WHOLE_THEN_MORE.match(rest)):
+        return Unreadable(f"{shown} has more than one number; print it in a single unit")
+    return numeral

@@ -106,7 +106,7 @@ def test_an_unknown_placeholder_is_an_error_before_anything_runs(where):
         (["no-such-simulator"], {}, "not found on the PATH"),
         (["./no-such-simulator"], {}, "not found at"),
         (["./deck"], {}, "not executable"),
-        ("echo -n hello", {}, r"a list such as \['echo', '-n', 'hello'\]"),
+        ("echo -n hello", {}, r'a list such as \["echo", "-n", "hello"\]'),
         ([], {}, "empty"),
         (["echo", None], {}, "text or a path"),
         (["echo"], {"templates": "deck"}, "must be a list"),

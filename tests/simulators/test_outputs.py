@@ -7,16 +7,21 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from askodemo.simulators import text_files
-from askodemo.simulators.outputs import read_outputs
+from askodemo.simulators.outputs import OutputReader, Recipe
 from askodemo.simulators.quantities import Unreadable, read_number
 
 
 @pytest.fixture
 def read(tmp_path):
     def read(content, names=("gain",), **patterns):
-        path = tmp_path / "output"
+        path = tmp_path / "stdout.log"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_outputs(path, names, {k: re.compile(v, re.M) for k, v in patterns.items()})
+        recipes = {name: Recipe(pattern=re.compile(each, re.M)) for name, each in patterns.items()}
+        reader = OutputReader(("stdout.log",), ("stdout.log",), recipes)
+        if names is None:
+            return reader.everything(tmp_path)
+        found = reader.read(tmp_path, [*names, *patterns])
+        return {name: reading.value for name, reading in found.items()}
 
     return read
 
@@ -130,7 +135,7 @@ def test_json_that_is_not_one_number_is_refused(read, value):
 
 
 def test_a_near_miss_is_explained(read):
-    assert "'unity gain ='" in read("unity gain = 3")["gain"].cause
+    assert "'unity gain = 3'" in read("unity gain = 3")["gain"].cause
     assert read("regain = 3") == {}
 
 
@@ -160,13 +165,9 @@ def test_binary_chatter_and_odd_names(read):
     assert read(content, list(expected)) == expected
 
 
-def test_json_brings_its_other_members_but_chatter_does_not(read):
-    assert read('time = 3\n{"gain": 1, "mesh": "fine"}') == {"gain": 1, "mesh": "fine"}
-
-
 def test_without_names_everything_is_read(read):
     text = 'a = 1\nb: 2 V\nmax a = 9\n{"c": 3}\nb = 4'
-    assert read(text, None) == {"a": 1, "b": 4, "c": 3}
+    assert read(text, None) == {"a": 1, "b": 4, "c": 3, "max a": 9}
 
 
 def test_patterns_take_the_last_match_and_replace_the_plain_form(read):
@@ -200,7 +201,7 @@ def test_block_boundaries_change_nothing(read, monkeypatch):
     for size in [1, 2, 7, 30, 1000]:
         monkeypatch.setattr(text_files, "BLOCK_CHARACTERS", size)
         found = read(text, ["gain", "power"], mass=r"TOTAL\n(\S+)")
-        assert found == members | {"power": 7, "mass": 5}
+        assert found == {"gain": 12.5, "power": 7, "mass": 5}
 
 
 def test_an_endless_line_is_skipped_in_bounded_memory(read, monkeypatch):
@@ -228,5 +229,5 @@ def test_an_endless_line_is_skipped_in_bounded_memory(read, monkeypatch):
 )
 def test_looking_at_the_end_first_changes_nothing(read, monkeypatch, text):
     for size in range(20, 60):
-        monkeypatch.setattr("askodemo.simulators.outputs.END_BYTES", size)
+        monkeypatch.setattr("askodemo.simulators.named_results.END_BYTES", size)
         assert read(text)["gain"] == 12.5

@@ -1,0 +1,103 @@
+"""The folder of each attempt: making it, and clearing it, even after its run was killed."""
+
+import contextlib
+import itertools
+import json
+import os
+import platform
+import shutil
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import attrs
+import psutil
+
+from askodemo.errors import EvaluationFailed
+from askodemo.study.candidate import Candidate
+
+IN_USE, INTERRUPTED = ".askodemo-running", "INTERRUPTED"
+_TEMPORARY_PREFIX = "askodemo-"
+
+
+@attrs.frozen
+class Folders:
+    """Where folders are made, and which stay: "all", "failed" or "none"."""
+
+    workdir: Path | None
+    keep: str
+
+    def new(self, candidate: Candidate) -> Path:
+        name = f"{candidate.id:06d}-{candidate.attempt}"
+        try:
+            if self.workdir is None:
+                return Path(tempfile.mkdtemp(prefix=f"{_TEMPORARY_PREFIX}{name}-"))
+            self.workdir.mkdir(parents=True, exist_ok=True)
+            # Another study may share the workdir, and Dask repeats a task whose worker died.
+            folder, numbers = self.workdir / name, itertools.count(2)
+            while True:
+                try:
+                    folder.mkdir()
+                    return folder
+                except FileExistsError:
+                    folder = self.workdir / f"{name}.{next(numbers)}"
+        except OSError as error:
+            raise EvaluationFailed(f"no folder could be made to run in: {error}") from error
+
+    @contextlib.contextmanager
+    def in_use(self, folder: Path) -> Iterator[None]:
+        """Marks the folder as this process's. Afterwards it is removed, unless it is to stay."""
+        process = psutil.Process()
+        owner = [platform.node(), process.pid, process.create_time(), self.keep]
+        keep = self.keep == "all"
+        with contextlib.suppress(OSError):  # writing the inputs will fail too, and say why
+            (folder / IN_USE).write_text(json.dumps(owner), encoding="utf-8")
+        try:
+            yield
+        except EvaluationFailed as error:
+            keep = self.keep != "none"
+            if keep:
+                raise EvaluationFailed(f"{error}\nfolder: {folder}") from None
+            raise
+        except BaseException:
+            _mark_interrupted(folder)
+            raise
+        finally:
+            with contextlib.suppress(OSError):
+                if keep:
+                    (folder / IN_USE).unlink()
+                else:
+                    shutil.rmtree(folder, ignore_errors=True)
+
+    def clear_leftovers(self) -> int:
+        """Removes or marks the folders of processes that died on this machine, and counts them."""
+        parent = self.workdir or Path(tempfile.gettempdir())
+        prefix = "" if self.workdir else _TEMPORARY_PREFIX
+        count = 0
+        for marker in list(parent.glob(f"{prefix}[0-9]*-[0-9]*/{IN_USE}")):
+            with contextlib.suppress(OSError, ValueError, TypeError, psutil.AccessDenied):
+                machine, pid, started, keep = json.loads(marker.read_bytes())
+                ours = not hasattr(os, "getuid") or marker.stat().st_uid == os.getuid()
+                if not ours or machine != platform.node() or _is_alive(pid, started):
+                    continue
+                if keep == "all":
+                    _mark_interrupted(marker.parent)
+                    marker.unlink()
+                else:
+                    shutil.rmtree(marker.parent)
+                count += 1
+        return count
+
+
+def _mark_interrupted(folder: Path) -> None:
+    with contextlib.suppress(OSError):
+        (folder / INTERRUPTED).write_text("The run ended before this evaluation did.\n", "utf-8")
+
+
+def _is_alive(pid: int, started: float) -> bool:
+    try:
+        process = psutil.Process(pid)
+        # The time of a process's start moves when the clock is set, so it is only a rough check.
+        return process.status() != psutil.STATUS_ZOMBIE and process.create_time() < started + 3600
+    except psutil.NoSuchProcess:
+        return False
