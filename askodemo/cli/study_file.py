@@ -13,13 +13,17 @@ import askodemo as ao
 from askodemo import checks
 from askodemo.cli.toml_text import read_toml
 from askodemo.errors import InvalidInput, StorageError, StudyInUse
+from askodemo.simulators.shell_advice import advice
 from askodemo.space.constraints import Constraint
 from askodemo.space.per_objective import as_setting, as_vector
 from askodemo.space.variables import Variable
 
 SETTINGS = "budget", "seed", "storage", "rules", "noise"
 TABLES = "variables", "objectives", "constraints", "derived", "units", "algorithm", "simulator"
-COMMAND_KEYS = "templates", "files", "output", "patterns", "timeout", "env", "workdir", "keep"
+COMMAND_KEYS = (
+    *("templates", "files", "stdin", "output", "patterns", "read", "fail_if"),
+    *("timeout", "env", "workdir", "keep"),
+)
 SIMULATOR_KEYS = "command", *COMMAND_KEYS, "workers", "retries", "failure_streak"
 RECIPES = {
     recipe.__name__.replace("_", "-"): recipe
@@ -33,6 +37,8 @@ _SYNONYMS = {
     "min": ("at_least",),
     "max": ("at_most",),
     "args": ("command",),
+    "steps": ("command",),
+    "columns": ("read",),
     "values": ("levels",),
     "if": ("when",),
     "formulas": ("derived",),
@@ -44,7 +50,7 @@ _SYNONYMS = {
 class Simulator:
     """The `[simulator]` table. Its program and files are looked for only when it is to run."""
 
-    args: list[str]
+    args: list[Any]
     options: dict[str, Any]
     workers: int | None
     retries: int
@@ -103,8 +109,9 @@ class Study:
             text = os.path.expanduser(str(name).replace("\0", ""))
             return Path(os.path.realpath(self.path.parent / text))
 
+        steps = [each if isinstance(each, list) else [each] for each in self.simulator.args]
         target = path.resolve()
-        return target in map(place, self.simulator.args) or any(
+        return any(target in map(place, step) for step in steps) or any(
             target.is_relative_to(place(name)) for name in copied
         )
 
@@ -234,10 +241,8 @@ def _simulator(given: dict[str, Any]) -> Simulator:
         _check_keys(given, SIMULATOR_KEYS)
         args = given.get("command")
         if not isinstance(args, list) or not args:
-            example = args.split() if isinstance(args, str) and args else ["program", "argument"]
-            raise InvalidInput(
-                f"command must be a list such as {example}, since no shell splits it"
-            )
+            fix = advice(args if isinstance(args, str) else "")
+            raise InvalidInput(f"command must be a list, since no shell splits it; {fix}")
         options = {key: given[key] for key in COMMAND_KEYS if key in given}
         if "keep" in options:
             options["keep"] = _keyword(options["keep"])
