@@ -14,8 +14,9 @@ logger.addHandler(logging.NullHandler())
 
 SECONDS_BETWEEN_DRAWS = 0.25
 SECONDS_BETWEEN_LINES = 10.0
-# Counting reads the whole history, so a large study does it less often.
-SHARE_OF_TIME = 0.02
+# Counting reads the whole history, so a large study does it less often. Timing a count instead
+# would let one slow import, or a busy machine, freeze the bar.
+SECONDS_FOR_EACH_ROW = 2e-5
 
 
 def someone_watches() -> bool:
@@ -64,7 +65,7 @@ class Progress:
         elif changed:
             logger.info("%s", line)
         pause = SECONDS_BETWEEN_LINES if self._bar is None else SECONDS_BETWEEN_DRAWS
-        self._due = now + max(pause, (time.monotonic() - now) / SHARE_OF_TIME)
+        self._due = now + max(pause, len(history) * SECONDS_FOR_EACH_ROW)
 
     def say(self, message: str) -> None:
         if self._bar is None:

@@ -104,7 +104,7 @@ def test_every_option_of_command_has_its_key():
         ("{ levels = [12, 16, 20] }", "[12, 16]", "variable 'pipe': write it as { min"),
         ("{ at_most = 2 }", "2", "constraint 'power': write it as { at_least"),
         ('"max"', '"up"', "objective 'gain' must be one of 'min', 'max'"),
-        ('["ngspice", "-b", "amplifier.cir"]', '"sim -b"', "a list such as ['sim', '-b']"),
+        ('["ngspice", "-b", "amplifier.cir"]', '"sim -b"', 'a list such as ["sim", "-b"]'),
         ("seed = 1", "storage = 1", "storage must be a name"),
         ('"max"', "max", 'line 11, column 8)\n  gain = max\n  text needs "quotes"'),
         ('"max"', "“max”", "use straight quotes"),

@@ -2,6 +2,7 @@ import io
 import logging
 import os
 import re
+from types import SimpleNamespace
 
 import pytest
 
@@ -73,3 +74,22 @@ def test_otherwise_there_are_log_lines(threads, caplog):
     assert caplog.messages[-1] == "49 done, 0 running, 1 failed, front 49"
     assert any(line.startswith("candidate 1 failed: ZeroDivision") for line in caplog.messages)
     assert len(caplog.messages) < 10
+
+
+def test_one_slow_count_does_not_freeze_the_bar(monkeypatch, capsys):
+    clock = SimpleNamespace(now=0.0)
+    monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=lambda: clock.now))
+    optimizer = ao.Optimizer(ao.Problem({"x": ao.Real(0, 1)}, {"f": "min"}), budget=30)
+    history = optimizer.history
+
+    def slow_history():
+        clock.now += 2
+        return history()
+
+    shown = progress.Progress(SimpleNamespace(history=slow_history, budget=30), bar=True)
+    shown.update(running=1)
+    for candidate in optimizer.ask(20):
+        optimizer.tell(candidate, [1.0])
+    shown.update(running=1)
+    assert "20 done" in capsys.readouterr().err
+    shown.close()
