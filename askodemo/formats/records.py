@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import attrs
+import numpy as np
 
 from askodemo.errors import InvalidInput
 from askodemo.formats import false_rows, status_words
@@ -19,15 +20,15 @@ from askodemo.formats.numerals import Numeral, means_no_value, readings
 from askodemo.formats.sheet import Sheet, read_sheet
 from askodemo.formats.variable_cells import could_show, label_in, number_in
 from askodemo.formats.workbook import is_workbook, read_workbook
-from askodemo.space.problem import Problem
-from askodemo.space.variables import Choice, Label, Real, Variable
+from askodemo.space.problem import Problem, inactive_at
+from askodemo.space.variables import Choice, Label, Real, Variable, label_text
 
 _OPTUNA_PREFIXES = "params_", "values_", "value_", "user_attrs_"
 _STATUS_HEADINGS = "state", "trial_status", "run_status", "run status", "job_status", "job status"
 
 
 def headings_for(problem: Problem) -> Headings:
-    names = [*problem.variables, *problem.outputs]
+    names = [*problem.variables, *problem.quantities]
     aliases = {prefix + name: name for prefix in _OPTUNA_PREFIXES for name in names}
     aliases |= _unnamed_objectives(problem) | dict.fromkeys(_STATUS_HEADINGS, "status")
     return Headings(["id", *names, "status", "reason", "origin", "feasible", "seconds"], aliases)
@@ -65,7 +66,15 @@ class Records:
         self.is_export = {"status", "origin", *problem.variables} <= sheet.columns.keys()
         self._keeps_others = keep_others or self.is_export
         self.ignored_columns = () if self._keeps_others else tuple(sheet.others)
-        sheet.require(problem.outputs, "each objective and constraint needs one")
+        self._derived = [name for name in problem.derived if name in sheet.columns]
+        if not self.is_export:
+            self.ignored_columns += tuple(self._derived)
+        sheet.require(
+            problem.outputs,
+            "each output needs one"
+            if problem.derived
+            else "each objective and constraint needs one",
+        )
         variables = [key for key, kind in problem.variables.items() if not isinstance(kind, Choice)]
         self._marks = DecimalMarks(sheet, [variables, problem.outputs])
         numeric = [name for name in (*variables, *problem.outputs) if name in sheet.columns]
@@ -82,14 +91,17 @@ class Records:
 
     def point(self, record: Record) -> tuple[dict[str, Label], dict[str, Numeral]]:
         """The point of a row of earlier work, and how its real variables are written."""
+        definitions = self.problem.definitions
         self.sheet.require(
-            self.problem.variables,
+            [name for name in self.problem.variables if name not in definitions.conditions],
             f"line {self.sheet.lines[record.row]} has no id, so it needs every variable",
         )
         params: dict[str, Label] = {}
         written: dict[str, Numeral] = {}
         for name, variable in self.problem.variables.items():
             cell = self.cell(record.row, name)
+            if name in definitions.conditions and _is_blank(cell, variable):
+                continue
             try:
                 if isinstance(variable, Choice):
                     params[name] = label_in(cell, variable)
@@ -100,10 +112,23 @@ class Records:
                 raise self.sheet.error(record.row, name, str(error)) from None
             if isinstance(variable, Real):
                 written[name] = numeral
+        params = definitions.completed(params)
+        for name in definitions.conditions:
+            if name not in params:
+                cause = f"{name!r} is active in this row, so it needs a value"
+                self.sheet.require([name], cause)
+                raise self.sheet.error(record.row, name, cause)
         return params, written
 
     def lacks_point(self, record: Record) -> bool:
         """Whether a variable's cell is empty, as when a run failed before it was chosen."""
+        if self.problem.definitions.conditions:
+            try:
+                self.point(record)
+            except InvalidInput:
+                pass
+            else:
+                return False
         cells = (self.sheet.columns.get(name) for name in self.problem.variables)
         return any(
             column is not None and not column[record.row].strip() and not _takes_none(variable)
@@ -115,6 +140,8 @@ class Records:
         for (name, variable), value in zip(self.problem.variables.items(), x, strict=True):
             cell = self.cell(record.row, name)
             if cell.strip() and not could_show(cell, variable, value):
+                if variable.when and name in inactive_at(self.problem, np.array(x)):
+                    continue
                 return name
         return None
 
@@ -136,11 +163,15 @@ class Records:
             if cell and not output
         ]
         if meaning == "failed":
-            if all(outputs) and self.is_export:
+            # A result also fails if a formula has no value for it.
+            by_formula = self.is_export and not all(
+                readings(self.cell(row, name)) for name in self._derived
+            )
+            if all(outputs) and self.is_export and not by_formula:
                 cause = "the row is marked as failed but has results; clear one or the other"
                 raise self.sheet.error(row, "status", cause)
             # A run that failed cannot have given every output, so these are placeholders.
-            outputs = nothing if all(outputs) else outputs
+            outputs = nothing if all(outputs) and not by_formula else outputs
             causes.insert(0, "marked as failed" if status.lower() == "failed" else status)
         if not causes and any(outputs) and not all(outputs):
             raise self.sheet.error(
@@ -226,6 +257,12 @@ class Records:
             hint = ", or remove the row if it holds units" if is_first else ""
             raise self.sheet.error(row, column, f"{error}{hint}") from None
         return numeral if math.isfinite(numeral.value) else None
+
+
+def _is_blank(cell: str, variable: Variable) -> bool:
+    if isinstance(variable, Choice) and cell.strip() in map(label_text, variable.labels):
+        return False
+    return (not cell.strip() or means_no_value(cell)) and not _takes_none(variable)
 
 
 def _takes_none(variable: Variable) -> bool:

@@ -3,10 +3,12 @@
 import html
 import json
 import math
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
 
 from askodemo.formats.export import csv_lines
-from askodemo.space.problem import Problem
+from askodemo.space.problem import Problem, with_unit
 
 FORMATS = "table", "csv", "json"
 PREVIEW_ROWS = 20
@@ -22,19 +24,22 @@ def table_lines(columns: Columns, format: str, problem: Problem | None = None) -
         rows = zip(*columns.values(), strict=True)
         objects = ",".join(f"\n  {as_json(dict(zip(columns, row, strict=True)))}" for row in rows)
         return [f"[{objects}\n]\n" if objects else "[]\n"]
-    return _aligned(_cells(columns, problem.variables if problem else ()), columns)
+    return _aligned(list(_cells(columns, problem).values()), columns)
 
 
 def preview(columns: Columns, problem: Problem, count: int, as_html: bool = False) -> str:
     """A table of `count` rows in brief. Of a longer one, `columns` holds only both ends."""
-    variables = list(problem.variables)
+    variables, texts = list(problem.variables), _cells(columns, problem)
     # Variables give way first: outputs are what people compare.
     room = max(_PREVIEW_COLUMNS - (len(columns) - len(variables) - 1), 3)
     if len(variables) > room:
         hidden = set(variables[room - 1 :])
         gap = [_GAP] * len(columns["id"])
         columns = dict((_GAP, gap) if item[0] in hidden else item for item in columns.items())
-    cells = [list(map(_clipped, column)) for column in _cells(columns, variables)]
+        texts = {
+            name: [name, *gap] if values is gap else texts[name] for name, values in columns.items()
+        }
+    cells = [list(map(_clipped, column)) for column in texts.values()]
     if count > PREVIEW_ROWS:
         for column in cells:
             column.insert(1 + PREVIEW_ROWS // 2, _GAP)
@@ -63,15 +68,26 @@ def _without_nan(value: object) -> object:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _cells(columns: Columns, variables: Collection[str]) -> list[list[str]]:
-    """Each column as text, from its name down. None is a label for a variable, else no value."""
-    return [
-        [
-            name,
+def _cells(columns: Columns, problem: Problem | None) -> dict[str, list[str]]:
+    """Each column as text, from its heading down. None is a label for a variable, else no value."""
+    variables = problem.variables if problem else {}
+    cells = {
+        name: [
+            with_unit(problem, name) if problem else name,
             *("" if value is None and name not in variables else _cell(value) for value in values),
         ]
         for name, values in columns.items()
-    ]
+    }
+    if problem and problem.definitions.conditions and columns.keys() >= variables.keys():
+        x = [
+            [each.encode(cell, name) for cell in columns[name]] for name, each in variables.items()
+        ]
+        for name, inactive in zip(
+            variables, problem.definitions.inactive(np.array(x).T).T, strict=True
+        ):
+            for row in np.flatnonzero(inactive):
+                cells[name][1 + row] = ""
+    return cells
 
 
 def _cell(value: object) -> str:

@@ -11,6 +11,7 @@ from askodemo.errors import InvalidInput
 from askodemo.formats.export import guarded
 from askodemo.formats.headings import folded
 from askodemo.formats.numerals import Numeral, readings
+from askodemo.space.grid import Grid
 from askodemo.space.variables import Choice, Integer, Label, Ordinal, Real, Variable, label_text
 
 # A simulator may echo its inputs in single precision, with more digits than that has.
@@ -60,6 +61,8 @@ def number_in(numeral: Numeral, variable: Real | Integer | Ordinal) -> float:
     value = numeral.value
     if not math.isfinite(value):
         raise InvalidInput(f"{numeral.text} is too large for a number")
+    if isinstance(variable, Real) and variable.step is not None:
+        variable = Ordinal(_steps_around(variable, value))
     if isinstance(variable, Ordinal):
         like = _levels_like(numeral, variable)
         if len(like) == 1 and (numeral.is_rounding_of(like[0]) or _is_noisy_copy(numeral, like[0])):
@@ -86,11 +89,19 @@ def number_in(numeral: Numeral, variable: Real | Integer | Ordinal) -> float:
 def is_inside(variable: Variable, x: float) -> bool:
     if isinstance(variable, Choice):
         return True
-    return (
-        x in variable.levels
-        if isinstance(variable, Ordinal)
-        else variable.lower <= x <= variable.upper
-    )
+    if isinstance(variable, Ordinal):
+        return x in variable.levels
+    if variable.step is not None:
+        return x in _steps_around(variable, x)
+    return variable.lower <= x <= variable.upper
+
+
+def _steps_around(variable: Real | Integer, x: float) -> list[float]:
+    """The nearest level of a variable that has a step, and its neighbours."""
+    grid = Grid(variable.lower, variable.upper, variable.step or 1)
+    numbers = np.unique((grid.index(np.array([x])) + np.arange(-1, 2)).clip(0, grid.count - 1))
+    levels: list[float] = grid.level(numbers).tolist()
+    return levels
 
 
 def _is_noisy_copy(numeral: Numeral, exact: float) -> bool:

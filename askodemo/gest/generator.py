@@ -4,7 +4,7 @@ import copy
 import functools
 import os
 import reprlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Literal, Protocol, Self
 
 import gest_api
@@ -14,6 +14,7 @@ from askodemo import checks
 from askodemo.errors import InvalidInput, WrongType
 from askodemo.gest.ingestion import ingest, without_foreign_ids
 from askodemo.gest.vocs import problem_of
+from askodemo.space.functions_of_params import Definition
 from askodemo.strategies.roles import Algorithm
 from askodemo.study.optimizer import Optimizer
 
@@ -37,6 +38,9 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         storage: The study's file. Without one, the study lives in memory.
         pending: As for `ao.Optimizer`: `"retry"` first suggests what an earlier run left
             unanswered, and `"keep"` lets several processes share the study.
+        derived: As for `ao.Problem`. An objective or constraint of `vocs` that is defined here
+            need not be in the results.
+        rules: As for `ao.Problem`. They and `derived` may use the numeric constants of `vocs`.
 
     Attributes:
         vocs: As given.
@@ -66,12 +70,15 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         seed: int | None = None,
         storage: str | os.PathLike[str] | None = None,
         pending: Literal["retry", "keep"] = "retry",
+        derived: Mapping[str, Definition] | None = None,
+        rules: Iterable[Definition] | None = None,
     ) -> None:
+        problem = problem_of(vocs, derived, rules)
         super().__init__(vocs)
         self.vocs = vocs
         self._constants = {name: constant.value for name, constant in vocs.constants.items()}
         self._open = functools.partial(
-            Optimizer, problem_of(vocs), algorithm, budget=budget, seed=seed, pending=pending
+            Optimizer, problem, algorithm, budget=budget, seed=seed, pending=pending
         )
         # Bad arguments are reported here, and not later from inside a framework's worker.
         self._open()

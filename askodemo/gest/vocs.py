@@ -3,30 +3,51 @@
 import math
 import numbers
 import reprlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import TypeVar
 
 import numpy as np
 from gest_api import vocs as standard
 
+from askodemo import checks
 from askodemo.errors import InvalidInput, WrongType
 from askodemo.space.constraints import AtLeast, AtMost, Between, Constraint
+from askodemo.space.formula import Formula
+from askodemo.space.functions_of_params import Definition
 from askodemo.space.problem import Problem
 from askodemo.space.variables import Choice, Integer, Ordinal, Real, Variable
 
 _Part = TypeVar("_Part")
 
 
-def problem_of(vocs: standard.VOCS) -> Problem:
+def problem_of(
+    vocs: standard.VOCS,
+    derived: Mapping[str, Definition] | None = None,
+    rules: Iterable[Definition] | None = None,
+) -> Problem:
+    """The standard has no formulas or rules, so they come beside it. They may use its constants."""
     if not isinstance(vocs, standard.VOCS):
         raise WrongType(f"vocs must be a gest_api.vocs.VOCS, not {reprlib.repr(vocs)}")
+    rules = checks.listed(() if rules is None else rules, "rules")
+    constants = {}
+    if isinstance(derived, Mapping | None):
+        texts = [each for each in [*(derived or {}).values(), *rules] if isinstance(each, str)]
+        used = {name for text in texts for name in Formula(text).names}
+        constants = {
+            name: repr(checks.finite(each.value, f"the constant {name!r}, which a formula uses,"))
+            for name, each in vocs.constants.items()
+            if name in used
+        }
+        derived = {**constants, **(derived or {})}
     problem = Problem(
         _each(vocs.variables, "variable", _variable),
         _each(vocs.objectives, "objective", _direction),
         _each(vocs.constraints, "constraint", _constraint),
+        derived=derived,
+        rules=rules,
     )
     for name in vocs.constants:
-        if name in ("_id", *problem.variables, *problem.outputs):
+        if name in ("_id", *problem.variables, *problem.quantities) and name not in constants:
             raise InvalidInput(f"the constant {name!r} has a name that is in use; rename it")
     return problem
 

@@ -36,7 +36,7 @@ def parallel(
     """
     check_results(results)
     problem = results.problem
-    names = [*problem.outputs, *problem.variables]
+    names = [*dict.fromkeys([*problem.objectives, *problem.constraints]), *problem.variables]
     if columns is not None:
         names = canvas.chosen_names(columns, names, "columns")
     elif len(names) > _MOST_DEFAULT_AXES:

@@ -34,7 +34,7 @@ def compromise(results: Results, masks: dict[str, Bools]) -> str:
     if not masks["front"].any():
         return ""
     problem, picked = results.problem, results[masks["front"]].pick()
-    outputs = {name: float(picked[name][0]) for name in problem.outputs}
+    outputs = {name: float(picked[name][0]) for name in problem.quantities}
     heading = "Best compromise" if masks["front"].sum() > 1 else "Best design"
     return (
         f'<section id="compromise"><h2>{heading} <small>id {picked.ids[0]}</small></h2>'

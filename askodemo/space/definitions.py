@@ -1,6 +1,7 @@
 """A problem's derived values, conditions and rules, checked against each other and evaluated."""
 
 import graphlib
+import itertools
 import math
 import reprlib
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -12,7 +13,7 @@ from askodemo import checks
 from askodemo.arrays import Bools, Floats
 from askodemo.errors import InvalidInput, WrongType
 from askodemo.space.formula import Formula, Kind, Symbol, as_numbers, kind_of
-from askodemo.space.functions_of_params import Definition, function_name
+from askodemo.space.functions_of_params import AbsentFunction, Definition, function_name
 from askodemo.space.syntax import CONSTANTS
 from askodemo.space.variables import Choice, Integer, Ordinal, Variable, first_value
 
@@ -80,6 +81,11 @@ class Definitions:
         for condition in self.conditions.values():
             for name in sorted(self.functions.keys() & self.needs(condition.names)):
                 raise InvalidInput(f"{condition.what} needs the function {name!r}; use a formula")
+
+    @property
+    def absent(self) -> list[AbsentFunction]:
+        """The functions that cannot be called, since the problem was read from a file."""
+        return [each for each in self.functions.values() if isinstance(each, AbsentFunction)]
 
     def needs(self, names: Iterable[str]) -> set[str]:
         """These names, and all that their formulas read, directly or not."""
@@ -150,6 +156,22 @@ class Definitions:
             inactive[:, columns[name]] = off
             pinned[off, columns[name]] = first_value(self._variables[name])
         return inactive
+
+    def inactive_in(self, params: Mapping[str, Any]) -> set[str]:
+        """The inactive variables of one point. One that is left out has its first value."""
+        if not self.conditions:
+            return set()
+        x = [
+            each.encode(params[name], name) if name in params else first_value(each)
+            for name, each in self._variables.items()
+        ]
+        return set(itertools.compress(self._variables, self.inactive(np.array([x]))[0]))
+
+    def completed(self, params: Mapping[str, Any]) -> dict[str, Any]:
+        """The point with a value for each inactive variable that it leaves out."""
+        left_out = self.inactive_in(params) - params.keys()
+        pinned = {name: self._variables[name] for name in left_out}
+        return {name: each.decode(first_value(each)) for name, each in pinned.items()} | {**params}
 
     def why_not_finite(self, x: Floats, given: Mapping[str, Any]) -> str | None:
         """The cause, if a derived value of the one point in `x` is NaN or infinite."""

@@ -307,6 +307,17 @@ def params_of(problem: Problem, x: Floats) -> dict[str, Any]:
     return {name: variable.decode(value) for (name, variable), value in pairs}
 
 
+def inactive_at(problem: Problem, x: Floats) -> set[str]:
+    """The names of the variables that are inactive at one point."""
+    (inactive,) = problem.definitions.inactive(x.reshape(1, -1))
+    return {name for name, off in zip(problem.variables, inactive, strict=True) if off}
+
+
+def with_unit(problem: Problem, name: str) -> str:
+    """A column's heading for people, such as "mass (kg)"."""
+    return f"{name} ({unit})" if (unit := problem.units.get(name)) else name
+
+
 def objective_signs(problem: Problem) -> Floats:
     """The factor that turns each objective into one to minimize."""
     return read_only(

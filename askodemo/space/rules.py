@@ -43,6 +43,7 @@ class Rules:
         clauses: All that must be true.
         forms: For each linear clause, the coefficients and the constant of its margin.
         equal: Which clauses are equations.
+        limits: Which clauses are constraints on known values.
         uses: Of shape (clauses, variables): what each clause depends on.
         waivers: Of the same shape: the variables that waive a clause by being inactive.
     """
@@ -74,7 +75,7 @@ class Rules:
         self._strict = np.array([each.operator in ("<", ">") for each in self.clauses], dtype=bool)
         continuous = np.array([name not in definitions.discrete for name in variables])
         self._forgiving = self.equal | ~(self.uses @ continuous)
-        self._limits = np.array([each.is_limit for each in self.clauses], dtype=bool)
+        self.limits = np.array([each.is_limit for each in self.clauses], dtype=bool)
 
     def __bool__(self) -> bool:
         return bool(self.clauses)
@@ -93,7 +94,7 @@ class Rules:
 
     def breaches(self, x: Floats, given: Mapping[str, Any] | None = None) -> Bools:
         """Which points break a rule proper, whatever the constraints say."""
-        return np.asarray(self.broken(x, given)[:, ~self._limits].any(axis=1))
+        return np.asarray(self.broken(x, given)[:, ~self.limits].any(axis=1))
 
     def waived(self, x: Floats) -> Bools:
         if not self.waivers.any():

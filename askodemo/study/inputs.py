@@ -12,7 +12,7 @@ from askodemo import checks
 from askodemo.arrays import Floats
 from askodemo.errors import InvalidInput, MissingName, UnknownCandidate, WrongLength, WrongType
 from askodemo.space.problem import Problem
-from askodemo.space.variables import Choice
+from askodemo.space.variables import Choice, Variable
 from askodemo.study.candidate import Batch, Candidate
 from askodemo.study.history import History
 
@@ -106,6 +106,20 @@ def read_answer(problem: Problem, values: Any) -> Answer:
     )
 
 
+def with_derived_checked(
+    problem: Problem, x: Floats, answer: Answer, given: Mapping[str, Floats] | None = None
+) -> Answer:
+    """The answer for the point `x`, as a failure if a derived value is NaN or infinite.
+
+    `given` has the values of the problem's functions, to save calling them.
+    """
+    if not problem.derived or answer.failure is not None:
+        return answer
+    outputs = dict(zip(problem.outputs, np.array(answer.outputs)[:, None], strict=True))
+    cause = problem.definitions.why_not_finite(x.reshape(1, -1), {**outputs, **(given or {})})
+    return answer._replace(failure=cause)
+
+
 def read_answers(problem: Problem, rows: Any, count: int) -> list[Answer]:
     if hasattr(rows, "columns") and hasattr(rows, "to_dict"):
         named = any(isinstance(name, str) for name in rows.columns)
@@ -130,6 +144,11 @@ def read_point(problem: Problem, params: Any) -> Floats:
     if isinstance(params, Candidate):
         params = params.params
     if (named := _by_name(params, names)) is not None:
+        if conditional := problem.definitions.conditions:
+            blank = [key for key in conditional if _is_blank(named.get(key), variables[key])]
+            named = problem.definitions.completed(
+                {k: v for k, v in named.items() if k not in blank}
+            )
         values = _picked(named, names, "the point")
         for name in named.keys() - variables.keys():
             raise InvalidInput(f"the point has {name!r}, but the variables are {list(names)}")
@@ -152,6 +171,13 @@ def read_reason(reason: object) -> str:
         raise WrongType(f"reason must be text or an exception, not {reprlib.repr(reason)}")
     # Undecodable output of a program can hold surrogates, which no file can store.
     return reason.encode(errors="backslashreplace").decode()
+
+
+def _is_blank(value: object, variable: Variable) -> bool:
+    """Other programs write an inactive variable as None or NaN."""
+    if value is None:
+        return not (isinstance(variable, Choice) and None in variable.labels)
+    return isinstance(value, float) and math.isnan(value)
 
 
 def _same_points(these: Floats, those: Floats) -> bool:

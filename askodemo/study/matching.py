@@ -11,7 +11,7 @@ from askodemo.arrays import Floats
 from askodemo.errors import InvalidInput
 from askodemo.formats.numerals import Numeral, parse
 from askodemo.formats.variable_cells import could_show, is_inside, number_in
-from askodemo.space.problem import Problem
+from askodemo.space.problem import Problem, inactive_at
 from askodemo.space.variables import Choice, Variable
 from askodemo.study.history import History
 from askodemo.study.inputs import Answer
@@ -44,10 +44,10 @@ def matched(history: History, ids: list[int], answers: list[Answer]) -> list[Ans
 
 def snapped(problem: Problem, x: Floats) -> Floats:
     """A point of earlier work, moved to the levels and bounds that it was rounded from."""
-    x = x.copy()
+    x, inactive = x.copy(), inactive_at(problem, x)
     for column, (name, variable) in enumerate(problem.variables.items()):
         value = float(x[0, column])
-        if isinstance(variable, Choice) or is_inside(variable, value):
+        if isinstance(variable, Choice) or name in inactive or is_inside(variable, value):
             continue
         numeral = Numeral(repr(value).removesuffix(".0"))
         try:
@@ -61,7 +61,23 @@ def snapped(problem: Problem, x: Floats) -> Floats:
         else:
             continue
         warnings.warn(f"{name} = {value!r} {effect}", stacklevel=3)
+    if not lies_outside(problem, x) and (rules := broken_rules(problem, x)):
+        warnings.warn(
+            f"the point breaks {rules}, so it is kept but stays off the front", stacklevel=3
+        )
     return x
+
+
+def lies_outside(problem: Problem, x: Floats) -> bool:
+    """Whether an active variable of one point is outside its bounds or off its levels."""
+    inactive, pairs = inactive_at(problem, x), zip(problem.variables.items(), x.flat, strict=True)
+    return not all(name in inactive or is_inside(each, value) for (name, each), value in pairs)
+
+
+def broken_rules(problem: Problem, x: Floats) -> str:
+    """The rules that one point breaks, in words. Empty if there are none."""
+    rules = problem.restrictions
+    return rules.describe(rules.broken(x.reshape(1, -1))[0] & ~rules.limits) if rules else ""
 
 
 def _order_by_id(ids: list[int], rows: list[_Row]) -> list[int] | None:
@@ -95,6 +111,7 @@ def _contradiction(problem: Problem, row: _Row, x: Floats) -> str | None:
             cell
             and not could_show(cell, variable, value)
             and _encoded(variable, row[name]) != value
+            and name not in inactive_at(problem, x)
         ):
             told = reprlib.repr(row[name])
             return f"has {name} = {variable.decode(value)!r}, but its result says {told}"

@@ -19,8 +19,8 @@ from askodemo.formats.numerals import Numeral
 from askodemo.formats.records import Record, Records, read_records
 from askodemo.formats.rounded_copies import RoundedCopies
 from askodemo.formats.sheet import MOST_MEGABYTES
-from askodemo.formats.variable_cells import is_inside
-from askodemo.study.inputs import Answer, read_reason
+from askodemo.study.inputs import Answer, read_reason, with_derived_checked
+from askodemo.study.matching import broken_rules, lies_outside
 from askodemo.study.optimizer import Optimizer
 
 
@@ -35,7 +35,8 @@ class Told:
         empty: Rows without results. Their candidates stay as they are.
         known: Rows that the study has already.
         outside: Those of `added` that lie outside the bounds, and so stay off the front.
-        ignored_columns: The headings that name nothing in the problem.
+        ignored_columns: The headings that name nothing in the problem, or a derived value.
+        breaking_rules: Those of `added` that break a rule, and so stay off the front.
     """
 
     answered: int = 0
@@ -45,9 +46,12 @@ class Told:
     known: int = 0
     outside: int = 0
     ignored_columns: tuple[str, ...] = ()
+    breaking_rules: int = 0
 
     def __str__(self) -> str:
         outside = f" ({self.outside} outside the bounds, so off the front)" if self.outside else ""
+        if self.breaking_rules:
+            outside += f" ({self.breaking_rules} breaking a rule, so off the front)"
         ignored = ", ".join(map(reprlib.repr, self.ignored_columns[:10]))
         return (
             f"{self.answered} answered, {self.failed} failed, "
@@ -163,8 +167,12 @@ class _Teller:
         if self._status[id] == "done":
             self._require_same(records, record.row, id, filter(None, record.outputs))
             return "known"
-        answer = _answer_in(record)
+        answer: Any = with_derived_checked(self._problem, self._before.x[id], _answer_in(record))
         self._optimizer.tell(id, answer)
+        if answer.failure is not None:
+            kind = "failed" if self._status[id] == "pending" else "known"
+            self._status[id] = "failed"
+            return kind
         self._status[id] = "done"
         self._told_here[id] = answer.outputs, records.sheet.place_of(record.row)
         return "answered"
@@ -190,8 +198,8 @@ class _Teller:
         params, written = records.point(record)
         variables = self._problem.variables
         x = [variable.encode(params[name], name) for name, variable in variables.items()]
-        answer = _answer_in(record)
-        if record.reason is None:
+        answer: Any = with_derived_checked(self._problem, np.array(x), _answer_in(record))
+        if answer.failure is None:
             numerals = [*map(written.get, variables), *record.outputs]
             if self._copies.has([*x, *answer.outputs], numerals):
                 return "known"
@@ -201,9 +209,12 @@ class _Teller:
         if id < self._next_id:
             return "known"
         self._next_id = id + 1
-        if record.reason is not None:
+        if answer.failure is not None:
             return "failed"
-        self.counts["outside"] += not all(map(is_inside, variables.values(), x))
+        if lies_outside(self._problem, np.array(x)):
+            self.counts["outside"] += 1
+        elif broken_rules(self._problem, np.array(x)):
+            self.counts["breaking_rules"] += 1
         return "added"
 
     @cached_property
