@@ -39,7 +39,7 @@ Texts = NDArray[np.object_]
 _Rows = int | slice | Sequence[int] | Sequence[bool] | Ints | Bools
 _COLUMNS = (
     *("ids", "x", "status", "reason", "origin", "seconds", "outdated", "withdrawn"),
-    *("_outputs", "_extras", "_inside"),
+    *("breaks_rule", "_outputs", "_extras", "_inside"),
 )
 # The limits of moocore.
 _MOST_OBJECTIVES_IN_SORTING, _MOST_OBJECTIVES_IN_VOLUMES = 255, 31
@@ -79,6 +79,13 @@ class Results:
     changes: tuple[Change, ...] = ()
     """Every `withdraw`, `outdate` and `revise` of the study, the earliest first."""
 
+    breaks_rule: Bools = attrs.field()
+    """Which rows break a rule, as earlier work may. They are not feasible."""
+
+    @breaks_rule.default
+    def _none_breaking(self) -> Bools:
+        return np.zeros(len(self.ids), dtype=bool)
+
     @outdated.default
     def _all_current(self) -> Ints:
         return np.zeros(len(self.ids), dtype=np.int64)
@@ -105,7 +112,7 @@ class Results:
     def feasible(self) -> Bools:
         """Which rows are done and meet every constraint."""
         met = (constraint_excess(self.problem, self._outputs) <= 0).all(axis=1)
-        feasible: Bools = (self.status == DONE) & met & ~self.partial
+        feasible: Bools = (self.status == DONE) & met & ~self.partial & ~self.breaks_rule
         return read_only(feasible)
 
     @cached_property
@@ -120,6 +127,11 @@ class Results:
         current = (self.status == DONE) & (self.outdated == 0)
         counting: Bools = current & self._inside & ~self.partial
         return read_only(counting)
+
+    @cached_property
+    def inactive(self) -> Bools:
+        """Of the shape of `x`: which variables are switched off by their `when`."""
+        return read_only(self.problem.definitions.inactive(self.x))
 
     @property
     def params(self) -> list[dict[str, Any]]:
@@ -231,7 +243,7 @@ class Results:
         columns = columns_of(
             self[[*range(half), *range(-half, 0)]] if len(self) > 2 * half else self
         )
-        names = ["id", *self.problem.variables, *self.problem.outputs]
+        names = ["id", *self.problem.variables, *self.problem.quantities]
         done = self.status == DONE
         if not self.feasible[done].all():
             names.append("feasible")
@@ -246,8 +258,8 @@ class Results:
         return {name.lstrip("_"): getattr(self, name) for name in _COLUMNS}
 
     def _column(self, name: str) -> NDArray[Any]:
-        if name in self.problem.outputs:
-            return self._outputs[:, self.problem.outputs.index(name)]
+        if name in self.problem.quantities:
+            return self._outputs[:, self.problem.quantities.index(name)]
         if name in ("id", "status", "feasible", "reason", "origin", "seconds"):
             return np.asarray(getattr(self, "ids" if name == "id" else name))
         if name in self.problem.variables:
@@ -279,7 +291,8 @@ class Results:
             )
         if done.any():
             causes = {
-                "lie outside the bounds": ~self._inside,
+                "lie outside the bounds": ~self._inside & ~self.breaks_rule,
+                "break a rule": self.breaks_rule,
                 "are outdated": self.outdated > 0,
                 "lack an output": self.partial,
             }
@@ -296,8 +309,10 @@ def columns_of(results: Results) -> dict[str, list[Any]]:
     columns: dict[str, list[Any]] = {"id": results.ids.tolist(), "status": results.status.tolist()}
     for (name, variable), values in zip(problem.variables.items(), results.x.T, strict=True):
         columns[name] = [variable.decode(value) for value in values.tolist()]
-    for name in (*problem.outputs, "feasible", "reason", "origin", "seconds"):
+    for name in (*problem.quantities, "feasible", "reason", "origin", "seconds"):
         columns[name] = results[name].tolist()
+    for name in problem.derived:
+        columns[name] = [problem.definitions.decode(name, value) for value in columns[name]]
     marks = {
         OUTDATED_COLUMN: results.outdated,
         WITHDRAWN_COLUMN: results.withdrawn,

@@ -73,7 +73,7 @@ def pick(options: Namespace) -> None:
             ("at most", np.less_equal, options.at_most),
         ]
         for name, limit in named_numbers(
-            given, f"--{words.replace(' ', '-')}", [*problem.outputs, *numeric]
+            given, f"--{words.replace(' ', '-')}", [*problem.quantities, *numeric]
         ).items()
     ]
     for wish, name, holds, limit in limits:
@@ -119,7 +119,7 @@ def _design_lines(results: ao.Results, format: str) -> Iterable[str]:
     """Finished designs. People get the variables and outputs, and programs get every column."""
     columns, problem = columns_of(results), results.problem
     if format == "table":
-        columns = {name: columns[name] for name in ("id", *problem.variables, *problem.outputs)}
+        columns = {name: columns[name] for name in ("id", *problem.variables, *problem.quantities)}
     return table_lines(columns, format, problem)
 
 

@@ -17,6 +17,8 @@ from askodemo.space.functions_of_params import AbsentFunction, Definition, funct
 from askodemo.space.syntax import CONSTANTS
 from askodemo.space.variables import Choice, Integer, Ordinal, Variable, first_value
 
+_TRUTHS = bool, np.bool_
+
 
 class Definitions:
     """Everything that a problem says in formulas or functions.
@@ -122,10 +124,12 @@ class Definitions:
     def call(self, keys: Collection[str], x: Floats) -> Floats:
         """What these `functions` give, of shape (points, functions). A rule gives 1 or 0."""
         table = np.empty((len(x), len(keys)))
-        for row, point in enumerate(x.tolist() if keys else ()):
-            pairs = zip(self._variables.items(), point, strict=True)
-            params = {name: variable.decode(value) for (name, variable), value in pairs}
-            table[row] = [self._returned(key, self.functions[key](dict(params))) for key in keys]
+        pairs = zip(self._variables.values(), x.T.tolist(), strict=True)
+        points = list(zip(*(map(each.decode, cells) for each, cells in pairs), strict=True))
+        for column, key in enumerate(keys):
+            function, names = self.functions[key], self._variables
+            results = (function(dict(zip(names, point, strict=True))) for point in points)
+            table[:, column] = [self._returned(key, result) for result in results]
         return table
 
     def known_at(self, params: Mapping[str, Any]) -> dict[str, Any]:
@@ -194,7 +198,7 @@ class Definitions:
         if key in self.symbols:
             return checks.number(result, f"the value of the function for {key!r}")
         # A margin such as `outer - inner` would count as true whatever its sign.
-        if not isinstance(result, bool | np.bool_):
+        if not isinstance(result, _TRUTHS):
             raise WrongType(
                 f"{self.describe(key)} must return True or False, not {reprlib.repr(result)}"
             )

@@ -35,14 +35,14 @@ def all_designs(problem: Problem, cube: UnitCube) -> Floats | None:
         unset[column] = False
         if rules and not problem.definitions.functions:
             x = x[~_hopeless(problem, cube, x, unset)]
-    return x[~rules.broken(x).any(axis=1)]
+    return x[rules.allow(x)]
 
 
 def _hopeless(problem: Problem, cube: UnitCube, x: Floats, unset: Bools) -> Bools:
     rules = problem.restrictions
     firm = ~(rules.waivers @ np.ones_like(unset)) | (not unset.any())
     settled = firm & ~(rules.uses @ unset)
-    hopeless: Bools = rules.broken(x)[:, settled].any(axis=1)
+    hopeless = np.asarray(rules.broken(x)[:, settled].any(axis=1))
     # The unset variables are at their lowest, and can move each linear margin this far.
     reach = rules.forms[:, :-1] * ((cube.highest - cube.lowest) * unset)
     margins, linear = rules.linear_margins(x), len(rules.forms)

@@ -16,6 +16,7 @@ _DIFFERENCE_STEP = 2e-5  # Above the spacing of short numbers in the narrowest r
 # How far inside a boundary each cycle aims, so that rounding does not cross it. Coarse numbers
 # need the large values, and two inequalities that make an equation need 0.
 _CLEARANCES = 1e-10, 0.0, 1e-7, 0.0, 1e-5
+_POLISHES = 2
 _RIDGE = 1e-13
 _MOST_NUMBERS = 2_000_000  # In the Jacobians of one group of points.
 
@@ -44,17 +45,23 @@ class _Newton:
     def move(self, unit: Floats, cycles: int) -> Bools:
         """Change the points in place. Returns which are allowed."""
         cube, rules = self._cube, self._rules
-        rows, arrived = np.arange(len(unit)), np.ones(len(unit), dtype=bool)
+        rows, arrived = np.arange(len(unit)), np.zeros(len(unit), dtype=bool)
+        allowed, polishes = unit.copy(), np.full(len(unit), _POLISHES * self._reals.any())
         active = np.zeros((len(unit), len(rules.clauses)), dtype=bool)
         held = np.zeros(unit.shape, dtype=bool)
         for step in range(cycles * _STEPS_IN_A_CYCLE + 1):
             x = cube.to_user(unit[rows])
             broken = rules.broken(x)
-            left = broken.any(axis=1)
+            cycle, place = divmod(step, _STEPS_IN_A_CYCLE)
+            inside = ~broken.any(axis=1)
+            arrived[rows[inside]], allowed[rows[inside]] = True, unit[rows[inside]]
+            # A step overshoots a boundary that curves away, so it is followed by steps back to it.
+            polishes[rows] -= arrived[rows]
+            curved = (active[rows] & ~rules.equal)[:, len(rules.forms) :].any(axis=1)
+            left = ~arrived[rows] | (curved & (polishes[rows] >= 0) & (place > 0))
             rows, x, broken = rows[left], x[left], broken[left]
             if not rows.size or step == cycles * _STEPS_IN_A_CYCLE:
                 break
-            cycle, place = divmod(step, _STEPS_IN_A_CYCLE)
             if not place:
                 active[:], held[:] = False, False
             # Levels move first, and the real variables then take up what rounding has left.
@@ -62,6 +69,8 @@ class _Newton:
             kept = False if with_levels else active[rows]
             active[rows] = (broken | kept | rules.equal) & ~rules.waived(x)
             free = (self._reals | (self._ordered & with_levels)) & ~held[rows] & ~cube.inactive(x)
+            if not active[rows].any():
+                break
             before, clearance = unit[rows], _CLEARANCES[cycle % len(_CLEARANCES)]
             change = self._step(before, x, active[rows], free, clearance)
             if with_levels:
@@ -72,7 +81,7 @@ class _Newton:
             if cycle and not place:
                 after = self._shaken(after, broken, (change == 0).all(axis=1))
             unit[rows] = after.clip(0.0, 1.0)
-        arrived[rows] = False
+        unit[arrived] = allowed[arrived]
         return arrived
 
     def _step(
@@ -95,7 +104,8 @@ class _Newton:
             weights = np.linalg.solve(gram, aims[..., None])[..., 0] * scales
             change: Floats = np.nan_to_num(-(weights[:, None, :] @ jacobian)[:, 0])
         # Far from a curved boundary, or between parallel ones, the linear step is too long.
-        return change / np.maximum(np.abs(change).max(axis=1, keepdims=True), 1.0)
+        change /= np.maximum(np.abs(change).max(axis=1, keepdims=True), 1.0)
+        return change
 
     def _linearized(self, unit: Floats, x: Floats, chosen: np.ndarray) -> tuple[Floats, Floats]:
         """The chosen clauses' margins, and their slopes along the cube's axes."""

@@ -25,8 +25,7 @@ def walked(cube: UnitCube, rules: Rules, start: Floats, rng: np.random.Generator
     most = _MOST_CHECKED_STEPS if walk.needs_checks else _MOST_STEPS
     for _ in range(min(_STEPS_FOR_EACH_VARIABLE * len(walk.columns), most)):
         walk.step()
-    strayed = rules.broken(cube.to_user(walk.unit)).any(axis=1)
-    return np.where(strayed[:, None], start, walk.unit)
+    return np.where(rules.allow(cube.to_user(walk.unit))[:, None], walk.unit, start)
 
 
 class _Walk:
@@ -64,7 +63,8 @@ class _Walk:
             rows = np.arange(len(lengths))
             for _ in range(_MOST_SHRINKS):
                 rows = rows[self._refused(self._moved(self.unit[rows], lengths[rows], direction))]
-                if not rows.size:
+                # The last few would take most of the rounds, and lose only this step.
+                if len(rows) <= len(lengths) // 8:
                     break
                 behind = lengths[rows] < 0
                 near[rows[behind]], far[rows[~behind]] = (
@@ -117,4 +117,4 @@ class _Walk:
         return unit
 
     def _refused(self, unit: Floats) -> Bools:
-        return np.asarray(self._rules.broken(self._cube.to_user(unit)).any(axis=1))
+        return ~self._rules.allow(self._cube.to_user(unit))

@@ -14,11 +14,11 @@ from askodemo.space.projection import projected
 from askodemo.space.random_walk import walked
 
 # All guesses, to keep the first ask under a second.
-_SAMPLE_SIZE = 512
+_SAMPLE_SIZE = 256
 _SEARCH_ROUNDS, _DRAWS_IN_A_ROUND = 12, 4096
 _QUICK_CYCLES, _THOROUGH_CYCLES = 3, 10
 _BISECTIONS = 14
-_SATURATING_SAMPLES = 8
+_SATURATING_SAMPLES = 12
 _HERDED = 128
 
 
@@ -29,11 +29,16 @@ class Region:
         self._problem, self._cube, self.rules = problem, cube, problem.restrictions
         self._samples: dict[tuple[int, int], Floats] = {}
 
+    def require_a_point(self) -> None:
+        """Raise unless some point is allowed."""
+        if self.rules:
+            _ = self.witnesses
+
     def allows(self, unit: Floats) -> Bools:
         """Which points break no rule, as they would be asked."""
         if not self.rules:
             return np.ones(len(unit), dtype=bool)
-        return ~self.rules.broken(self._cube.to_user(unit)).any(axis=1)
+        return self.rules.allow(self._cube.to_user(unit))
 
     def repaired(self, unit: Floats, rng: np.random.Generator, anchors: Floats) -> Floats:
         """Allowed points: the same where they are allowed, else about the nearest on the boundary.
@@ -56,7 +61,7 @@ class Region:
         for number in range(2**62):
             if (seed, number) not in self._samples:
                 rng = np.random.default_rng([seed, number])
-                sample = self._cube.snap(self._sample(rng))
+                sample = self._drawn(rng) if self.designs is None else _some_of(self.designs, rng)
                 self._samples[seed, number] = read_only(_herded(sample))
             yield self._samples[seed, number]
 
@@ -65,7 +70,7 @@ class Region:
         """Some allowed points. It raises if a bounded search finds none."""
         rng = np.random.default_rng(0)
         if (listed := self._listed) is not None and len(listed):
-            return listed[rng.permutation(len(listed))[:_SAMPLE_SIZE]]
+            return _some_of(listed, rng)
         if listed is None and len(found := self._search(rng, wanted=64)[0]):
             return found
         raise self._unsatisfiable(rng, certain=listed is not None)
@@ -78,14 +83,20 @@ class Region:
         """
         if self._listed is not None or not self.rules:
             return self._listed
-        if self._distinct(self.witnesses) > len(self.witnesses) * 0.99 > 32:
+        # Real variables leave either a continuum, or the few solutions of some equations.
+        if self._distinct(self.witnesses) > (63 if self._cube.levels.all() else 16):
             return None
-        groups = self.samples(0)
-        if self._distinct(first := next(groups)) > 0.9 * len(first):
+        rng = np.random.default_rng(0)
+        if self._distinct(first := self._drawn(rng)) > 0.9 * len(first):
             return None
-        drawn = np.concatenate([first, *(next(groups) for _ in range(_SATURATING_SAMPLES))])
-        designs, counts = np.unique(drawn.round(8), axis=0, return_index=True)
-        return drawn[counts] if len(designs) < len(drawn) / 4 else None
+        drawn = np.concatenate([first, *(self._drawn(rng) for _ in range(_SATURATING_SAMPLES))])
+        designs, firsts = np.unique(drawn.round(8), axis=0, return_index=True)
+        return drawn[firsts] if len(designs) < len(drawn) / 4 else None
+
+    @property
+    def size(self) -> float:
+        """How many points are allowed. Where they are too many to count, an upper bound."""
+        return self._cube.size if self.designs is None else len(self.designs)
 
     @cached_property
     def _listed(self) -> Floats | None:
@@ -97,17 +108,15 @@ class Region:
     def _distinct(self, unit: Floats) -> int:
         return len(np.unique(self._cube.snap(unit).round(8), axis=0))
 
-    def _sample(self, rng: np.random.Generator) -> Floats:
-        if (listed := self._listed) is not None:
-            return listed[rng.permutation(len(listed))[:_SAMPLE_SIZE]]
+    def _drawn(self, rng: np.random.Generator) -> Floats:
         found, uniform = self._search(rng, _SAMPLE_SIZE)
         if uniform:
-            return found
+            return self._cube.snap(found)
         starts = np.resize(found if len(found) else self.witnesses, (_SAMPLE_SIZE, found.shape[1]))
         # Variables that no rule reads need no walk.
         drawn = np.where(self.rules.uses.any(axis=0), starts, rng.random(starts.shape))
         starts = np.where(self.allows(drawn)[:, None], drawn, starts)
-        return walked(self._cube, self.rules, starts, rng)
+        return self._cube.snap(walked(self._cube, self.rules, starts, rng))
 
     def _search(self, rng: np.random.Generator, wanted: int) -> tuple[Floats, bool]:
         """Up to that many allowed points, and whether they are a full and uniform sample."""
@@ -140,7 +149,7 @@ class Region:
         draws = rng.random((_SAMPLE_SIZE, len(self._cube.levels)))
         moved, _ = projected(self._cube, self.rules, draws, rng, _QUICK_CYCLES)
         broken = self.rules.broken(self._cube.to_user(np.concatenate([draws, moved])))
-        culprits = broken.any(axis=0)
+        culprits = np.asarray(broken.any(axis=0))
         # Drop each clause without which every point that was tried still fails.
         for clause in np.argsort(broken.sum(axis=0), kind="stable"):
             culprits[clause] = False
@@ -150,6 +159,10 @@ class Region:
             f"{'no point' if certain else searched} satisfies {self.rules.describe(culprits)}; "
             "loosen a rule, or set the bounds around the region that it allows"
         )
+
+
+def _some_of(points: Floats, rng: np.random.Generator) -> Floats:
+    return points[rng.permutation(len(points))[:_SAMPLE_SIZE]]
 
 
 def _herded(sample: Floats) -> Floats:

@@ -65,9 +65,10 @@ class Rules:
         self.equal = np.array([self._is_equation(each) for each in self.clauses], dtype=bool)
         shape = len(clauses), len(variables)
         self.uses, self.waivers = np.zeros(shape, dtype=bool), np.zeros(shape, dtype=bool)
+        self._call_functions = np.zeros(len(clauses), dtype=bool)
         for row, clause in enumerate(self.clauses):
             needed = definitions.needs(_names_in(clause))
-            everything = not needed.isdisjoint(definitions.functions)
+            self._call_functions[row] = everything = not needed.isdisjoint(definitions.functions)
             self.uses[row] = [everything or name in needed for name in variables]
             if not clause.is_limit:
                 waiving = definitions.conditions.keys() & clause.names
@@ -91,6 +92,17 @@ class Rules:
                 holds[:, column] = self._holds(clause, values)
         broken: Bools = ~(holds | self.waived(x))
         return broken
+
+    def allow(self, x: Floats) -> Bools:
+        """Which points break no clause. Python functions are called only where the rest hold."""
+        functions = self._definitions.functions
+        if not functions:
+            return np.asarray(~self.broken(x).any(axis=1))
+        unjudged = self.broken(x, dict.fromkeys(functions, np.ones(len(x))))
+        allowed = np.asarray(~unjudged[:, ~self._call_functions].any(axis=1))
+        if self._call_functions.any():
+            allowed[allowed] = ~self.broken(x[allowed]).any(axis=1)
+        return allowed
 
     def breaches(self, x: Floats, given: Mapping[str, Any] | None = None) -> Bools:
         """Which points break a rule proper, whatever the constraints say."""

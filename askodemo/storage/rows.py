@@ -28,6 +28,8 @@ class Row(NamedTuple):
     withdrawn: int
     partial: int
     lineage: str | None
+    functions: str | None
+    """A JSON object with what the problem's Python functions give for the point."""
 
 
 class Rows(NamedTuple):

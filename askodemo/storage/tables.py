@@ -37,6 +37,7 @@ _COLUMNS_SINCE_FORMAT_2 = {
     "_withdrawn": _COUNT,
     "_partial": _COUNT,
     "_lineage": "TEXT",
+    "_functions": "TEXT",
 }
 # In the order of Row's fields.
 _ROW_COLUMNS = _COLUMNS_OF_FORMAT_1 | _COLUMNS_SINCE_FORMAT_2

@@ -8,6 +8,8 @@ import numpy as np
 
 from askodemo.arrays import Bools, Floats, Ints, read_only
 from askodemo.space.cube import UnitCube
+from askodemo.space.problem import Problem
+from askodemo.space.region import Region
 from askodemo.strategies.children import Children, lineages_of, origins_of, parents_of
 from askodemo.strategies.evaluations import Columns, Evaluations, with_ids
 from askodemo.strategies.evidence import Evidence, without_rows
@@ -21,7 +23,9 @@ FIRST_IMAGINED_ID = 2**62
 class Setting:
     """What stays the same from one context to the next."""
 
+    problem: Problem
     cube: UnitCube
+    region: Region
     objective_names: tuple[str, ...]
     objective_signs: Floats
     budget: int | None
@@ -123,9 +127,50 @@ class Context:
             points: Rows in the unit cube.
 
         Returns:
-            The points with each discrete coordinate moved to its level.
+            The points with each discrete coordinate moved to its level, and each inactive one to
+            its first value.
         """
         return self._setting.cube.snap(points)
+
+    def allows(self, points: Floats) -> Bools:
+        """Test points against the problem's rules and its constraints on known values.
+
+        Args:
+            points: Rows in the unit cube.
+
+        Returns:
+            Which rows could be asked as they are.
+        """
+        return self._setting.region.allows(points)
+
+    def repair(self, points: Floats) -> Floats:
+        """Move points that break a rule to the boundary of the allowed region.
+
+        The optimizer does this to whatever a variation proposes. A part needs it only to judge
+        its points as they will be asked.
+
+        Args:
+            points: Rows in the unit cube.
+
+        Returns:
+            Rows that `allows` accepts, each about as near to the given one as can be.
+        """
+        region = self._setting.region
+        return region.repaired(points, self.rng, self.population.x) if region.rules else points
+
+    def inactive(self, points: Floats) -> Bools:
+        """Find the variables that their `when` switches off.
+
+        Args:
+            points: Rows in the unit cube.
+
+        Returns:
+            A mask of the same shape.
+        """
+        cube = self._setting.cube
+        if not self._setting.problem.definitions.conditions:
+            return np.zeros(points.shape, dtype=bool)
+        return cube.inactive(cube.to_user(points))
 
     def is_known(self, points: Floats) -> Bools:
         """Look points up in the study, pending and failed ones included.
@@ -180,6 +225,7 @@ class Context:
             x=column(children.points, others.x),
             objectives=column(objectives, others.objectives),
             constraints=lambda ids: np.zeros((len(ids), width)),
+            outputs=lambda ids: np.full((len(ids), len(self._setting.problem.outputs)), np.nan),
             violation=lambda ids: np.zeros(len(ids)),
             origin=column(origins_of(children), others.origin),
             parent=column(parents_of(children), real_ids(others.ids, others)),
@@ -194,6 +240,11 @@ def confined(context: Context, archive: Evaluations, population: Evaluations) ->
     setting = attrs.evolve(context._setting.answers_only(), cache={}, actual=actual(context))
     ask_number = int(context.rng.integers(2**30))
     return Context(population, population, archive, ask_number, context.rng, setting)
+
+
+def space_of(context: Context) -> tuple[Problem, UnitCube]:
+    """The problem in the user's terms, and the map to those."""
+    return context._setting.problem, context._setting.cube
 
 
 def actual(context: Context) -> Context:

@@ -18,6 +18,7 @@ class Columns(NamedTuple):
     x: Callable[[Ints], Floats]
     objectives: Callable[[Ints], Floats]
     constraints: Callable[[Ints], Floats]
+    outputs: Callable[[Ints], Floats]
     violation: Callable[[Ints], Floats]
     origin: Callable[[Ints], Names]
     parent: Callable[[Ints], Ints]
@@ -63,6 +64,11 @@ class Evaluations:
     def constraints(self) -> Floats:
         """How far each constraint is past its nearest limit: at most 0 where it holds."""
         return read_only(self._columns.constraints(self._ids))
+
+    @property
+    def outputs(self) -> Floats:
+        """What was told, in the user's units and signs and in the order of `problem.outputs`."""
+        return read_only(self._columns.outputs(self._ids))
 
     @property
     def violation(self) -> Floats:

@@ -10,7 +10,7 @@ from askodemo.errors import ConflictingResult
 from askodemo.strategies.children import Children
 from askodemo.study.change_log import withdrawn_values
 from askodemo.study.history import ADDED, History
-from askodemo.study.inputs import Answer
+from askodemo.study.inputs import Answer, with_derived_checked
 
 
 def record_answer(history: History, id: int, answer: Answer) -> None:
@@ -68,11 +68,13 @@ class EarlierWork:
     def add(self, x: Floats, answer: Answer, age: int = 0) -> int:
         """`age` says how often the simulator has changed since. Returns the row's id."""
         history = self.history
-        for id in range(self._indexed, len(history)):
-            self._ids_at.setdefault(_key(history.x[id]), []).append(id)
+        points = history.cube.pinned(history.x[self._indexed : len(history)])
+        for id, point in enumerate(points, self._indexed):
+            self._ids_at.setdefault(_key(point), []).append(id)
         self._indexed = len(history)
+        answer = with_derived_checked(history.problem, x, answer)
         status = DONE if answer.failure is None else FAILED
-        for id in self._ids_at.get(_key(x), ()):
+        for id in self._ids_at.get(_key(history.cube.pinned(x)), ()):
             if _withdrawn_repeats(history, [(id, answer)]):
                 warn_of_withdrawn([id])
                 return id
@@ -107,6 +109,9 @@ class EarlierWork:
 
 def _record(history: History, id: int, answer: Answer) -> None:
     status = history.status[id]
+    if history.problem.derived:
+        given = history.functions_at([id])
+        answer = with_derived_checked(history.problem, history.x[id], answer, given)
     if answer.failure is None and status != DONE:
         history.finish(id, answer.outputs, answer.extras)
     elif answer.failure is None and id in history.partial:

@@ -12,16 +12,17 @@ _FLOAT = np.finfo(float)
 
 def columns_over(history: History) -> Columns:
     problem, signs = history.problem, objective_signs(history.problem)
-    all_minimized = len(signs) == len(problem.outputs) and signs.min() > 0
+    all_minimized = len(signs) == len(problem.quantities) and signs.min() > 0
 
     def objectives(ids: Ints) -> Floats:
-        outputs = history.outputs.take(ids, axis=0)
+        outputs = history.quantities(ids)
         return outputs if all_minimized else outputs[:, : len(signs)] * signs
 
     columns = Columns(
         x=lambda ids: history.cube.to_unit(history.x.take(ids, axis=0)),
         objectives=objectives,
-        constraints=lambda ids: constraint_excess(problem, history.outputs.take(ids, axis=0)),
+        constraints=lambda ids: constraint_excess(problem, history.quantities(ids)),
+        outputs=lambda ids: history.outputs.take(ids, axis=0),
         violation=lambda ids: np.zeros(len(ids)),
         origin=lambda ids: np.array([history.origin[id] for id in ids.tolist()], dtype=object),
         parent=lambda ids: np.array([history.parent[id] for id in ids.tolist()], dtype=np.int64),

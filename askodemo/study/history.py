@@ -2,6 +2,7 @@
 
 import copy
 import heapq
+import json
 import math
 import sys
 import time
@@ -13,9 +14,10 @@ from typing import TypeVar
 import numpy as np
 
 from askodemo.analysis.statuses import DONE, FAILED, PENDING
-from askodemo.arrays import Floats, resized, with_room
+from askodemo.arrays import Floats, Ints, resized, with_room
 from askodemo.space.cube import UnitCube
-from askodemo.space.problem import Problem
+from askodemo.space.problem import Problem, quantities_of
+from askodemo.space.region import Region
 from askodemo.storage.rows import LogEntry, Row, Rows
 from askodemo.strategies.children import Children, origins_of, parents_of
 from askodemo.study.change_log import REPLACE, new_entry
@@ -32,10 +34,14 @@ class History:
     def __init__(self, problem: Problem, era: int = 0) -> None:
         self.problem = problem
         self.cube = UnitCube(problem)
+        self.region = Region(problem, self.cube)
         self.status: list[str] = []
         # The other columns have blank rows to spare at their ends.
         self.x: Floats = np.empty((0, len(problem.variables)))
         self.outputs: Floats = np.empty((0, len(problem.outputs)))
+        """What was told. `quantities` adds the derived values."""
+        self.function_values: Floats = np.empty((0, len(problem.definitions.functions)))
+        """What the problem's Python functions give, so that a file can be read without them."""
         self.kind: list[str] = []
         self.origin: list[str] = []
         self.attempts: list[int] = []
@@ -52,7 +58,9 @@ class History:
         """When each pending id was last handed out."""
         self.failed: set[int] = set()
         self.outside: set[int] = set()
-        """The ids whose points lie outside the bounds."""
+        """The ids whose points lie outside the bounds or break a rule."""
+        self.breaking: set[int] = set()
+        """Those of `outside` that break a rule."""
         self.queue: dict[int, int] = {}
         """The ids to hand out next, each with a ticket. The lowest goes first."""
         self.changed: deque[int] = deque(maxlen=0)
@@ -110,6 +118,26 @@ class History:
         pairs = zip(self.problem.outputs, self.outputs[id].tolist(), strict=True)
         return {name: value for name, value in pairs if not math.isnan(value)}
 
+    def quantities(self, ids: Ints) -> Floats:
+        """The rows' `problem.quantities`: their outputs and derived values."""
+        outputs = self.outputs.take(ids, axis=0)
+        if not self.problem.derived:
+            return outputs
+        return quantities_of(self.problem, self.x[ids], outputs, self.function_values[ids])
+
+    def functions_at(self, ids: Sequence[int]) -> dict[str, Floats]:
+        """The rows' `function_values`, by the functions' keys."""
+        columns = self.function_values[list(ids)].T
+        return dict(zip(self.problem.definitions.functions, columns, strict=True))
+
+    def askable(self, ids: Iterable[int]) -> list[int]:
+        """Those of the ids that today's bounds, rules and limits on known values allow."""
+        inside, rules = [id for id in ids if id not in self.outside], self.problem.restrictions
+        if not rules.limits.any():
+            return inside
+        broken = rules.broken(self.x[inside], self.functions_at(inside))
+        return [id for id, clauses in zip(inside, broken, strict=True) if not clauses.any()]
+
     def mark_saved(self) -> None:
         self.changed.clear()
         self.changed_facts.clear()
@@ -118,7 +146,7 @@ class History:
     def snapshot(self) -> "History":
         """A copy that later changes leave alone."""
         other = copy.copy(self)
-        for name in vars(other).keys() - {"problem", "cube"}:
+        for name in vars(other).keys() - {"problem", "cube", "region"}:
             setattr(other, name, copy.copy(getattr(other, name)))
         return other
 
@@ -138,6 +166,8 @@ class History:
         if ids.stop > len(self.x):
             self._make_room(ids.stop)
         self.x[start : ids.stop] = x
+        if functions := self.problem.definitions.functions:
+            self.function_values[start : ids.stop] = self.problem.definitions.call(functions, x)
         self.kind[start : ids.stop] = [kind] * count
         self.origin[start : ids.stop] = origins_of(children)
         self.parent[start : ids.stop] = array("q", parents_of(children).tolist())
@@ -160,6 +190,8 @@ class History:
         if id == len(self.x):
             self._make_room(id + 1)
         self.x[id], self.kind[id] = children.points[row], kind
+        if functions := self.problem.definitions.functions:
+            self.function_values[id] = self.problem.definitions.call(functions, self.x[[id]])[0]
         self.origin[id] = origins_of(children)[row]
         self.parent[id] = -1 if children.parents is None else children.parents[row]
         if children.lineage is not None and children.lineage[row]:
@@ -174,8 +206,9 @@ class History:
 
     def queued(self, count: int) -> list[int]:
         """The next ids to hand out. One outside the bounds waits until they take it in again."""
-        inside = (id for id in self.queue if id not in self.outside)
-        return heapq.nsmallest(count, inside, key=self.queue.__getitem__)
+        return heapq.nsmallest(
+            count, self.askable(self.queue) if self.queue else (), key=self.queue.__getitem__
+        )
 
     def put_in_queue(self, ids: Sequence[int], first: bool = False) -> None:
         ids = [id for id in dict.fromkeys(ids) if id not in self.queue]
@@ -291,6 +324,7 @@ class History:
             withdrawn=int(id in self.withdrawn),
             partial=int(id in self.partial),
             lineage=self.lineage.get(id),
+            functions=self._functions_text(id) if self.function_values.size else None,
         )
 
     def rows(self, ids: Sequence[int]) -> Rows:
@@ -311,6 +345,10 @@ class History:
         if ids[len(ids) - len(new) :] != list(new) or min(ids, default=0) < 0:
             raise ValueError("some ids are missing")
         self.x[ids], self.outputs[ids] = x, outputs
+        if (definitions := self.problem.definitions).absent:
+            self.function_values[ids] = stored_function_values(self.problem, rows)
+        elif definitions.functions:
+            self.function_values[ids] = definitions.call(definitions.functions, x)
         self._note_outside(new)
         answered = {
             row.answer: row.id for row in rows if row.status == DONE and self.status[row.id] != DONE
@@ -375,6 +413,9 @@ class History:
             self.outdated ^= {id}
             self.version += 1
 
+    def _functions_text(self, id: int) -> str:
+        return json.dumps({key: each.item() for key, each in self.functions_at([id]).items()})
+
     def _note_partial(self, id: int, partial: bool) -> None:
         (self.partial.add if partial else self.partial.discard)(id)
 
@@ -384,6 +425,7 @@ class History:
         self.outputs = with_room(self.outputs, rows)
         self.outputs[used:] = math.nan
         spare = len(self.outputs) - used
+        self.function_values = resized(self.function_values, used + spare)
         self.kind[used:] = self.origin[used:] = [""] * spare
         self.attempts[used:] = [0] * spare
         self.parent[used:] = self._answer[used:] = array("q", [-1]) * spare
@@ -392,8 +434,25 @@ class History:
         self.x = resized(self.x, used + spare)
 
     def _note_outside(self, ids: range) -> None:
-        outside = self.cube.strays(self.x[ids.start : ids.stop]).any(axis=1)
+        x = self.x[ids.start : ids.stop]
+        outside = self.cube.strays(x).any(axis=1)
+        if self.problem.rules:
+            breaking = self.problem.restrictions.breaches(x, self.functions_at(ids))
+            self.breaking.update((ids.start + np.flatnonzero(breaking)).tolist())
+            outside |= breaking
         self.outside.update((ids.start + np.flatnonzero(outside)).tolist())
+
+
+def stored_function_values(problem: Problem, rows: Sequence[Row]) -> Floats:
+    """Of shape (rows, functions). Raises ValueError if a row lacks one."""
+    keys = list(problem.definitions.functions)
+    if not keys:
+        return np.empty((len(rows), 0))
+    try:
+        table = [[json.loads(row.functions or "")[key] for key in keys] for row in rows]
+        return np.array(table, dtype=float).reshape(len(rows), len(keys))
+    except (KeyError, TypeError) as error:
+        raise ValueError("a row lacks the value of a function") from error
 
 
 def _keep(sparse: dict[_Key, _Value], key: _Key, value: _Value | None) -> None:

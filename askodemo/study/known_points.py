@@ -1,5 +1,6 @@
 """Which points a study has already, at a flat cost for each look-up."""
 
+import itertools
 import math
 
 import numpy as np
@@ -39,6 +40,9 @@ class KnownPoints:
         self._history = history
         self._ids: dict[int, int] = {}
         self._rows = 0
+        # The row of `region.designs` for each key that was unasked when so many keys were known.
+        self._left: dict[int, int] | None = None
+        self._counted = 0
 
     def keys(self) -> dict[int, int]:
         """Each key, with the first id that has it."""
@@ -64,8 +68,16 @@ class KnownPoints:
 
     def unasked(self) -> float:
         """How many points are left. Only a finite space runs out."""
-        size = self._history.cube.size
-        return size if size == math.inf else size - len(self.keys())
+        if (designs := self._history.region.designs) is None:
+            size = self._history.cube.size
+            return size if size == math.inf else size - len(self.keys())
+        if self._left is None:
+            self._left = {key: row for row, key in enumerate(keys_of(designs))}
+        keys = self.keys()
+        for key in itertools.islice(reversed(keys), len(keys) - self._counted):
+            self._left.pop(key, None)
+        self._counted = len(keys)
+        return len(self._left)
 
     def contains(self, unit: Floats) -> Bools:
         keys, snapped = self.keys(), self._history.cube.snap(np.atleast_2d(unit).astype(float))

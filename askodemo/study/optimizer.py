@@ -98,6 +98,9 @@ class Optimizer:
         self._problem, self._algorithm = problem, algorithm or auto()
         self._claims = storage is not None and pending == "retry"
         self._ledger = Ledger(problem, budget, seed)
+        for function in problem.definitions.absent:
+            function({})  # It raises, and says what to do.
+        self._ledger.history.region.require_a_point()
         self._earlier_work = EarlierWork(self._ledger.history)
         self._derive()
         self._search.check_parts()
@@ -216,7 +219,7 @@ class Optimizer:
                 return
             ids = inputs.read_ids(history, candidate)
             table = inputs.plain_table(self._problem, values, len(ids))
-            if table is not None and history.untroubled(ids):
+            if table is not None and not self._problem.derived and history.untroubled(ids):
                 history.finish_pending(ids, table)
             else:
                 record_answers(history, ids, inputs.read_answers(self._problem, values, len(ids)))
@@ -265,6 +268,9 @@ class Optimizer:
                 raise InvalidInput(
                     f"{name!r} is {x[0, column]}, outside {variable}; move it inside"
                 )
+            x, rules = history.cube.pinned(x), self._problem.restrictions
+            if rules and (broken := rules.broken(x)[0]).any():
+                raise InvalidInput(f"the point breaks {rules.describe(broken)}; move it inside")
             if self._budget_left() <= 0:
                 raise self._exhausted()
             ids = history.append(Children(x, origin=ENQUEUED), ENQUEUED)
@@ -456,7 +462,7 @@ class Optimizer:
         history = self._ledger.history
         size = returns.design_size(self._algorithm.initializer, self._search.context())
         first = not history.counts[DESIGN] + history.counts[BRED]
-        if first and self.budget is not None and self.budget < min(size, history.cube.size):
+        if first and self.budget is not None and self.budget < min(size, history.region.size):
             warnings.warn(
                 f"the budget of {self.budget} ends inside the initial design of {size} points, so "
                 "no search follows; raise the budget, or use ao.auto() or a smaller initializer",

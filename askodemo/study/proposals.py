@@ -1,11 +1,12 @@
 """The one gate that every proposed point passes on its way to the history."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import attrs
 import numpy as np
 
-from askodemo.arrays import Floats
+from askodemo.arrays import Bools, Floats
+from askodemo.errors import Exhausted
 from askodemo.space.cube import UnitCube
 from askodemo.strategies import returns
 from askodemo.strategies.children import Children
@@ -18,6 +19,8 @@ from askodemo.study.search import Search
 
 # A repeat is bred again, then mutated, so many times, before a random point replaces it. Guesses.
 _REDRAWS, _MUTATIONS = 2, 10
+# How many groups of allowed points are drawn in vain before a region counts as used up. A guess.
+_FRUITLESS_SAMPLES = 16
 
 
 def append_proposals(search: Search, count: int) -> list[int]:
@@ -48,58 +51,98 @@ def append_proposals(search: Search, count: int) -> list[int]:
 
 
 class Gate:
-    """Lets through only points that repeat neither one of the study's first `rows` nor each other.
+    """Lets through only points that break no rule and are new.
 
-    What passes is in the user's units, and comes with its keys in `KnownPoints`.
+    New points repeat neither one of the study's first `rows` nor each other. What passes
+    is in the user's units, and comes with its keys in `KnownPoints`.
     """
 
     def __init__(self, search: Search, context: Context, rows: int) -> None:
         self._cube, self._context = search.history.cube, context
+        self._region, self._seed = search.history.region, search.seed
         self._known, self._rows = search.known.keys(), rows
+        self._spares: Iterator[tuple[Floats, int]] | None = None
         # Which row of the children in hand has taken each key; -1 for earlier children.
         self._takers: dict[int, int] = {}
 
     def pass_design(self, design: Children) -> tuple[Children, list[int]]:
-        passed = self._mended(design, self._repeats(design.points, range(len(design))))
+        # Repairing these would crowd the boundary, so evenly spread points take their places.
+        allowed = self._region.allows(design.points)
+        repeats = self._repeats(design.points[allowed], np.flatnonzero(allowed).tolist())
+        passed = self._mended(design, repeats, keeps_origin=~allowed)
         self._takers = dict.fromkeys(self._takers, -1)
         return passed
 
     def pass_bred(
         self, variation: Variation, context: Context, count: int
     ) -> tuple[Children, list[int]]:
-        children = returns.breed(variation, context, count)
+        children = self._bred(variation, context, count)
         repeats = self._repeats(children.points, range(count))
         for _ in range(_REDRAWS):
             if not repeats:
                 break
-            again = returns.breed(variation, context, len(repeats))
+            again = self._bred(variation, context, len(repeats))
             children = _replaced(children, repeats, again)
             repeats = self._repeats(again.points, repeats)
         return self._mended(children, repeats)
 
-    def _mended(self, children: Children, repeats: list[int]) -> tuple[Children, list[int]]:
-        """The children with their repeats moved: a variable at a time, and at last anywhere."""
+    def _bred(self, variation: Variation, context: Context, count: int) -> Children:
+        children = returns.breed(variation, context, count)
+        if not self._region.rules:
+            return children
+        return attrs.evolve(children, points=context.repair(children.points))
+
+    def _mended(
+        self, children: Children, repeats: list[int], keeps_origin: Bools | None = None
+    ) -> tuple[Children, list[int]]:
+        """The children with their repeats moved: a variable at a time, and at last anywhere.
+
+        A child that still breaks a rule is moved anywhere too.
+        """
         points = children.points
         for _ in range(_MUTATIONS):
             if not repeats:
                 break
-            points[repeats] = moved = mutate_one(points.take(repeats, axis=0), self._context)
+            moved = mutate_one(points.take(repeats, axis=0), self._context)
+            points[repeats] = moved = self._context.repair(moved)
             repeats = self._repeats(moved, repeats)
         # Two points of the cube may be one in the user's units, so those have the last word.
         x, keys = in_user_units(self._cube, points)
         children = Children(x, children.parents, children.origin, lineage=children.lineage)
-        if refused := self._refused(keys, range(len(keys))):
-            for row in refused:
-                x[row], keys[row] = self._any_new(row)
-            children = _replaced(children, refused, Children(x[refused], origin="random"))
+        refused = self._refused(keys, range(len(keys)))
+        if rules := self._region.rules:
+            refused = sorted({*refused, *np.flatnonzero(rules.broken(x).any(axis=1)).tolist()})
+        for row in refused:
+            x[row], keys[row] = self._any_new(row)
+        if random := [row for row in refused if keeps_origin is None or not keeps_origin[row]]:
+            children = _replaced(children, random, Children(x[random], origin="random"))
         return children, keys
 
     def _any_new(self, row: int) -> tuple[Floats, int]:
-        while True:
-            points = self._context.rng.random((64, self._context.dimension))
-            for x, key in zip(*in_user_units(self._cube, points), strict=True):
-                if not self._refused([key], [row]):
-                    return x, key
+        self._spares = self._spares or self._random_points()
+        for x, key in self._spares:
+            if not self._refused([key], [row]):
+                return x, key
+        raise Exhausted("no point that the rules allow is left to be found; loosen a rule")
+
+    def _random_points(self) -> Iterator[tuple[Floats, int]]:
+        """Allowed points in the user's units, with their keys."""
+        region, rng = self._region, self._context.rng
+        if region.rules:
+            fruitless = 0
+            for sample in region.samples(self._seed):
+                x, keys = in_user_units(self._cube, sample[region.allows(sample)])
+                taken = len(self._takers)
+                yield from zip(x, keys, strict=True)
+                fruitless += len(self._takers) == taken
+                # Earlier asks have used up the first groups, which is no sign of a small region.
+                if region.designs is not None or fruitless > _FRUITLESS_SAMPLES + self._rows / 128:
+                    break
+        if region.designs is not None:
+            yield from zip(*in_user_units(self._cube, rng.permutation(region.designs)), strict=True)
+        while not region.rules and region.designs is None:
+            points = rng.random((64, self._context.dimension))
+            yield from zip(*in_user_units(self._cube, points), strict=True)
 
     def _repeats(self, points: Floats, rows: Sequence[int]) -> list[int]:
         """Of the rows that these points are meant for, those whose point is not new."""

@@ -21,7 +21,7 @@ def wanted_again(history: History, after_outdate: bool = True) -> list[int]:
     if entry is None or (entry.kind == OUTDATE and not after_outdate):
         return []
     again: list[int] = details_of(entry)["again"]
-    return [id for id in again if id not in history.withdrawn and id not in history.outside]
+    return history.askable(id for id in again if id not in history.withdrawn)
 
 
 def still_wanted(history: History) -> list[int]:
@@ -49,7 +49,8 @@ class Reruns:
         while self._waiting and len(ids) < count:
             former = [self._waiting[0]]
             if keys_at(history, former)[0] not in self._known.keys():  # noqa: SIM118 (no dict)
-                ids += history.append(Children(history.x[former], origin=RERUN), ENQUEUED)
+                x = history.cube.pinned(history.x[former])
+                ids += history.append(Children(x, origin=RERUN), ENQUEUED)
                 history.put_in_queue(ids[-1:])
             self._waiting.popleft()
         return ids

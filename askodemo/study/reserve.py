@@ -62,7 +62,8 @@ class Reserve:
         return id
 
     def _extend_design(self) -> bool:
-        if not self._designs_ahead:
+        # These points do not pass the gate, which alone enforces rules.
+        if not self._designs_ahead or self._history.region.rules:
             return False
         context, initializer = self._search.context(), self._search.algorithm.initializer
         start = self._history.counts[DESIGN]
@@ -83,7 +84,7 @@ class Reserve:
         context = lagging.context_after(stage.start, chance.at(stage.start))
         # Which later rows existed when the stage began is not recorded, so they do not count.
         rows = max(history.answers[stage.start - len(stage) : stage.start]) + 1
-        if not context.population or history.cube.size < rows + len(stage):
+        if not context.population or history.region.size < rows + len(stage):
             return False
         gate, variation = Gate(self._search, context, rows), lagging.algorithm.variation
         self._children, self._keys = gate.pass_bred(variation, context, len(stage))

@@ -32,7 +32,9 @@ class Search:
         self.known = KnownPoints(history)
         self._gathered: tuple[tuple[int, int], Evidence] | None = None
         self._setting = Setting(
+            problem=history.problem,
             cube=history.cube,
+            region=history.region,
             objective_names=tuple(history.problem.objectives),
             objective_signs=objective_signs(history.problem),
             budget=budget,

@@ -25,13 +25,14 @@ def results_of(history: History, budget: int | None, ids: Sequence[int] | None =
         reason=np.array([history.reasons.get(id, "") for id in ids], dtype=object),
         origin=np.array([history.origin[id] for id in ids], dtype=object),
         seconds=np.array([history.seconds[id] for id in ids], dtype=float),
-        outputs=history.outputs.take(rows, axis=0),
+        outputs=history.quantities(rows),
         extras=np.array([extras.get(id) for id in ids], dtype=object),
         inside=~np.isin(rows, list(history.outside)),
         why_empty="there are no rows" if len(history) else "nothing has been asked or added yet",
         outdated=ages[rows],
         withdrawn=np.isin(rows, list(history.withdrawn)),
         changes=changes_in(history.log),
+        breaks_rule=np.isin(rows, list(history.breaking)),
     )
 
 

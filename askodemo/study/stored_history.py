@@ -6,12 +6,14 @@ from collections import deque
 import numpy as np
 
 from askodemo.analysis.statuses import DONE, FAILED, PENDING, STATUSES
+from askodemo.arrays import Floats
+from askodemo.errors import StudyMismatch
 from askodemo.space.problem import Problem
 from askodemo.space.variables import Integer
 from askodemo.storage.rows import Rows
 from askodemo.storage.tables import StudyFile
 from askodemo.study.change_log import require_readable
-from askodemo.study.history import KINDS, History
+from askodemo.study.history import KINDS, History, stored_function_values
 
 
 def read_history(file: StudyFile, problem: Problem) -> History:
@@ -30,7 +32,9 @@ def read_news(file: StudyFile, history: History) -> None:
     stored = file.read_rows(history.problem, history.revision)
     with file.checking():
         _require_sound(history.problem, stored)
+        kept = stored_function_values(history.problem, stored.rows)
         history.restore(stored)
+    _require_same_functions(history, [row.id for row in stored.rows], kept)
     for name, text in file.read_facts(history.revision).items():
         history.restore_fact(name, text)
     history.revision = file.revision()
@@ -43,6 +47,20 @@ def write_news(file: StudyFile, history: History) -> None:
     file.write_log(history.log[history.logged :])
     file.write_facts({name: history.facts.get(name) for name in history.changed_facts}, revision)
     history.mark_saved()
+
+
+def _require_same_functions(history: History, ids: list[int], kept: Floats) -> None:
+    """A file has only a function's name, so a change to its code shows in its values alone."""
+    definitions, now = history.problem.definitions, history.function_values[ids]
+    for row, column in np.argwhere(~np.isclose(now, kept, rtol=1e-9, atol=0, equal_nan=True)):
+        key = list(definitions.functions)[column]
+        what = (
+            f"the function for {key!r}" if key in definitions.known else definitions.describe(key)
+        )
+        raise StudyMismatch(
+            f"{what} gives {now[row, column]} for candidate {ids[row]}, and the stored study has "
+            f"{kept[row, column]}; restore the function, or call ao.revise(path, problem)"
+        )
 
 
 def _require_sound(problem: Problem, stored: Rows) -> None:
