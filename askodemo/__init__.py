@@ -4,6 +4,8 @@ import importlib
 from typing import TYPE_CHECKING
 
 from askodemo import former_modules
+from askodemo.acquisition.expected_hypervolume import ExpectedHypervolume
+from askodemo.acquisition.function import Acquisition, Observations
 from askodemo.analysis.results import Results
 from askodemo.errors import (
     AskodemoError,
@@ -62,6 +64,7 @@ former_modules.register()
 
 __version__ = "0.1.0"
 __all__ = [
+    "Acquisition",
     "Algorithm",
     "Archive",
     "AskodemoError",
@@ -82,6 +85,7 @@ __all__ = [
     "EvaluationFailed",
     "Evaluations",
     "Exhausted",
+    "ExpectedHypervolume",
     "Exploration",
     "FailureStreak",
     "Fidelity",
@@ -93,6 +97,7 @@ __all__ = [
     "MissingExtra",
     "MissingName",
     "Model",
+    "Observations",
     "OneToOneReplacement",
     "Optimizer",
     "Ordinal",

@@ -10,7 +10,7 @@ import askodemo as ao
 
 PINNED = Path(__file__).with_suffix(".txt")
 MODULES = ["", ".plots", ".testing", ".gest", ".problems", ".indicators"]
-ROLES = ao.Initializer, ao.Variation, ao.Archive, ao.PopulationUpdate, ao.Model
+ROLES = ao.Initializer, ao.Variation, ao.Archive, ao.PopulationUpdate, ao.Model, ao.Acquisition
 # Users are handed these and never make one, so their constructors are free to change.
 HANDED_OUT = ao.Batch, ao.Candidate, ao.Context, ao.Evaluations, ao.Results, ao.Told
 # What only the package itself calls on variables, constraints and its own parts.

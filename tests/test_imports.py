@@ -12,6 +12,7 @@ BASE = ["space", "pareto", "arrays", "checks", "errors", "extras", "former_modul
 LAYERS = [
     BASE,
     ["surrogates"],
+    ["acquisition"],
     ["strategies"],
     ["formats", "analysis", "storage", "study"],
     ["simulators"],

@@ -110,6 +110,14 @@ class Nudge:
         return ao.Children(context.rng.normal(parents.x, 0.1).clip(0, 1), parents.ids, "nudge")
 
 
+class Greedy:
+    def build(self, observed: ao.Observations) -> Callable[[Floats, Floats], Floats]:
+        return lambda mean, deviation: observed.front[:, 0].min() - mean[:, 0]
+
+
+ACQUISITIONS: list[ao.Acquisition] = [Greedy(), ao.ExpectedHypervolume()]
+
+
 class Wrapper:
     def __init__(self, variation: ao.Variation) -> None:
         self.variation = variation

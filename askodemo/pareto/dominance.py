@@ -1,4 +1,4 @@
-"""Pareto dominance between minimized objective vectors, in numpy alone."""
+"""Pareto dominance between minimized objective vectors."""
 
 import functools
 import itertools
@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 from askodemo.arrays import Bools, Floats, Ints
 
 _CHUNK = 128
+# moocore is quicker on long tables, up to its limit of objectives. Short ones never load it.
+_MOST_ROWS_IN_NUMPY, _MOST_OBJECTIVES_IN_MOOCORE = 2048, 255
 
 
 def dominates(first: Floats, second: Floats) -> Bools:
@@ -82,12 +84,20 @@ def undominated_given(rows: Floats, settled: Bools) -> Ints:
     return (~beaten).nonzero()[0]
 
 
-def undominated(rows: Floats) -> Ints:
-    """The positions of the non-dominated rows, ascending. Of equal rows only the first counts."""
+def undominated(rows: Floats, keep_equal: bool = False) -> Ints:
+    """The positions of the non-dominated rows, ascending. Of equal rows, the first or all."""
+    if len(rows) > _MOST_ROWS_IN_NUMPY and 2 < rows.shape[1] <= _MOST_OBJECTIVES_IN_MOOCORE:
+        import moocore
+
+        return np.flatnonzero(moocore.is_nondominated(rows, keep_weakly=keep_equal))
     order = _unrefuted(rows) if rows.shape[1] == 2 else np.arange(len(rows))
     order = order[np.lexsort(rows.take(order, axis=0).T[::-1])]
-    distinct = order[starts_of_runs(rows.take(order, axis=0))]
-    return np.sort(distinct[undominated_of_sorted(rows.take(distinct, axis=0))])
+    starts = starts_of_runs(rows.take(order, axis=0))
+    kept = undominated_of_sorted(rows.take(order[starts], axis=0))
+    if keep_equal:
+        run = starts.searchsorted(np.arange(len(order)), side="right") - 1
+        return np.sort(order[np.isin(run, kept)])
+    return np.sort(order[starts[kept]])
 
 
 def _unrefuted(pairs: Floats) -> Ints:

@@ -2,6 +2,9 @@
 
 import attrs
 
+from askodemo.acquisition.expected_hypervolume import ExpectedHypervolume
+from askodemo.acquisition.function import Acquisition
+from askodemo.errors import InvalidInput
 from askodemo.space.per_objective import PerObjective
 from askodemo.strategies.archives.epsilon_box import EpsilonBoxArchive
 from askodemo.strategies.initializers.orthogonal import OrthogonalInitializer
@@ -18,9 +21,9 @@ from askodemo.strategies.variations.screening.variation import Screening
 from askodemo.strategies.variations.simulated_binary import SimulatedBinaryCrossover
 from askodemo.strategies.variations.steps import RandomSteps
 from askodemo.surrogates.gaussian_process import GaussianProcess
-from askodemo.surrogates.model import Model
+from askodemo.surrogates.model import Model, Regressor
 
-_GAUSSIAN_PROCESS = GaussianProcess()
+_GAUSSIAN_PROCESS, _EXPECTED_HYPERVOLUME = GaussianProcess(), ExpectedHypervolume()
 
 
 def eps_odemo(epsilon: PerObjective | None = None) -> Algorithm:
@@ -49,7 +52,10 @@ def eps_moea(epsilon: PerObjective | None = None) -> Algorithm:
 
 
 def auto(
-    epsilon: PerObjective | None = None, *, model: Model | None = _GAUSSIAN_PROCESS
+    epsilon: PerObjective | None = None,
+    *,
+    model: Model | Regressor | None = _GAUSSIAN_PROCESS,
+    acquisition: Acquisition = _EXPECTED_HYPERVOLUME,
 ) -> Algorithm:
     """The default. `model=None` suits functions that cost less than the model's milliseconds."""
     steps = RandomSteps(), DifferenceSteps()
@@ -57,9 +63,13 @@ def auto(
     classics = DifferentialEvolution(), SimulatedBinaryCrossover()
     plain = Portfolio([*steps, swaps, *classics], weights=[1, 1, 1, 1, 2])
     variation: Variation = plain
+    if model is None and acquisition != _EXPECTED_HYPERVOLUME:
+        raise InvalidInput(
+            "an acquisition needs a model; leave out one of model=None and acquisition"
+        )
     if model is not None:
-        deep = Screening(Portfolio(steps), model, rounds=8)
-        shallow = Screening(Portfolio([*steps, swaps]), model, rounds=1)
+        deep = Screening(Portfolio(steps), model, rounds=8, acquisition=acquisition)
+        shallow = Screening(Portfolio([*steps, swaps]), model, rounds=1, acquisition=acquisition)
         variation = Handover(Portfolio([deep, shallow, plain], weights=[90, 8, 2]), plain)
     return Algorithm(
         initializer=SpaceFillingInitializer(),

@@ -1,9 +1,15 @@
-"""What a screening variation needs from a regressor."""
+"""The role of a surrogate model, and the guard around one that a user brings."""
 
-from collections.abc import Callable
-from typing import Protocol, runtime_checkable
+import contextlib
+import copy
+import inspect
+from collections.abc import Callable, Iterator
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
 
 from askodemo.arrays import Floats
+from askodemo.errors import PartError, WrongType
 
 Predictor = Callable[[Floats], tuple[Floats, Floats]]
 """From points to each one's expected value and standard deviation."""
@@ -13,9 +19,98 @@ Predictor = Callable[[Floats], tuple[Floats, Floats]]
 class Model(Protocol):
     """Learns one output. The same data must give the same predictor.
 
-    A model with costly settings may also have `tune(x, y)`, which returns the `Model` to fit
-    until the data has grown by a fifth.
+    A model with costly hyperparameters may also have `tune(x, y)`, which returns the `Model` to
+    fit until the data has grown by a fifth. An `ArithmeticError` or a `LinAlgError` is a numerical
+    failure, after which the ask goes on without the model. Any other error becomes a `PartError`.
     """
 
     def fit(self, x: Floats, y: Floats) -> Predictor:
-        """`x` lies in the unit cube, with a column for each label of a `Choice`."""
+        """Learn from results.
+
+        Args:
+            x: Points in the unit cube, with a column for each label of a `Choice`.
+            y: The output at each point. Smaller is better.
+
+        Returns:
+            A function from points to a mean and a standard deviation for each.
+        """
+
+
+class Regressor(Protocol):
+    """A scikit-learn regressor. Its `predict` must take `return_std`."""
+
+    fit: Any
+    predict: Any
+
+
+def require_spread(model: Any) -> None:
+    """Refuse a regressor that predicts no deviation, before a study has paid for its design."""
+    last = model
+    while _is_regressor(last) and isinstance(getattr(last, "steps", None), list):
+        last = last.steps[-1][1]
+    if _is_regressor(last) and not _takes_return_std(last):
+        raise WrongType(
+            f"{type(last).__name__}.predict takes no return_std; use a regressor that does, such "
+            "as GaussianProcessRegressor, or wrap it in an ao.Model that gives deviations"
+        )
+
+
+def tuned(model: Any, x: Floats, y: Floats) -> Model:
+    with blaming(model):
+        result: Model = model.tune(x, y)
+    return result
+
+
+def fitted(model: Model | Regressor, x: Floats, y: Floats) -> Predictor:
+    """The model's predictor, with all that it returns checked."""
+    with blaming(model):
+        predictor = _fit_regressor(model, x, y) if _is_regressor(model) else model.fit(x, y)
+
+    def predict(points: Floats) -> tuple[Floats, Floats]:
+        with blaming(model):
+            given = predictor(points)
+            if not np.iterable(given) or [np.shape(part) for part in given] != [(len(points),)] * 2:
+                raise PartError(
+                    f"{type(model).__name__}'s predictor must return a mean and a deviation, "
+                    f"each of shape ({len(points)},)"
+                )
+            prediction = np.array(given, dtype=float)
+        if not np.isfinite(prediction).all():
+            raise FloatingPointError("a prediction is not finite")
+        return prediction[0], np.abs(prediction[1])
+
+    return predict
+
+
+@contextlib.contextmanager
+def blaming(part: object) -> Iterator[None]:
+    """Tells a bug in a part from a numerical failure, which passes."""
+    try:
+        yield
+    except (PartError, ArithmeticError, np.linalg.LinAlgError):
+        raise
+    except Exception as error:
+        raise PartError(f"{type(part).__name__} raised {type(error).__name__}: {error}") from error
+
+
+def _is_regressor(model: object) -> bool:
+    return hasattr(model, "predict") and (hasattr(model, "get_params") or _takes_return_std(model))
+
+
+def _takes_return_std(regressor: Any) -> bool:
+    return "return_std" in inspect.signature(regressor.predict).parameters
+
+
+def _fit_regressor(regressor: Any, x: Floats, y: Floats) -> Predictor:
+    regressor, centre, scale = copy.deepcopy(regressor), y.mean(), y.std() or 1.0
+    # A reopened study must fit the same model.
+    for name, value in getattr(regressor, "get_params", dict)().items():
+        if name.endswith("random_state") and value is None:
+            regressor.set_params(**{name: 0})
+    regressor.fit(x, (y - centre) / scale)
+
+    def predict(points: Floats) -> tuple[Floats, Floats]:
+        mean, deviation = regressor.predict(points, return_std=True)
+        return centre + scale * mean, scale * deviation
+
+    return predict

@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import approx_fprime
 
 import askodemo as ao
-from askodemo.surrogates.likelihood import misfit
+from askodemo.surrogates.likelihood import negative_log_posterior
 
 X, NEW = np.random.default_rng(0).random((2, 60, 3))
 
@@ -12,10 +12,12 @@ def smooth(x):
     return np.sin(3 * x[:, 0]) + (x[:, 1] - 0.2) ** 2
 
 
-def test_the_gradient_is_that_of_the_misfit():
+def test_the_gradient_is_that_of_the_posterior():
     settings, y = np.array([0, 0.3, -0.2, -4, -3, 2, 0.5]), np.abs(np.sin(5 * X).sum(axis=1))
-    numerical = approx_fprime(settings, lambda each: misfit(each, X, y, 0.2)[0], 1e-4)
-    assert misfit(settings, X, y, 0.2)[1] == pytest.approx(numerical, abs=0.02)
+    numerical = approx_fprime(
+        settings, lambda each: negative_log_posterior(each, X, y, 0.2)[0], 1e-4
+    )
+    assert negative_log_posterior(settings, X, y, 0.2)[1] == pytest.approx(numerical, abs=0.02)
 
 
 @pytest.mark.parametrize(("scale", "offset"), [(1, 0), (1e-100, 0), (1e100, 0), (1, -1e6)])

@@ -6,12 +6,13 @@ import attrs
 import numpy as np
 
 from askodemo.arrays import Floats
+from askodemo.pareto.dominance import undominated
+from askodemo.pareto.epsilon_indicator import additive_epsilon, extent_of
 from askodemo.strategies import fields, returns
 from askodemo.strategies.checkpoints import last_checkpoint
 from askodemo.strategies.children import Children, joined
 from askodemo.strategies.context import Context
 from askodemo.strategies.evaluations import Evaluations
-from askodemo.strategies.leads import extent_of, front_rows, leads
 from askodemo.strategies.roles import Variation, check_part, require_role
 
 _FEWEST_LATEST, _MOST_LATEST = 60, 300
@@ -88,8 +89,8 @@ def _progress(history: Evaluations, split: int) -> float:
         violation = (excess / np.maximum(excess.mean(axis=0), 1e-300)).sum(axis=1)
         return float(1 - violation[split:].min() / violation[:split].min())
     values = history.objectives[feasible]
-    scaled = values / extent_of(values[front_rows(values)], values)
+    scaled = values / extent_of(values[undominated(values)], values)
     older, newer = np.split(scaled, [np.count_nonzero(feasible[:split])])
-    ahead = np.sort(leads(newer, older[front_rows(older)]))
+    ahead = np.sort(additive_epsilon(newer, older[undominated(older)]))
     # The very best may only have hit a gap in the front.
     return float(ahead[-1 - len(ahead) // 50]) if len(ahead) else 0.0

@@ -1,17 +1,41 @@
 """Which results a model learns from, and which of them breed."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from askodemo.arrays import Floats, Ints
+from askodemo.pareto.dominance import undominated
+from askodemo.pareto.epsilon_indicator import additive_epsilon, extent_of
+from askodemo.pareto.partition import MOST_OBJECTIVES, Partition
 from askodemo.strategies.context import Context
 from askodemo.strategies.evaluations import Evaluations
-from askodemo.strategies.leads import extent_of, leads
 
-_FAR_SHARE = 0.25
-_TOURNAMENT = 6
-_FEWEST_PARENTS = 20
+# Guesses.
+_FAR_SHARE = 0.25  # Of the training rows, this share is spread over the farther results.
+_TOURNAMENT = 6  # The centre is the loneliest of so many members of the front.
+_FEWEST_PARENTS = 20  # A small front is filled up to this size with the next best results.
+
+
+class Frontier(NamedTuple):
+    """The feasible front of a history, which does not depend on the steps that it grew by."""
+
+    seen: int
+    rows: Ints
+    values: Floats
+    partition: Partition | None
+
+    @classmethod
+    def empty(cls, objectives: int) -> Self:
+        partition = Partition.everything(objectives) if objectives <= MOST_OBJECTIVES else None
+        return cls(0, np.empty(0, dtype=np.int64), np.empty((0, objectives)), partition)
+
+    def extended(self, newcomers: Evaluations) -> "Frontier":
+        fresh = np.flatnonzero(newcomers.violation == 0)
+        new = newcomers.objectives[fresh]
+        rows, values = np.concatenate([self.rows, self.seen + fresh]), np.vstack([self.values, new])
+        kept, partition = undominated(values), self.partition and self.partition.without(new)
+        return Frontier(self.seen + len(newcomers), rows[kept], values[kept], partition)
 
 
 class Neighbourhood(NamedTuple):
@@ -20,7 +44,6 @@ class Neighbourhood(NamedTuple):
     elite: Evaluations
     """The front's members near the centre; while nothing is feasible, the least violating."""
     parents: Evaluations
-    at_end: bool
 
 
 def neighbourhood(
@@ -47,10 +70,10 @@ def neighbourhood(
     parents = elite
     if len(elite) < _FEWEST_PARENTS:
         others = rows[~np.isin(rows, elite)]
-        behind = -leads(values[others] / scale, scaled)
+        behind = -additive_epsilon(values[others] / scale, scaled)
         best = np.lexsort((behind, history.violation[others]))[: _FEWEST_PARENTS - len(elite)]
         parents = np.concatenate([elite, others[best]])
-    return Neighbourhood(centre, history[rows], history[elite], history[parents], at_end)
+    return Neighbourhood(centre, history[rows], history[elite], history[parents])
 
 
 def around(points: Floats, centre: Floats, size: int, context: Context) -> tuple[Ints, int]:

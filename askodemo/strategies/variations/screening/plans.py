@@ -1,50 +1,47 @@
 """When to consult the model afresh.
 
-In a long study one rehearsal plans several asks. A plan is made from a prefix of the history with
+In a long study one fit plans several asks. A plan is made from a prefix of the history with
 a random stream of its own, so a reopened study makes the same one.
 """
 
-import copy
 import functools
 
 import attrs
 import numpy as np
 
-from askodemo.arrays import Floats
-from askodemo.strategies.checkpoints import last_checkpoint
-from askodemo.strategies.context import Context
-from askodemo.strategies.variations.screening.frontier import Frontier
-from askodemo.strategies.variations.screening.rehearsal import Rehearsal
+from askodemo.strategies.children import Children
+from askodemo.strategies.context import Context, accumulated
+from askodemo.strategies.variations.screening.neighbourhood import Frontier
+from askodemo.strategies.variations.screening.step import BayesianStep
 
-_PLANS_IN_A_BUDGET = 150
-_LARGEST_PLAN = 32
+# Set by their cost. A plan serves at most a 150th of the budget, and a 20th of the answers so far.
+_PLANS_IN_A_BUDGET, _LARGEST_PLAN = 150, 32
 _ANSWERS_PER_ASK, _ANSWERS_PER_ASK_WITHOUT_BUDGET = 20, 100
-_REHEARSALS_IN_A_BATCH, _MOST_PICKS = 8, 128
-_MOST_OPEN_ASKS = 500
+_FITS_IN_A_BATCH, _MOST_PICKS = 8, 128  # A large batch is shared among so many fits.
+_MOST_PENDING = 500  # Only the latest pending points are fantasized.
 
 
-def screened_points(rehearsal: Rehearsal, context: Context, count: int) -> Floats:
-    """Up to `count` new points: the current plan's, then those of rehearsals for this ask."""
+def screened(step: BayesianStep, context: Context, count: int) -> Children:
+    """Up to `count` new children: the current plan's, then those of fits for this ask."""
     seen, size = plan_at(len(context.history), context.budget)
-    objectives = len(context.objective_names)
-    frontier = context.cached("frontier", context.budget, lambda: Frontier(objectives))
-    frontier.advance(context.history[:seen])
-    open_asks, points = context.pending, np.empty((0, context.dimension))
-    if size > len(open_asks) + count:
-        planned = _plan(rehearsal, context, frontier, size)
-        points = planned[~context.is_known(planned)][:count]
-    if len(points) < count and seen < len(context.history):
-        frontier = copy.deepcopy(frontier)
-        frontier.advance(context.history)
-    most = min(max(size, count // _REHEARSALS_IN_A_BATCH), _MOST_PICKS)
-    while len(points) < count:
-        taken = np.concatenate([open_asks, points])[-_MOST_OPEN_ASKS:]
-        wanted = min(count - len(points), most)
-        more = rehearsal.best(context, frontier, taken, context.failed, wanted)
-        if not len(more := more[~context.is_known(more)]):
+    then = attrs.evolve(context, history=context.history[:seen])
+    frontier = accumulated(then, Frontier.empty(len(context.objective_names)), Frontier.extended)
+    pending = context.pending
+    children = Children(pending[:0], origin=[])
+    if size > len(pending) + count:
+        planned = _plan(step, then, frontier, size)
+        children = planned[~context.is_known(planned.points)][:count]
+    if len(children) < count and seen < len(context.history):
+        frontier = frontier.extended(context.history[seen:])
+    most = min(max(size, count // _FITS_IN_A_BATCH), _MOST_PICKS)
+    while len(children) < count:
+        taken = np.concatenate([pending, children.points])[-_MOST_PENDING:]
+        wanted = min(count - len(children), most)
+        more = step.propose(context, frontier, taken, context.failed, wanted)
+        if not (more := more[~context.is_known(more.points)]):
             break
-        points = np.concatenate([points, more])
-    return points
+        children += more
+    return children
 
 
 @functools.lru_cache(maxsize=64)
@@ -59,16 +56,15 @@ def plan_at(answers: int, budget: int | None) -> tuple[int, int]:
     return answers - (answers - start) % size, size
 
 
-def _plan(rehearsal: Rehearsal, context: Context, frontier: Frontier, size: int) -> Floats:
-    failed = context.failed
+def _plan(step: BayesianStep, context: Context, frontier: Frontier, size: int) -> Children:
+    history, failed = context.history, context.failed
     failed = failed[: len(failed) // size * size]
 
-    def plan() -> Floats:
-        rng = np.random.default_rng([context.seed, frontier.seen, len(failed), rehearsal.rounds])
-        then = attrs.evolve(context, history=context.history[: frontier.seen], rng=rng)
-        return rehearsal.best(then, frontier, failed[:0], failed, size)
+    def plan() -> Children:
+        rng = np.random.default_rng([context.seed, len(history), len(failed), step.rounds])
+        # The archive has moved on since the plan's last answer, so the front stands in for it.
+        then = attrs.evolve(context, archive=history[frontier.rows], rng=rng)
+        return step.propose(then, frontier, failed[:0], failed, size)
 
-    # Violations are rescaled at each checkpoint, those of earlier answers too.
-    scales = last_checkpoint(len(context.history))
-    slot = "plan", id(rehearsal.variation), id(rehearsal.model), rehearsal.rounds
-    return context.cached(slot, (frontier.seen, scales, failed.tobytes()), plan)
+    # The version holds the step's parts, so that no others can take their ids.
+    return context.cached((_plan, *map(id, step)), (step, history.version, failed.tobytes()), plan)

@@ -1,98 +1,89 @@
-"""What a model learns from, and its settings, which are tuned only at checkpoints."""
+"""The one place where training data is assembled, and hyperparameters are tuned on it."""
+
+from collections.abc import Callable
 
 import attrs
 import numpy as np
 
-from askodemo.arrays import Bools, Floats
+from askodemo.arrays import Floats
+from askodemo.pareto.dominance import undominated
 from askodemo.strategies.checkpoints import last_checkpoint
 from askodemo.strategies.context import Context
 from askodemo.strategies.evaluations import Evaluations
-from askodemo.strategies.leads import front_rows
 from askodemo.strategies.variations.screening.neighbourhood import around, neighbourhood
-from askodemo.strategies.variations.screening.penalties import tamed
-from askodemo.surrogates.model import Model
+from askodemo.surrogates.features import clip_penalties, depth_in_failure, features
+from askodemo.surrogates.model import Model, Predictor, Regressor, fitted, tuned
 
-_TUNING_SIZE = 150
-# It puts two labels as far apart as the ends of a variable's range.
-_LABEL_HEIGHT = 0.7
-
-
-def features(points: Floats, context: Context) -> Floats:
-    """The points without fixed variables, and with a column for each label of a `Choice`."""
-    levels = context.levels
-    labelled = context.unordered & (levels > 2)
-    columns = [points[:, ~labelled & (levels != 1)]]
-    for column in np.flatnonzero(labelled):
-        labels = np.floor(points[:, column, None] * levels[column])
-        columns.append(_LABEL_HEIGHT * (labels == np.arange(levels[column])))
-    return np.concatenate(columns, axis=1)
+# The most rows in one fit, and in one tuning. Both take cubic time, and these were set by its cost.
+TRAINING_SIZE, _TUNING_SIZE = 200, 150
 
 
-def outputs_of(rows: Evaluations) -> Floats:
-    return np.concatenate([tamed(rows.objectives), tamed(rows.constraints, 0.0)], axis=1)
+def inputs_of(points: Floats, context: Context) -> Floats:
+    return features(points, context.levels, context.unordered)
+
+
+def output_data(rows: Evaluations, column: int, context: Context) -> tuple[Floats, Floats]:
+    """Inputs and targets for one output. The columns are the objectives, then the constraints."""
+    if (constraint := column - len(context.objective_names)) < 0:
+        targets = clip_penalties(rows.objectives[:, [column]])
+    else:
+        targets = clip_penalties(rows.constraints[:, [constraint]], 0.0)
+    return inputs_of(rows.x, context), targets[:, 0]
 
 
 def failure_data(
     done: Floats, failed: Floats, centre: Floats, size: int, context: Context
 ) -> tuple[Floats, Floats]:
-    """Points around the centre, with an output that is above 0 where they failed."""
+    """Inputs around the centre, with a target that is above 0 where they failed."""
     failed = failed[around(failed, centre, size // 2, context)[0]]
     done = done[around(done, centre, size - len(failed), context)[0]]
-    x = features(np.concatenate([done, failed]), context)
+    x = inputs_of(np.concatenate([done, failed]), context)
     return x, depth_in_failure(x, np.arange(len(x)) >= len(done))
 
 
-def depth_in_failure(x: Floats, failed: Bools) -> Floats:
-    """Where failures form a region, the signed distance to the other side. Else 1 and -1.
+def fit_output(
+    model: Model | Regressor, rows: Evaluations, column: int, context: Context
+) -> Predictor:
+    def tuning_data(seen: Evaluations) -> tuple[Floats, Floats]:
+        chosen = context.cached(_tuning_rows, seen.version, lambda: _tuning_rows(seen, context))
+        return output_data(chosen, column, context)
 
-    A step at a region's edge would be tuned to lengths so short that no failure warns of the next.
-    Scattered failures keep the step, since distances would wall off all the space around them.
-    """
-    from scipy.spatial.distance import cdist
-
-    distances = cdist(x, x)
-    np.fill_diagonal(distances, np.inf)
-    to_failure, to_result = distances[:, failed].min(axis=1), distances[:, ~failed].min(axis=1)
-    clustered = np.count_nonzero((to_failure < to_result)[failed])
-    by_chance = failed.sum() * failed.mean()
-    if clustered <= by_chance + 2 * np.sqrt(by_chance * (1 - failed.mean())):
-        to_result = to_failure = 1.0
-    depth: Floats = np.where(failed, to_result, -to_failure)
-    return depth
+    model = _tuned_at_checkpoint(model, column, None, tuning_data, context)
+    return fitted(model, *output_data(rows, column, context))
 
 
-def tuned_for_output(model: Model, column: int, context: Context) -> Model:
-    if not (tune := getattr(model, "tune", None)):
+def fit_failures(
+    model: Model | Regressor, failed: Floats, centre: Floats, context: Context
+) -> Predictor:
+    early = failed[: last_checkpoint(len(failed))]
+
+    def tuning_data(seen: Evaluations) -> tuple[Floats, Floats]:
+        return failure_data(seen.x, early, early[-1], _TUNING_SIZE, context)
+
+    model = _tuned_at_checkpoint(model, "failures", early.tobytes(), tuning_data, context)
+    return fitted(model, *failure_data(context.history.x, failed, centre, TRAINING_SIZE, context))
+
+
+def _tuned_at_checkpoint(
+    model: Model | Regressor,
+    target: int | str,
+    version: object,
+    data: Callable[[Evaluations], tuple[Floats, Floats]],
+    context: Context,
+) -> Model | Regressor:
+    if not hasattr(model, "tune"):
         return model
-    seen = last_checkpoint(len(context.history))
-
-    def tuned() -> Model:
-        rows = context.cached("tuning rows", seen, lambda: _tuning_rows(seen, context))
-        result: Model = tune(features(rows.x, context), outputs_of(rows)[:, column])
-        return result
-
-    return context.cached(("tuned", id(model), column), seen, tuned)
+    seen = context.history[: last_checkpoint(len(context.history))]
+    # The version holds the model, so that no other can take its id.
+    slot, version = (tuned, id(model), target), (model, seen.version, version)
+    return context.cached(slot, version, lambda: tuned(model, *data(seen)))
 
 
-def tuned_for_failures(model: Model, failed: Floats, context: Context) -> Model:
-    if not (tune := getattr(model, "tune", None)):
-        return model
-    seen, failed = last_checkpoint(len(context.history)), failed[: last_checkpoint(len(failed))]
-
-    def tuned() -> Model:
-        done = context.history.x[:seen]
-        result: Model = tune(*failure_data(done, failed, failed[-1], _TUNING_SIZE, context))
-        return result
-
-    return context.cached(("tuned", id(model), "failures"), (seen, failed.tobytes()), tuned)
-
-
-def _tuning_rows(seen: int, context: Context) -> Evaluations:
-    history = context.history[:seen]
-    if seen <= _TUNING_SIZE:
+def _tuning_rows(history: Evaluations, context: Context) -> Evaluations:
+    if len(history) <= _TUNING_SIZE:
         return history
-    front = np.array([seen - 1])
+    front = np.array([len(history) - 1])
     if len(feasible := np.flatnonzero(history.violation == 0)):
-        front = feasible[front_rows(history.objectives[feasible])]
-    context = attrs.evolve(context, rng=np.random.default_rng([context.seed, seen]))
+        front = feasible[undominated(history.objectives[feasible])]
+    context = attrs.evolve(context, rng=np.random.default_rng([context.seed, len(history)]))
     return neighbourhood(history, front, _TUNING_SIZE, context).training

@@ -1,45 +1,66 @@
-"""A variation that asks only the children that a model expects most of."""
+"""Bayesian optimization as a variation: it asks only the children that promise the most."""
 
-import contextlib
 import functools
-import logging
-import threading
-from collections.abc import Iterator
+import warnings
 from typing import Any
 
 import attrs
 import numpy as np
 
+from askodemo.acquisition.expected_hypervolume import ExpectedHypervolume
+from askodemo.acquisition.function import Acquisition
 from askodemo.errors import AskodemoError
 from askodemo.strategies import fields, returns
-from askodemo.strategies.children import Children, origins_of
-from askodemo.strategies.context import Context
+from askodemo.strategies.children import Children, lineages_of
+from askodemo.strategies.context import Context, actual
 from askodemo.strategies.roles import Variation, check_part, require_role
-from askodemo.strategies.variations.screening.plans import screened_points
-from askodemo.strategies.variations.screening.rehearsal import Rehearsal
+from askodemo.strategies.variations.portfolio import STAND_IN
+from askodemo.strategies.variations.screening.plans import screened
+from askodemo.strategies.variations.screening.step import BayesianStep
 from askodemo.surrogates.gaussian_process import GaussianProcess
-from askodemo.surrogates.model import Model
+from askodemo.surrogates.model import Model, Regressor, require_spread
+from askodemo.surrogates.threads import one_thread
 
-_FEWEST_RESULTS = 3
-_log = logging.getLogger("askodemo")
-_thread_limit = threading.RLock()
+_FEWEST_RESULTS = 3  # Fewer cannot show a trend and a deviation from it.
 
 
 @attrs.frozen
 class Screening:
-    """Lets `variation` breed for some `rounds` on a model, and asks only the best children.
+    """Fits a surrogate model, and maximizes an acquisition function on it with a variation.
 
-    Many rounds find the model's optimum. One round keeps children close to real results, which
-    suits outputs that the model predicts badly. If the model fails, children go unscreened.
+    After a numerical failure it warns, once in a study, and asks the variation's own children,
+    under the variation's origin.
+
+    Args:
+        variation: The acquisition optimizer. It breeds about a hundred children a round.
+        model: An `ao.Model`, or a scikit-learn regressor whose `predict` takes `return_std`.
+        rounds: Many rounds find the acquisition's maximum. One round keeps children close to
+            real results, which suits outputs that the model predicts badly.
+        acquisition: What a predicted result is worth.
+
+    Example:
+        >>> import attrs
+        >>> import askodemo as ao
+        >>> screening = ao.Screening(ao.DifferentialEvolution(), rounds=2)
+        >>> algorithm = attrs.evolve(ao.auto(), variation=screening)
+        >>> optimizer = ao.Optimizer(ao.Problem.from_bounds([0, 0], [1, 1]), algorithm, seed=1)
+        >>> for count in 10, 1:
+        ...     batch = optimizer.ask(count)
+        ...     optimizer.tell(batch, batch.x)
+        >>> print(optimizer.history().origin[-1])
+        screened(2)
     """
 
     variation: Variation
-    model: Model = attrs.field(default=GaussianProcess())
+    model: Model | Regressor = attrs.field(default=GaussianProcess())
     rounds: int = attrs.field(default=8, validator=fields.count(1, 1000))
+    acquisition: Acquisition = attrs.field(default=ExpectedHypervolume(), kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         require_role(self.variation, Variation, "Screening's variation")
         require_role(self.model, Model, "model")
+        require_spread(self.model)
+        require_role(self.acquisition, Acquisition, "acquisition")
 
     @property
     def origin(self) -> str:
@@ -49,33 +70,35 @@ class Screening:
         check_part(self.variation, context)
 
     def breed(self, context: Context, count: int) -> Children:
-        points = np.empty((0, context.dimension))
+        children = Children(np.empty((0, context.dimension)))
         if len(context.history) >= _FEWEST_RESULTS:
-            rehearsal = Rehearsal(self.variation, self.model, self.rounds)
+            step = BayesianStep(self.model, self.acquisition, self.variation, self.rounds)
             try:
-                with _one_thread(), np.errstate(all="ignore"):
-                    points = screened_points(rehearsal, context, count)
+                with one_thread(), np.errstate(all="ignore"):
+                    children = screened(step, context, count)
             except AskodemoError:
                 raise
-            except (ArithmeticError, ValueError):
-                _log.debug("the model failed; breeding without it", exc_info=True)
-        origins = [self.origin] * len(points)
-        if len(points) < count:
-            plain = returns.breed(self.variation, context, count - len(points))
-            points, origins = np.concatenate([points, plain.points]), [*origins, *origins_of(plain)]
-        return Children(points, origin=origins)
+            except (ArithmeticError, ValueError) as error:
+                actual(context).cached(_warn, None, functools.partial(_warn, self.model, error))
+        children = attrs.evolve(children, origin=self.origin)
+        if len(children) < count:
+            plain = returns.breed(self.variation, context, count - len(children))
+            marked = [f"{STAND_IN} {text}" for text in lineages_of(plain)]
+            children += attrs.evolve(plain, lineage=marked)
+        return children
+
+    def __getstate__(self) -> dict[str, Any]:
+        return attrs.asdict(self, recurse=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Release 1's pickles have no acquisition.
+        for name, value in ({"acquisition": ExpectedHypervolume()} | state).items():
+            object.__setattr__(self, name, value)
 
 
-@contextlib.contextmanager
-def _one_thread() -> Iterator[None]:
-    """Matrices this small are slower on several threads, and the cores belong to the simulator."""
-    with _thread_limit, _thread_pools().limit(limits=1, user_api="blas"):
-        yield
-
-
-@functools.cache
-def _thread_pools() -> Any:
-    import scipy.linalg  # noqa: F401 - only a library that is loaded can be limited
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
+def _warn(model: object, error: Exception) -> None:
+    warnings.warn(
+        f"screening with {type(model).__name__} failed numerically ({type(error).__name__}: "
+        f"{error}); such asks go unscreened, which the origin column shows",
+        stacklevel=2,
+    )

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import askodemo as ao
-from askodemo.strategies.variations.screening.training import depth_in_failure
+from askodemo.surrogates.features import depth_in_failure
 
 X = np.random.default_rng(0).random((120, 2))
 

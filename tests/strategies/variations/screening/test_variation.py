@@ -49,7 +49,8 @@ def singular(points):
 
 @pytest.mark.parametrize("predict", [singular, lambda points: np.full((2, len(points)), np.nan)])
 def test_a_numerical_failure_falls_back_to_the_variation(predict):
-    assert set(screened(ao.RandomSteps(), Predicting(predict)).origin) == {"steps"}
+    with pytest.warns(UserWarning, match="Predicting failed numerically"):
+        assert set(screened(ao.RandomSteps(), Predicting(predict)).origin) == {"steps"}
 
 
 @pytest.mark.parametrize(

@@ -1,25 +1,28 @@
-"""The part of objective space that no result dominates, as disjoint boxes.
+"""The non-dominated partitioning: what no result dominates, as disjoint boxes.
 
 The boxes come from local upper bounds: Lacour, Klamroth and Fonseca, "A box decomposition
 algorithm to compute the hypervolume indicator", 2017.
 """
 
+import copy
 from typing import Self
 
 import numpy as np
 
 from askodemo.arrays import Bools, Floats, Ints, with_room
 
+MOST_OBJECTIVES = 4  # With more there are too many boxes.
 
-class OpenRegion:
-    """Each box has an upper corner, and for each objective the result that bounds it there."""
 
-    def __init__(self, bounders: Floats) -> None:
-        self._bounders = bounders
-        self._upper: Floats = bounders.diagonal(axis1=1, axis2=2).T.copy()
-        self._count = len(bounders)
+class Partition:
+    """Each box has an upper corner, and for each objective the defining point that bounds it."""
+
+    def __init__(self, defining: Floats) -> None:
+        self._defining = defining
+        self._upper: Floats = defining.diagonal(axis1=1, axis2=2).T.copy()
+        self._count = len(defining)
         self._free: list[int] = []
-        self._own = np.eye(bounders.shape[1], dtype=bool)
+        self._own = np.eye(defining.shape[1], dtype=bool)
 
     @classmethod
     def everything(cls, objectives: int) -> Self:
@@ -27,27 +30,36 @@ class OpenRegion:
 
     def above(self, point: Floats) -> Self:
         """A copy with only the boxes that the point reaches."""
-        return type(self)(self._bounders[self._reached(point)])
+        return type(self)(self._defining[self._reached(point)])
+
+    def without(self, points: Floats) -> Self:
+        """A copy without what the points dominate."""
+        rest = copy.copy(self)
+        rest._defining, rest._upper = self._defining.copy(), self._upper.copy()
+        rest._free = self._free.copy()
+        for point in points:
+            rest.close(point)
+        return rest
 
     def close(self, point: Floats) -> None:
         """Take away what the point dominates. O(boxes)."""
         reached = self._reached(point)
         if not len(reached):
             return
-        bounders = self._bounders[reached]
-        box, objective = np.nonzero(point >= np.where(self._own, -np.inf, bounders).max(axis=1))
-        new = bounders[box]
+        defining = self._defining[reached]
+        box, objective = np.nonzero(point >= np.where(self._own, -np.inf, defining).max(axis=1))
+        new = defining[box]
         new[np.arange(len(box)), objective] = point
         self._upper[:, reached] = -np.inf
         self._free += reached.tolist()
         if (lacking := len(new) - len(self._free)) > 0:
             self._free += range(self._count, self._count + lacking)
             self._count += lacking
-            if self._count > len(self._bounders):
-                self._bounders = with_room(self._bounders, self._count)
+            if self._count > len(self._defining):
+                self._defining = with_room(self._defining, self._count)
                 self._upper = np.ascontiguousarray(with_room(self._upper.T, self._count).T)
         slots = [self._free.pop() for _ in new]
-        self._bounders[slots], self._upper[:, slots] = new, new.diagonal(axis1=1, axis2=2).T
+        self._defining[slots], self._upper[:, slots] = new, new.diagonal(axis1=1, axis2=2).T
 
     def gains(
         self, best: Floats, worst: Floats, floor: Floats, reference: Floats
@@ -65,7 +77,7 @@ class OpenRegion:
         boxes, upper = boxes[hit], upper[:, hit]
         row, box = np.divmod(np.flatnonzero(reaches.take(hit, axis=1)), max(len(boxes), 1))
         earlier = np.triu(~self._own)
-        lower = np.where(earlier, self._bounders[boxes], -np.inf).max(axis=1).T
+        lower = np.where(earlier, self._defining[boxes], -np.inf).max(axis=1).T
         ends = np.stack([np.minimum(np.maximum(lower, floor[:, None]), upper), upper])
         depth = ends.take(box, axis=2) - best.T.take(row, axis=1)
         width = np.maximum(worst - best, 1e-12 * (reference - floor)).T.take(row, axis=1)

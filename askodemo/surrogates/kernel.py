@@ -1,4 +1,4 @@
-"""What a Gaussian process expects of an output before it has seen any: a trend and a kernel."""
+"""What a Gaussian process expects of an output before it has seen any: a mean and a kernel."""
 
 from typing import NamedTuple
 
@@ -50,17 +50,17 @@ class Kernel(NamedTuple):
         return factor
 
 
-def trend_terms(x: Floats) -> Floats:
-    """A level and a bowl. Without the bowl, any slope seems to go on to the cube's corners."""
+def mean_terms(x: Floats) -> Floats:
+    """1 and ‖x − ½‖². Without the quadratic mean, any slope seems to go on to the corners."""
     terms: Floats = np.ones((2, len(x)))
     terms[1] = ((x - 0.5) ** 2).sum(axis=1)
     return terms
 
 
-def best_trend(normal: Floats, moments: Floats) -> Floats:
-    """Least squares for the level and the bowl's depth, which is never negative."""
-    (ones, mixed), (_, bowls) = normal.tolist()
-    determinant, depth = ones * bowls - mixed * mixed, 0.0
-    if determinant > 1e-10 * ones * bowls:
+def best_mean(normal: Floats, moments: Floats) -> Floats:
+    """Least squares for the two terms' weights. The quadratic one's is never negative."""
+    (ones, mixed), (_, squares) = normal.tolist()
+    determinant, depth = ones * squares - mixed * mixed, 0.0
+    if determinant > 1e-10 * ones * squares:
         depth = max((ones * moments[1] - mixed * moments[0]) / determinant, 0.0)
     return np.array([(moments[0] - depth * mixed) / ones, depth])

@@ -1,20 +1,11 @@
-"""How far results are ahead of a front, and on what scale."""
+"""The additive ε-indicator: how far results are ahead of a front, and on what scale."""
 
 import numpy as np
 
-from askodemo.arrays import Floats, Ints
+from askodemo.arrays import Floats
 
 
-def front_rows(values: Floats) -> Ints:
-    """The non-dominated rows, and of equal ones the first."""
-    import moocore
-
-    if values.shape[1] == 1:
-        return np.array([values.argmin()])
-    return np.flatnonzero(moocore.is_nondominated(values))
-
-
-def leads(values: Floats, front: Floats) -> Floats:
+def additive_epsilon(values: Floats, front: Floats) -> Floats:
     """How much worse in every objective each row could be before the front dominates it."""
     lead = front[:, 0] - values[:, :1]
     for column in range(1, front.shape[1]):

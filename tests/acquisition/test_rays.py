@@ -1,7 +1,7 @@
 import moocore
 import numpy as np
 
-from askodemo.strategies.variations.screening.rays import Rays
+from askodemo.acquisition.rays import Rays
 
 
 def test_gains_follow_the_added_hypervolume_and_end_once_taken():

@@ -1,9 +1,4 @@
-"""An estimate of hypervolume gains for many objectives, along rays from the reference point.
-
-The dominated volume is proportional to the mean of each ray's dominated length to the power of
-the number of objectives: Deng and Zhang, "Approximating hypervolume and hypervolume contributions
-using polar coordinate", 2019.
-"""
+"""An estimate of hypervolume gains for many objectives, along rays from the reference point."""
 
 import copy
 from typing import Self
@@ -11,13 +6,14 @@ from typing import Self
 import numpy as np
 
 from askodemo.arrays import Floats, Ints
+from askodemo.pareto.hypervolume import ray_lengths
 
-_RAYS = 256
-_HOPE = 0.65
+_RAYS = 256  # Set by their cost.
+_HOPE = 0.65  # An outcome is taken to lie this far from its worst toward its best. A guess.
 
 
 class Rays:
-    """Stands in for an `OpenRegion`, for one floor and one reference point."""
+    """Stands in for a `Partition`, for one floor and one reference point."""
 
     def __init__(self, front: Floats, floor: Floats, reference: Floats, rng: np.random.Generator):
         directions = np.abs(rng.standard_normal((len(reference), _RAYS)))
@@ -42,8 +38,4 @@ class Rays:
 
     def _volumes(self, values: Floats) -> Floats:
         room = self._reference - np.clip(values, self._floor, self._reference)
-        lengths = room[:, :1] * self._steepness[0]
-        for column in range(1, len(self._reference)):
-            np.minimum(lengths, room[:, column, None] * self._steepness[column], out=lengths)
-        volumes: Floats = lengths ** len(self._reference)
-        return volumes
+        return ray_lengths(room, self._steepness) ** len(self._reference)

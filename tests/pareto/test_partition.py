@@ -2,11 +2,11 @@ import moocore
 import numpy as np
 import pytest
 
-from askodemo.strategies.variations.screening.open_region import OpenRegion
+from askodemo.pareto.partition import Partition
 
 
 def region_of(results):
-    region = OpenRegion.everything(results.shape[1])
+    region = Partition.everything(results.shape[1])
     for values in results:
         region.close(values)
     return region

@@ -1,0 +1,57 @@
+"""One step of Bayesian optimization: fit, build the acquisition, maximize it, choose a batch."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from askodemo.acquisition.batch import greedy_batch
+from askodemo.acquisition.function import Acquisition, Observations
+from askodemo.acquisition.scorer import Scorer
+from askodemo.arrays import Floats
+from askodemo.strategies.children import Children
+from askodemo.strategies.context import Context, confined
+from askodemo.strategies.roles import Variation
+from askodemo.strategies.variations.screening.acquisition_optimizer import maximize
+from askodemo.strategies.variations.screening.neighbourhood import Frontier, neighbourhood
+from askodemo.strategies.variations.screening.output_models import OutputModels
+from askodemo.strategies.variations.screening.training import TRAINING_SIZE
+from askodemo.surrogates.features import clip_penalties
+from askodemo.surrogates.model import Model, Regressor
+
+# A model of one part of a long front would seldom see its ends, so this share goes there. A guess.
+_AT_AN_END = 0.25
+
+
+class BayesianStep(NamedTuple):
+    model: Model | Regressor
+    acquisition: Acquisition
+    variation: Variation
+    rounds: int
+
+    def propose(
+        self, context: Context, frontier: Frontier, pending: Floats, failed: Floats, count: int
+    ) -> Children:
+        """Up to `count` children, the most promising first."""
+        history, budget = context.history, context.budget
+        at_end = len(history) > TRAINING_SIZE and context.rng.random() < _AT_AN_END
+        place = neighbourhood(history, frontier.rows, TRAINING_SIZE, context, at_end)
+        predict = OutputModels(self.model, context, place, failed).predict
+        values = clip_penalties(history.objectives)
+        observed = Observations(
+            values,
+            values[frontier.rows],
+            context.rng,
+            None if budget is None else min(len(history) / budget, 1.0),
+            at_end=at_end,
+            nearby=place.elite.objectives,
+            partition=frontier.partition,
+        )
+        scorer = Scorer(self.acquisition, observed)
+        if len(pending):
+            scorer.fantasize(predict(pending))
+        start = confined(context, place.elite, place.parents)
+        known = np.concatenate([place.training.x, pending, failed[-TRAINING_SIZE:]])
+        best, expected = maximize(scorer, predict, self.variation, start, self.rounds, known, count)
+        if not best:
+            return best
+        return best[greedy_batch(scorer, best.points, expected, place.training.x, pending, count)]
