@@ -1,6 +1,7 @@
 """Data goes to standard output, and messages go to standard error."""
 
 import contextlib
+import errno
 import io
 import logging
 import sys
@@ -12,13 +13,26 @@ from askodemo.formats.table import printable
 
 def write(lines: Iterable[str]) -> None:
     if sys.stdout is not None:
-        sys.stdout.writelines(lines)
+        with _closed_pipe_named():
+            sys.stdout.writelines(lines)
     flush()
 
 
 def flush() -> None:
     if sys.stdout is not None:
-        sys.stdout.flush()
+        with _closed_pipe_named():
+            sys.stdout.flush()
+
+
+@contextlib.contextmanager
+def _closed_pipe_named() -> Iterator[None]:
+    """Windows reports a pipe that its reader has closed as an invalid argument."""
+    try:
+        yield
+    except OSError as error:
+        if sys.platform == "win32" and error.errno == errno.EINVAL:
+            raise BrokenPipeError(errno.EPIPE, "the reader has closed the pipe") from error
+        raise
 
 
 def say(message: str) -> None:

@@ -12,6 +12,7 @@ from importlib import resources
 from askodemo.cli.console import say
 from askodemo.errors import InvalidInput
 from askodemo.formats.output_file import write_text
+from askodemo.simulators import windows
 
 _FILES = "study.toml", "simulator.py"
 
@@ -37,5 +38,5 @@ def init(options: Namespace) -> None:
             (folder / _FILES[0]).unlink()
         cause = error.__cause__ if isinstance(error.__cause__, OSError) else error
         raise InvalidInput(f"cannot write into {folder}: {cause.strerror}") from error
-    study = shlex.quote(str(folder / _FILES[0]))
+    study = (windows.quoted if sys.platform == "win32" else shlex.quote)(str(folder / _FILES[0]))
     say(f"Wrote {study} and its simulator. Next:\n  askodemo check {study}\n  askodemo run {study}")

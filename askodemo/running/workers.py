@@ -26,7 +26,7 @@ from loky.backend.process import LokyProcess  # type: ignore[import-untyped]
 
 from askodemo.errors import EvaluationFailed, WrongType
 from askodemo.running.outcomes import Evaluate, Failure, failure_from, outcome_of, packed, unpacked
-from askodemo.simulators import processes
+from askodemo.simulators import processes, windows
 from askodemo.study.candidate import Candidate
 
 SECONDS_TO_EXIT = 5.0
@@ -128,6 +128,9 @@ class _Worker:
                 code = self._process.exitcode
             if code is None:
                 raise EvaluationFailed("the worker process ended, and its exit code is lost")
+            if code == windows.STATUS_CONTROL_C_EXIT:
+                # It came before the new worker could ignore it, and the candidate is repeated.
+                raise KeyboardInterrupt
             processes.allow_for_job_end(code)
             raise EvaluationFailed(f"the worker process {processes.describe_exit(code)}")
         return unpacked(reply)
@@ -159,7 +162,9 @@ def _ctrl_c_blocked() -> Iterator[None]:
 def _serve(connection: Connection, group: int | None) -> None:
     """The worker's life: load the function, then answer candidates until the pipe closes."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if sys.platform != "win32" and group is not None:
+    if sys.platform == "win32":
+        windows.ignore_ctrl_c()
+    elif group is not None:
         try:
             os.setpgid(0, group)
         except OSError:  # the parent is dead already

@@ -4,14 +4,16 @@ import errno
 import itertools
 import os
 import subprocess
+import sys
 import threading
 import time
 from collections.abc import Mapping
 from pathlib import Path
 
 import attrs
+import psutil
 
-from askodemo.simulators import processes
+from askodemo.simulators import processes, windows
 
 
 @attrs.frozen
@@ -40,6 +42,7 @@ class Trouble:
 
     step: int
     what: str
+    details: tuple[str, ...] = ()
 
 
 def run_steps(launch: Launch) -> Trouble | None:
@@ -53,6 +56,8 @@ def run_steps(launch: Launch) -> Trouble | None:
             except OSError as error:
                 return Trouble(number, f"could not be run: {error}")
             tree.adopt(process.pid)
+            if sys.platform == "win32":
+                psutil.Process(process.pid).resume()
             # To `wait`, a timeout of 0 means none.
             left = None if deadline is None else max(deadline - time.monotonic(), 1e-3)
             try:
@@ -70,6 +75,14 @@ def run_steps(launch: Launch) -> Trouble | None:
 def _start(
     step: Step, folder: Path, env: Mapping[str, str], group: int | None
 ) -> subprocess.Popen[bytes]:
+    args: str | tuple[str, ...] = step.args
+    flags = 0
+    if sys.platform == "win32":
+        args = windows.command_line(step.args, env)
+        # It waits until it is in the tree, so that no child escapes. Ctrl-C skips a new group.
+        flags = windows.CREATE_SUSPENDED | windows.CREATE_NEW_PROCESS_GROUP
+        # Names are the same in any case, and of two a program might see the wrong one.
+        env = {name.upper(): value for name, value in env.items()}
     # The logs are files, not pipes: no amount of output can block the program or fill memory.
     with (
         open(folder / step.stdin if step.stdin else os.devnull, "rb") as stdin,
@@ -80,14 +93,14 @@ def _start(
         while True:
             try:
                 return subprocess.Popen(
-                    step.args,
+                    args,
                     cwd=folder,
                     env=env,
                     stdin=stdin,
                     stdout=stdout,
                     stderr=stderr,
                     process_group=group,
-                    creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+                    creationflags=flags,
                 )
             except OSError as error:
                 # Another thread's child holds a freshly copied program open until its own exec.

@@ -6,11 +6,13 @@ import os
 import re
 import reprlib
 import shutil
+import sys
 from collections.abc import Mapping
 from pathlib import Path
 
 from askodemo import checks
 from askodemo.errors import InvalidInput, WrongType
+from askodemo.simulators import windows
 from askodemo.simulators.input_files import PARAMS, Inputs, absolute, path_text
 from askodemo.simulators.outputs import Recipe
 from askodemo.simulators.reductions import TAKES
@@ -74,8 +76,10 @@ def stdin_place(stdin: object, inputs: Inputs, first_step: bool) -> Path:
 
 def program(name: str, inputs: Inputs, env: Mapping[str, str]) -> str:
     """A bare name for the PATH of the machine that runs it, a path in the folder, or a full one."""
-    if not os.path.dirname(name) and (found := shutil.which(name, path=env.get("PATH"))):
+    if not os.path.dirname(name) and (found := _on_path(name, env)):
         return name if os.path.isabs(found) else str(absolute(found, "the program"))
+    if sys.platform == "win32":
+        name = next((each for each in windows.file_names(name) if _exists(each, inputs)), name)
     source = inputs.source_of(Path(name))
     path = source or absolute(name, "the program")
     if not path.is_file():
@@ -88,6 +92,16 @@ def program(name: str, inputs: Inputs, env: Mapping[str, str]) -> str:
             f"the program {path} is not executable; use chmod +x, or put its interpreter first"
         )
     return os.path.join(os.curdir, name) if source else str(path)
+
+
+def _on_path(name: str, env: Mapping[str, str]) -> str | None:
+    if sys.platform == "win32":
+        return windows.on_path(name, env)
+    return shutil.which(name, path=env.get("PATH"))
+
+
+def _exists(name: str, inputs: Inputs) -> bool:
+    return (inputs.source_of(Path(name)) or absolute(name, "the program")).is_file()
 
 
 def _named(given: object, what: str) -> Mapping[str, object]:

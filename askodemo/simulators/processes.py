@@ -1,9 +1,10 @@
 """Child processes that end together, even when the process that started them is killed.
 
-This file also runs as a script, to clean up after a dead owner, so it imports no askodemo.
+This file also runs as a script, to clean up after a dead owner, so it imports no askodemo there.
 """
 
 import contextlib
+import logging
 import math
 import os
 import signal
@@ -30,14 +31,19 @@ class ProcessTree:
     """A process group and all that descends from it. Leaving the `with` block ends it.
 
     The group is apart from the terminal's, so Ctrl-C does not reach it. Its leader is an idle
-    watchdog. Windows has no such groups: there the tree is what descends from `adopt`ed processes.
+    watchdog. On Windows, a Job Object holds the `adopt`ed processes and does the watchdog's work.
     """
 
     def __init__(self) -> None:
         self._roots: set[psutil.Process] = set()
         self._watchdog = None
         self.group: int | None = None
-        if sys.platform != "win32":
+        self._job = None
+        if sys.platform == "win32":
+            from askodemo.simulators.windows import JobObject
+
+            self._job = JobObject()
+        else:
             self._watchdog = subprocess.Popen(
                 ["/bin/sh", "-c", _WATCHDOG, sys.executable, __file__],
                 stdin=subprocess.PIPE,
@@ -51,18 +57,33 @@ class ProcessTree:
         """Keeps hold of a process even if it moves to a group of its own."""
         with contextlib.suppress(psutil.Error):
             self._roots.add(psutil.Process(pid))
+        if self._job is not None:
+            try:
+                self._job.add(pid)
+            except OSError as error:
+                if any(root.pid == pid and _alive(root) for root in self._roots):
+                    message = "process %d may outlive this run, since Windows says: %s"
+                    logging.getLogger("askodemo").warning(message, pid, error)
 
     def settle(self) -> None:
         """Gives stragglers, such as a `tee` with output still to write, a moment to finish."""
-        _wait_for(_members(self.group, self._roots))
+        if self._job is not None:
+            _wait_while(self._job.is_busy)
+        else:
+            _wait_for(_members(self.group, self._roots))
 
     def end(self) -> None:
         _end(self.group, self._roots)
+        if self._job is not None:
+            self._job.terminate()
+            # Until they are gone, their folder cannot be removed.
+            _wait_while(self._job.is_busy)
+            self._job.close()
         if self._watchdog is not None:
             self._watchdog.kill()
             self._watchdog.communicate()
         # The number is free for another process now.
-        self._watchdog = self.group = None
+        self._watchdog = self.group = self._job = None
 
     def __enter__(self) -> Self:
         return self
@@ -107,10 +128,15 @@ def allow_for_job_end(code: int) -> None:
 
 
 def describe_exit(code: int) -> str:
-    if code >= 0:
-        return f"exited with code {code}"
+    # Windows documents a crash by such a code in hexadecimal.
+    if code >= 0xC0000000:
+        return f"exited with code 0x{code:X}"
     names = {known.value: known.name for known in signal.Signals}
-    return f"was killed by {names.get(-code, f'signal {-code}')}"
+    if code < 0:
+        return f"was killed by {names.get(-code, f'signal {-code}')}"
+    # A shell exits with 128 + n when its program dies of signal n.
+    passed_on = sys.platform != "win32" and code < 160 and names.get(code - 128)
+    return f"exited with code {code}" + (f" ({passed_on})" if passed_on else "")
 
 
 def _end(group: int | None, roots: set[psutil.Process]) -> None:
@@ -175,8 +201,12 @@ def _alive(process: psutil.Process) -> bool:
 
 def _wait_for(processes: set[psutil.Process]) -> None:
     # psutil.wait_procs would take the exit codes away from those who started the processes.
+    _wait_while(lambda: any(map(_alive, processes)))
+
+
+def _wait_while(busy: Callable[[], bool]) -> None:
     deadline = time.monotonic() + GRACE_SECONDS
-    while any(map(_alive, processes)) and time.monotonic() < deadline:
+    while busy() and time.monotonic() < deadline:
         time.sleep(0.005)
 
 
