@@ -3,14 +3,14 @@
 import hashlib
 import json
 import os
-import re
 from collections.abc import Iterator
 from pathlib import Path
 
 from askodemo.simulators.simulation import Simulation
+from askodemo.storage.database import belongs_to_a_study
 
 COMMAND = "the command"
-_BESIDE_A_STUDY = re.compile(r"(\.lock|-wal|-shm|-journal)$")
+_NO_PART = "__pycache__", ".git", ".DS_Store"
 
 
 def digests(simulation: Simulation) -> dict[str, str]:
@@ -44,12 +44,7 @@ def _is_script(path: Path) -> bool:
 def _files(place: Path, source: Path) -> Iterator[tuple[Path, Path]]:
     if source.is_dir():
         for child in sorted(source.iterdir()):
-            if child.name not in ("__pycache__", ".git", ".DS_Store") and not _is_study(child):
+            if child.name not in _NO_PART and not belongs_to_a_study(child):
                 yield from _files(place / child.name, child)
     elif source.is_file() and os.access(source, os.R_OK):
         yield place, source
-
-
-def _is_study(path: Path) -> bool:
-    """A stored study changes all the time, and closing its files would drop this process's lock."""
-    return os.path.exists(_BESIDE_A_STUDY.sub("", str(path)) + ".lock")

@@ -15,6 +15,7 @@ from askodemo.errors import InvalidInput, WrongType
 from askodemo.formats.decoding import encoding_of
 from askodemo.simulators.placeholders import Fillable
 from askodemo.space.variables import Label
+from askodemo.storage.database import belongs_to_a_study
 
 StrPath = str | os.PathLike[str]
 PARAMS, STDOUT, STDERR = "params.json", "stdout.log", "stderr.log"
@@ -115,7 +116,9 @@ def _copy(source: Path, target: Path) -> None:
     if source.is_dir():
         target.mkdir()
         for child in source.iterdir():
-            _copy(child, target / child.name)
+            # Closing a copied file would drop this process's locks on it.
+            if not belongs_to_a_study(child):
+                _copy(child, target / child.name)
     else:
         shutil.copy2(source, target)
         target.chmod(target.stat().st_mode | stat.S_IWUSR)

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import sqlite3
 import time
 from collections.abc import Iterator
@@ -170,6 +171,16 @@ def _resolved(given: str | os.PathLike[str], create: bool) -> Path:
     if not os.path.exists(needed := path.parent if create else path):
         raise StorageError(f"{needed} does not exist; check the path")
     return path
+
+
+def belongs_to_a_study(path: Path) -> bool:
+    """Whether it is a study, its lock or its journal. Asking does not unlock it."""
+    study = Path(re.sub(r"(\.lock|-journal)$", "", os.path.realpath(path)))
+    # SQLite's pages are multiples of 512 bytes, which spares most other files a closer look.
+    if not study.is_file() or study.stat().st_size % 512:
+        return False
+    header = _header_at_rest(study)
+    return header is not None and header[0] == APPLICATION_ID
 
 
 def _header_at_rest(path: Path) -> list[int] | None:
