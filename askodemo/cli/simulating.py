@@ -13,6 +13,7 @@ from askodemo.cli.viewing import show_front
 from askodemo.errors import EvaluationFailed, InvalidInput, StudyInUse
 from askodemo.extras import require
 from askodemo.formats.table import as_json, table_lines
+from askodemo.running.slurm_jobs import ids_with_jobs
 from askodemo.space.variables import label_text
 
 
@@ -49,7 +50,7 @@ def run(options: Namespace) -> None:
             raise StudyInUse(
                 f"{study.path} is running in another process; `askodemo status` shows how far"
             ) from None
-        if optimizer.done:
+        if optimizer.done and not ids_with_jobs(optimizer):
             say("Nothing is left to run. To go on, raise the budget or use `askodemo retry`.")
         try:
             ao.run(

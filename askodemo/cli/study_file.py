@@ -22,7 +22,7 @@ SETTINGS = "budget", "seed", "storage", "rules", "noise"
 TABLES = "variables", "objectives", "constraints", "derived", "units", "algorithm", "simulator"
 COMMAND_KEYS = (
     *("templates", "files", "stdin", "output", "patterns", "read", "fail_if"),
-    *("timeout", "env", "workdir", "keep"),
+    *("timeout", "env", "workdir", "keep", "slurm"),
 )
 SIMULATOR_KEYS = "command", *COMMAND_KEYS, "workers", "retries", "failure_streak"
 RECIPES = {

@@ -3,24 +3,58 @@
 import contextlib
 import threading
 import uuid
+from collections.abc import Collection, Sequence
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
 from functools import partial
+from typing import Protocol
 
 from askodemo.running.outcomes import Evaluate, Failure, failure_from, outcome_of, packed, unpacked
+from askodemo.running.progress import logger
+from askodemo.running.slurm_jobs import ids_with_jobs
 from askodemo.simulators import processes
 from askodemo.simulators.command import Command
 from askodemo.study.candidate import Candidate
+from askodemo.study.optimizer import Optimizer
 
 # A guess: more than a bystander meets, and an end for a task that exhausts its whole machine.
 MOST_ATTEMPTS_ON_DYING_WORKERS = 10
 
 
-class Dispatcher:
+class Dispatcher(Protocol):
+    """What the loop needs of a place where evaluations run."""
+
+    def resume(self) -> Sequence[Candidate]:
+        """The candidates whose evaluations an earlier run left here. They are started again."""
+
+    def ask(self, count: int) -> Sequence[Candidate]: ...
+
+    def start(self, candidate: Candidate) -> Future[object]: ...
+
+    def check(self) -> None:
+        """Raises if the futures will never finish."""
+
+    def outcome(self, candidate: Candidate, future: Future[object]) -> object:
+        """A finished future's values, or a `Failure`."""
+
+    def release(self, candidate: Candidate, failed: bool) -> None:
+        """The study has this attempt's outcome, or has queued the candidate again."""
+
+    def close(self, interrupted: bool) -> Collection[int]:
+        """Ends the evaluations, and returns the ids of those that a later run can collect."""
+
+
+class ExecutorDispatcher:
     """Starts evaluations, and ends those that run in or under this process."""
 
     def __init__(
-        self, evaluate: Evaluate, workers: int, executor: Executor | None, timeout: float | None
+        self,
+        optimizer: Optimizer,
+        evaluate: Evaluate,
+        workers: int,
+        executor: Executor | None,
+        timeout: float | None,
     ) -> None:
+        self._optimizer = optimizer
         self._key = uuid.uuid4().hex
         self._cancelled = threading.Event()
         self._own = contextlib.ExitStack()
@@ -39,6 +73,18 @@ class Dispatcher:
         )
         self._suspects: set[int] = set()
 
+    def resume(self) -> Sequence[Candidate]:
+        if ids := ids_with_jobs(self._optimizer):
+            logger.warning(
+                "SLURM jobs have the candidates %s. Run with slurm set to collect them, "
+                "or cancel the jobs and retry these ids.",
+                " ".join(map(str, ids)),
+            )
+        return ()
+
+    def ask(self, count: int) -> Sequence[Candidate]:
+        return self._optimizer.ask(count)
+
     def start(self, candidate: Candidate) -> Future[object]:
         _cancellations[self._key] = self._cancelled
         evaluate = self._evaluate
@@ -51,7 +97,6 @@ class Dispatcher:
         return self._executor.submit(task, evaluate, candidate, self._key, candidate.attempt)
 
     def outcome(self, candidate: Candidate, future: Future[object]) -> object:
-        """A finished future's values, or a `Failure`."""
         if future.cancelled():
             return failure_from(CancelledError("the executor dropped it"))
         if (error := future.exception()) is None:
@@ -64,10 +109,17 @@ class Dispatcher:
             return Failure(failure_from(error).reason, MOST_ATTEMPTS_ON_DYING_WORKERS)
         return failure_from(error)
 
-    def close(self) -> None:
+    def check(self) -> None:
+        pass
+
+    def release(self, candidate: Candidate, failed: bool) -> None:
+        pass
+
+    def close(self, interrupted: bool) -> Collection[int]:
         self._cancelled.set()
         self._own.close()
         _cancellations.pop(self._key, None)
+        return ()
 
 
 # By run. An event cannot be sent to another process, but its key can, and finds nothing there.

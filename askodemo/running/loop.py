@@ -21,13 +21,14 @@ from askodemo.errors import (
     StorageError,
     WrongType,
 )
-from askodemo.running.dispatch import Dispatcher
+from askodemo.running.dispatch import Dispatcher, ExecutorDispatcher
 from askodemo.running.outcomes import Evaluate, Failure
 from askodemo.running.progress import Progress, logger, someone_watches
 from askodemo.running.signals import Signals, deferred_signals
+from askodemo.running.slurm_jobs import JobDispatcher
 from askodemo.running.stops import Stop
 from askodemo.running.streak import StreakGuard
-from askodemo.simulators.command import Command
+from askodemo.simulators.command import Command, submission_of
 from askodemo.simulators.options import seconds_or_none
 from askodemo.study.candidate import Candidate
 from askodemo.study.optimizer import Optimizer
@@ -54,11 +55,16 @@ def run(
 ) -> Results:
     """Asks, evaluates and tells until nothing is left to ask, and returns the front.
 
+    Ctrl-C waits for what runs and then raises `KeyboardInterrupt`. A second one, or SIGTERM, ends
+    what runs, and those candidates are the next to be asked. SLURM jobs alone outlast SIGTERM,
+    and the next run of a stored study collects them.
+
     Args:
         optimizer: The study, new or resumed.
         evaluate: Takes a `Candidate` and returns what `tell` takes. If it raises, crashes or
             times out, that evaluation fails and the run goes on.
-        workers: How many evaluations run at once, each in a process apart from this one.
+        workers: How many evaluations run at once, each in a process apart from this one. For a
+            `Command` with `slurm`, how many jobs are queued or running.
         executor: Runs the evaluations instead, `workers` at a time. It is left open.
         timeout: Seconds after which an evaluation is ended. Not with `executor`.
         retries: How often a failed evaluation is repeated, under the same id.
@@ -67,8 +73,15 @@ def run(
         failure_streak: Whether to raise `FailureStreak` after more failures in a row than the
             study's earlier ones explain. Those candidates are retried once when the study goes on.
 
-    Ctrl-C waits for what runs and then raises `KeyboardInterrupt`. A second one, or SIGTERM, ends
-    what runs, and those candidates are the next to be asked.
+    Returns:
+        The study's front, as `optimizer.front()` gives it.
+
+    Example:
+        >>> import askodemo as ao
+        >>> problem = ao.Problem({"x": ao.Real(0, 1)}, {"cost": "min", "gain": "max"})
+        >>> optimizer = ao.Optimizer(problem, budget=4, seed=1)
+        >>> len(ao.run(optimizer, lambda c: {"cost": c.x[0], "gain": c.x[0]}))
+        4
     """
     _check_kinds(optimizer, evaluate, executor, stop)
     workers = checks.whole(workers, "workers", at_least=1)
@@ -85,10 +98,26 @@ def run(
         )
     if isinstance(evaluate, Command):
         evaluate = evaluate.for_problem(optimizer.problem, timeout=timeout)
-    dispatcher = Dispatcher(evaluate, workers, executor, timeout)
+    dispatcher = _dispatcher(optimizer, evaluate, workers, executor, timeout)
     with deferred_signals() as signals, contextlib.closing(Progress(optimizer, progress)) as shown:
         _Loop(optimizer, dispatcher, signals, shown, workers, retries, stop, failure_streak).run()
     return optimizer.front()
+
+
+def _dispatcher(
+    optimizer: Optimizer,
+    evaluate: Evaluate,
+    workers: int,
+    executor: Executor | None,
+    timeout: float | None,
+) -> Dispatcher:
+    if not (isinstance(evaluate, Command) and (submission := submission_of(evaluate))):
+        return ExecutorDispatcher(optimizer, evaluate, workers, executor, timeout)
+    if executor is not None:
+        raise InvalidInput(
+            "a command with slurm submits its own jobs; leave out either slurm or the executor"
+        )
+    return JobDispatcher(optimizer, submission)
 
 
 class _Loop:
@@ -119,12 +148,14 @@ class _Loop:
 
     def run(self) -> None:
         try:
+            self._start(self._dispatcher.resume())
             while not self._signals.end_now:
                 self._carefully(self._turn)
                 if not self._running:
                     break
                 self._carefully(self._report)
                 self._collect()
+                self._dispatcher.check()
         finally:
             self._wind_up()
         if self._error is not None:
@@ -160,7 +191,9 @@ class _Loop:
         except (ConflictingResult, InvalidInput):
             return
         while self._arrived:
-            self._succeeded(self._arrived.pop(0)[0])
+            candidate, _ = self._arrived.pop(0)
+            self._succeeded(candidate)
+            self._carefully(partial(self._dispatcher.release, candidate, failed=False))
         self._start(batch)
 
     def _is_routine(self, arrival: tuple[Candidate, object]) -> bool:
@@ -174,12 +207,12 @@ class _Loop:
     def _ask(self) -> Sequence[Candidate]:
         free = self._workers - len(self._running)
         tripped = self._guard is not None and self._guard.tripped
-        if not free or tripped or self._stopped or self._error or self._signals.stop_asking:
+        if free <= 0 or tripped or self._stopped or self._error or self._signals.stop_asking:
             return ()
         if self._stop is not None and self._stop(self._optimizer):
             logger.info("the stop condition is met")
             self._stopped = True
-        return () if self._stopped or self._signals.stop_asking else self._optimizer.ask(free)
+        return () if self._stopped or self._signals.stop_asking else self._dispatcher.ask(free)
 
     def _start(self, batch: Sequence[Candidate]) -> None:
         for place, candidate in enumerate(batch):
@@ -221,12 +254,17 @@ class _Loop:
         except StorageError:
             self._unsaved.append((candidate, outcome))
             raise
+        self._dispatcher.release(candidate, failed=isinstance(outcome, Failure))
 
     def _record(self, candidate: Candidate, outcome: object) -> None:
         failure = outcome if isinstance(outcome, Failure) else self._tell(candidate, outcome)
         if failure is None:
             self._succeeded(candidate)
+        elif failure.ends_run is not None:
+            self._optimizer.retry(candidate)
+            self._error = self._error or failure.ends_run
         elif candidate.attempt < failure.most_attempts:
+            logger.info("candidate %d is repeated: %s", candidate.id, failure.reason.split("\n")[0])
             self._optimizer.retry(candidate)
         else:
             logger.warning("candidate %d failed: %s", candidate.id, failure.reason)
@@ -259,7 +297,7 @@ class _Loop:
         """Ends what runs. Whatever has a result is told, and the rest is the next to be asked."""
         for future in self._running:
             future.cancel()
-        self._dispatcher.close()
+        outlasting = self._dispatcher.close(interrupted=self._signals.interrupts > 1)
         late, self._unsaved = [*self._unsaved, *self._arrived], []
         while not self._finished.empty():
             future = self._finished.get()
@@ -269,14 +307,16 @@ class _Loop:
         for candidate, outcome in late:
             self._carefully(partial(self._save, candidate, outcome))
         for candidate in self._running.values():
-            self._carefully(partial(self._queue_again, candidate.id))
+            if candidate.id not in outlasting:
+                self._carefully(partial(self._queue_again, candidate))
         if self._error is not None:
             for candidate, outcome in self._unsaved:
                 self._error.add_note(f"not saved: candidate {candidate.id} gave {outcome!r}")
 
-    def _queue_again(self, id: int) -> None:
+    def _queue_again(self, candidate: Candidate) -> None:
         with contextlib.suppress(ConflictingResult):
-            self._optimizer.retry(id)
+            self._optimizer.retry(candidate.id)
+        self._dispatcher.release(candidate, failed=False)
 
 
 def _plainly_finite(values: Any, names: tuple[str, ...]) -> bool:

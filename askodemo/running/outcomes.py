@@ -25,6 +25,8 @@ class Failure:
     # Above 1 if something else may be to blame, such as a pool that broke. A candidate that has
     # had fewer attempts is repeated, and does not count as failed.
     most_attempts: float = 1
+    # No evaluation can succeed until the user acts, so the candidate waits and the run raises this.
+    ends_run: Exception | None = None
 
 
 def outcome_of(evaluate: Evaluate, candidate: Candidate) -> object:

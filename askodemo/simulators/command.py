@@ -13,9 +13,12 @@ from askodemo import checks
 from askodemo.simulators import options
 from askodemo.simulators.folders import Folders
 from askodemo.simulators.input_files import STDOUT, StrPath, gather_inputs
-from askodemo.simulators.launch import run_steps
+from askodemo.simulators.launch import Launch, Trouble, run_steps
 from askodemo.simulators.outputs import OutputReader
 from askodemo.simulators.simulation import Simulation, log_names
+from askodemo.simulators.slurm import client
+from askodemo.simulators.slurm.submission import Submission, make_empty
+from askodemo.simulators.slurm.tracker import run_as_job
 from askodemo.space.problem import Problem
 from askodemo.study.candidate import Candidate
 
@@ -45,6 +48,8 @@ class Command:
         env: Environment variables to set, on top of those inherited. They may hold placeholders.
         workdir: Where the folders are made. The default is the system's temporary folder.
         keep: Which folders stay: `"all"`, `"failed"` or `"none"`.
+        slurm: Options of `sbatch`, such as `["--time=4:00:00", "-c", "8"]`. With a list, even an
+            empty one, each evaluation is a SLURM job. `workdir` must be on a shared file system.
 
     Example:
         >>> import sys
@@ -54,6 +59,8 @@ class Command:
         >>> command.for_problem(problem)(ao.Optimizer(problem).ask())
         {'area': 9.0}
     """
+
+    _slurm: tuple[str, ...] | None = None
 
     def __init__(
         self,
@@ -70,6 +77,7 @@ class Command:
         env: Mapping[str, StrPath | float] | None = None,
         workdir: StrPath | None = None,
         keep: str = "failed",
+        slurm: Iterable[str] | None = None,
     ) -> None:
         checks.one_of(keep, "keep", ("all", "failed", "none"))
         inputs, variables = gather_inputs(files, templates), options.environment(env)
@@ -96,6 +104,9 @@ class Command:
             ),
         )
         self._folders = Folders(None if workdir is None else options.workdir(workdir, inputs), keep)
+        if slurm is not None:
+            self._slurm = client.sbatch_options(slurm)
+            client.check_workdir(self._folders.workdir)
 
     def __repr__(self) -> str:
         steps = [list(step) for step in self._simulation.steps]
@@ -145,6 +156,8 @@ class Command:
         Returns:
             The folder's path.
         """
+        if submission := submission_of(self):
+            return make_empty(submission.folder_for(candidate))
         return self._folders.new(candidate)
 
     def run_in(self, folder: Path, candidate: Candidate) -> dict[str, object]:
@@ -159,7 +172,7 @@ class Command:
         """
         simulation = self._simulation
         simulation.check_placeholders(candidate.params)
-        if trouble := run_steps(simulation.prepare(folder, candidate)):
+        if trouble := run_launch(self, simulation.prepare(folder, candidate)):
             raise simulation.failure(trouble, folder)
         return simulation.read(folder)
 
@@ -170,3 +183,16 @@ def simulation_of(command: Command) -> Simulation:
 
 def folders_of(command: Command) -> Folders:
     return command._folders
+
+
+def submission_of(command: Command) -> Submission | None:
+    """None for a command that runs where it is called."""
+    folders = command._folders
+    if command._slurm is None or folders.workdir is None:
+        return None
+    return Submission(command._simulation, command._slurm, folders.workdir, folders.keep)
+
+
+def run_launch(command: Command, launch: Launch) -> Trouble | None:
+    """Runs the steps here or as a job, as the command says, and waits for them."""
+    return run_steps(launch) if command._slurm is None else run_as_job(launch, command._slurm)

@@ -124,7 +124,7 @@ class Simulation:
 
     def failure(self, trouble: Trouble, folder: Path) -> EvaluationFailed:
         """The error for a step that did not end well."""
-        return self._failure(trouble.what, folder, step=trouble.step, explain=True)
+        return self._failure(trouble.what, folder, trouble.details, trouble.step, explain=True)
 
     def _required(self) -> list[str]:
         outputs = () if self.problem is None else self.problem.outputs

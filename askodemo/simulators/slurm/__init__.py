@@ -1,0 +1,1 @@
+"""Evaluations as SLURM jobs, which a later process can find and collect."""
