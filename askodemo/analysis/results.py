@@ -78,6 +78,8 @@ class Results:
     """Which rows are failures because they were withdrawn."""
     changes: tuple[Change, ...] = ()
     """Every `withdraw`, `outdate` and `revise` of the study, the earliest first."""
+    start_names: tuple[tuple[int, str], ...] = ()
+    """The id and the name of each `[[start]]` design of the study file."""
 
     breaks_rule: Bools = attrs.field()
     """Which rows break a rule, as earlier work may. They are not feasible."""

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import askodemo as ao
+from askodemo.analysis.baselines import baselines, comparisons
 from askodemo.analysis.failures import by_cause
 from askodemo.analysis.results import columns_of
 from askodemo.cli.console import counted, say, write
@@ -56,13 +57,16 @@ def status(options: Namespace) -> None:
 def front(options: Namespace) -> None:
     history = _history(options.study)
     if options.epsilon:
-        show_front(history.thin(_epsilon(options.epsilon, history.problem)), options.format)
+        designs = history.thin(_epsilon(options.epsilon, history.problem))
     else:
-        show_front(history.nondominated(), options.format)
+        designs = history.nondominated()
+    show_front(designs, options.format)
+    compare_with_starts(designs, history)
 
 
 def pick(options: Namespace) -> None:
-    designs = _history(options.study).nondominated()
+    history = _history(options.study)
+    designs = history.nondominated()
     problem = designs.problem
     numeric = [name for name, kind in problem.variables.items() if not isinstance(kind, ao.Choice)]
     weights = named_numbers(options.weights, "--weights", problem.objectives)
@@ -84,8 +88,11 @@ def pick(options: Namespace) -> None:
                 f"from {values.min():g} to {values.max():g}; loosen a limit"
             )
         designs = designs[holds(values, limit)]
-    write(_design_lines(designs.pick(weights or None), options.format))
+    picked = designs.pick(weights or None)
+    write(_design_lines(picked, options.format))
     say(f"Picked from {counted(len(designs), 'design')}.")
+    for line in comparisons(picked, history):
+        say(f"Design {picked.ids[0]}: {line}.")
 
 
 def export(options: Namespace) -> None:
@@ -113,6 +120,13 @@ def show_front(designs: ao.Results, format: str) -> None:
         write(_design_lines(designs[order], format))
     if not len(designs):
         say(repr(designs))
+
+
+def compare_with_starts(designs: ao.Results, history: ao.Results) -> None:
+    if len(designs) and baselines(history):
+        picked = designs.pick()
+        for line in comparisons(picked, history):
+            say(f"The best compromise, design {picked.ids[0]}: {line}.")
 
 
 def _design_lines(results: ao.Results, format: str) -> Iterable[str]:

@@ -4,6 +4,7 @@ import html
 from collections.abc import Iterable, Mapping, Sequence
 
 from askodemo.analysis.aims import limit_text
+from askodemo.analysis.baselines import comparisons
 from askodemo.analysis.failures import MOST_CAUSES, by_cause
 from askodemo.analysis.results import Results
 from askodemo.analysis.standing import why_no_front
@@ -36,9 +37,10 @@ def compromise(results: Results, masks: dict[str, Bools]) -> str:
     problem, picked = results.problem, results[masks["front"]].pick()
     outputs = {name: float(picked[name][0]) for name in problem.quantities}
     heading = "Best compromise" if masks["front"].sum() > 1 else "Best design"
+    compared = "".join(f"<p>{html.escape(line)}</p>" for line in comparisons(picked, results))
     return (
         f'<section id="compromise"><h2>{heading} <small>id {picked.ids[0]}</small></h2>'
-        f"{_values(outputs)}{_values(picked.params[0])}</section>"
+        f"{_values(outputs)}{_values(picked.params[0])}{compared}</section>"
     )
 
 

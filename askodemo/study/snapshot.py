@@ -9,6 +9,8 @@ from askodemo.analysis.results import Results
 from askodemo.study.change_log import changes_in, withdrawn_values
 from askodemo.study.history import History
 
+START_NAMES = "askodemo.start_names"
+
 
 def results_of(history: History, budget: int | None, ids: Sequence[int] | None = None) -> Results:
     """A copy of some of a history's rows, or of all."""
@@ -32,6 +34,7 @@ def results_of(history: History, budget: int | None, ids: Sequence[int] | None =
         outdated=ages[rows],
         withdrawn=np.isin(rows, list(history.withdrawn)),
         changes=changes_in(history.log),
+        start_names=tuple(map(tuple, json.loads(history.facts.get(START_NAMES, "[]")))),
         breaks_rule=np.isin(rows, list(history.breaking)),
     )
 

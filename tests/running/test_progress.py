@@ -37,7 +37,7 @@ def evaluate(candidate):
 def test_the_bar_is_drawn_for_those_who_watch(threads, monkeypatch, stream, asked, drawn):
     monkeypatch.setattr("sys.stderr", screen := stream())
     monkeypatch.setattr(progress, "SECONDS_BETWEEN_DRAWS", 0)
-    monkeypatch.setattr(progress, "SHARE_OF_TIME", float("inf"))
+    monkeypatch.setattr(progress, "SECONDS_FOR_EACH_ROW", 0)
     optimizer = study(5)
     optimizer.add([0, 0], [9, 9])
     ao.run(optimizer, lambda c: [c.id, -c.id / (c.id != 2)], executor=threads, progress=asked)

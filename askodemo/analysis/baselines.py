@@ -1,0 +1,64 @@
+"""How a design compares with those that the study started from."""
+
+import attrs
+import numpy as np
+
+from askodemo.analysis.results import Results
+
+MOST_UNNAMED = 3
+
+
+@attrs.frozen
+class Baseline:
+    """A start design that has a current result, with its objectives averaged over its runs."""
+
+    name: str
+    id: int
+    objectives: dict[str, float]
+    feasible: bool
+
+
+def baselines(history: Results) -> list[Baseline]:
+    """The `[[start]]` designs, or else the first few that were enqueued before any was asked."""
+    names = dict(history.start_names)
+    if not names:
+        given = np.logical_and.accumulate(np.isin(history.origin, ["added", "enqueued"]))
+        first = history.ids[given & (history.origin == "enqueued")][:MOST_UNNAMED]
+        names = {id: f"start design {id}" for id in first.tolist()}
+    current = (history.status == "done") & (history.outdated == 0) & ~history.partial
+    found = []
+    for id, name in names.items():
+        for x in history.x[history.ids == id]:
+            runs = history[current & (history.x == x).all(axis=1)]
+            if len(runs):
+                means = runs.objectives.mean(axis=0).tolist()
+                objectives = dict(zip(history.problem.objectives, means, strict=True))
+                found.append(
+                    Baseline(name, int(runs.ids[0]), objectives, bool(runs.feasible.all()))
+                )
+    return found
+
+
+def comparisons(design: Results, history: Results) -> list[str]:
+    """For a table of one design, lines such as "mass −18%, sag −5% against today"."""
+    lines = []
+    for baseline in baselines(history):
+        changes = ", ".join(
+            f"{name} {_change(before, float(design[name][0]))}"
+            for name, before in baseline.objectives.items()
+        )
+        remark = "" if baseline.feasible else ", which is not feasible"
+        same = (history.x[history.ids == baseline.id] == design.x).all()
+        lines.append(
+            f"it is {baseline.name}" if same else f"{changes} against {baseline.name}{remark}"
+        )
+    return lines
+
+
+def _change(before: float, after: float) -> str:
+    if before == after:
+        return "±0%"
+    if not before:
+        return f"{after:+.3g} from 0".replace("-", "−", after < 0)
+    percent = 100 * (after - before) / abs(before)
+    return f"{percent:+.{0 if abs(percent) >= 1 else 1}f}%".replace("-", "−")
