@@ -201,9 +201,18 @@ if TYPE_CHECKING:
     ao.Portfolio([Diagonal()])  # type: ignore[list-item]
     ao.Optimiser(PROBLEM)  # type: ignore[attr-defined]
 
+
+def batch_queue() -> None:
+    optimizer = ao.Optimizer(PROBLEM)
+    optimizer.detach(optimizer.ask())
+    assert_type(optimizer.detached, ao.Batch)
+    assert_type(optimizer.storage, Path | None)
+
+
 if __name__ == "__main__":
     results(own_loop())
     ready_made_loop()
     algorithms()
     measures()
     framework()
+    batch_queue()

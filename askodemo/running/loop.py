@@ -30,6 +30,7 @@ from askodemo.running.stops import Stop
 from askodemo.running.streak import StreakGuard
 from askodemo.simulators.command import Command, submission_of
 from askodemo.simulators.options import seconds_or_none
+from askodemo.space.problem import Problem
 from askodemo.study.candidate import Candidate
 from askodemo.study.optimizer import Optimizer
 
@@ -201,7 +202,7 @@ class _Loop:
         return (
             candidate.id < MOST_ROWS_TO_SHARE_A_WRITE
             and time.monotonic() - self._started_at[candidate.id] < QUICK_SECONDS
-            and _plainly_finite(outcome, self._optimizer.problem.outputs)
+            and _plainly_finite(outcome, self._optimizer.problem)
         )
 
     def _ask(self) -> Sequence[Candidate]:
@@ -247,16 +248,17 @@ class _Loop:
                 future = self._finished.get_nowait()
 
     def _save(self, candidate: Candidate, outcome: object) -> None:
+        succeeded = not isinstance(outcome, Failure)
         try:
             # Someone who shares the study may have answered first. That answer stands.
             with contextlib.suppress(ConflictingResult):
-                self._record(candidate, outcome)
+                succeeded = self._record(candidate, outcome)
         except StorageError:
             self._unsaved.append((candidate, outcome))
             raise
-        self._dispatcher.release(candidate, failed=isinstance(outcome, Failure))
+        self._dispatcher.release(candidate, failed=not succeeded)
 
-    def _record(self, candidate: Candidate, outcome: object) -> None:
+    def _record(self, candidate: Candidate, outcome: object) -> bool:
         failure = outcome if isinstance(outcome, Failure) else self._tell(candidate, outcome)
         if failure is None:
             self._succeeded(candidate)
@@ -274,6 +276,7 @@ class _Loop:
                 self._optimizer.retry(candidate)
             elif self._guard is not None:
                 self._optimizer.retry(self._guard.failed(candidate.id, failure.reason))
+        return failure is None
 
     def _succeeded(self, candidate: Candidate) -> None:
         if self._guard is not None:
@@ -286,7 +289,7 @@ class _Loop:
             raise
         except (EvaluationFailed, InvalidInput) as error:
             return Failure(f"evaluate returned no usable result: {error}")
-        if _plainly_finite(values, self._optimizer.problem.outputs):
+        if _plainly_finite(values, self._optimizer.problem):
             return None
         # Reading the history is slow in a large study, so it is only asked in doubt.
         history = self._optimizer.history()
@@ -319,7 +322,11 @@ class _Loop:
         self._dispatcher.release(candidate, failed=False)
 
 
-def _plainly_finite(values: Any, names: tuple[str, ...]) -> bool:
+def _plainly_finite(values: Any, problem: Problem) -> bool:
+    # A formula may fail on finite outputs.
+    if problem.derived:
+        return False
+    names = problem.outputs
     try:
         outputs = [values[name] for name in names] if hasattr(values, "keys") else values
         return bool(np.isfinite(np.ma.asarray(outputs, dtype=float).filled(np.nan)).all())

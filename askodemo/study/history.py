@@ -239,6 +239,15 @@ class History:
             self._claimed.update(ids)
         self.changed.extend(ids)
 
+    def drop_claims(self, ids: Sequence[int]) -> None:
+        self._claimed.difference_update(ids)
+        self.changed.extend(ids)
+
+    def unclaimed(self) -> list[int]:
+        """The ids that are handed out, and that no reopening takes back."""
+        out = self.pending.keys() - self.queue.keys() - self._claimed
+        return sorted(id for id in out if self.attempts[id])
+
     def take_back_claimed(self) -> None:
         """Queue what an earlier holder left unanswered, or fail it if that keeps happening."""
         ids = sorted(self._claimed - self.outside)

@@ -6,6 +6,7 @@ import reprlib
 import warnings
 from collections.abc import Iterable, Mapping, MutableMapping, Sequence
 from contextlib import AbstractContextManager
+from pathlib import Path
 from typing import Any, Literal, NoReturn, Self, overload
 
 import attrs
@@ -96,6 +97,7 @@ class Optimizer:
         seed = None if seed is None else checks.whole(seed, "seed", at_least=0)
         checks.one_of(pending, "pending", ("retry", "keep"))
         self._problem, self._algorithm = problem, algorithm or auto()
+        self._storage: Path | None = None
         self._claims = storage is not None and pending == "retry"
         self._ledger = Ledger(problem, budget, seed)
         for function in problem.definitions.absent:
@@ -107,6 +109,7 @@ class Optimizer:
         if storage is not None:
             name = None if algorithm is None else _description(algorithm)
             self._ledger = FileLedger(storage, problem, budget, seed, name, self._claims)
+            self._storage = Path(os.path.realpath(os.path.expanduser(storage)))
         self._design_checked = False
 
     @property
@@ -141,6 +144,20 @@ class Optimizer:
         with self._ledger.reading():
             history = self._history()
             return self._batch([id for id in sorted(history.pending) if history.attempts[id]])
+
+    @property
+    def detached(self) -> Batch:
+        """The pending candidates that stay with whoever has them when the study is reopened.
+
+        They are those given to `detach`, and those asked with `pending="keep"` or without storage.
+        """
+        with self._ledger.reading():
+            return self._batch(self._history().unclaimed())
+
+    @property
+    def storage(self) -> Path | None:
+        """The study's file, or None if the study lives in memory."""
+        return self._storage
 
     @property
     def facts(self) -> MutableMapping[str, Any]:
@@ -250,6 +267,19 @@ class Optimizer:
                     f"candidate {finished[0]} has its result; to repeat it, use enqueue(params)"
                 )
             history.put_in_queue(chosen)
+
+    def detach(self, candidates: One | Several) -> None:
+        """Note that these candidates run where they outlive this process, as in a batch queue.
+
+        Reopening the study then leaves them pending, rather than handing them out again. Call it
+        in one `transaction` with their `ask`, and find them later in `detached`.
+
+        Args:
+            candidates: A candidate or its id, or several.
+        """
+        with self._ledger.writing():
+            history = self._history()
+            history.drop_claims(inputs.read_id_set(history, candidates))
 
     def enqueue(self, params: Values) -> int:
         """Queue a point to be asked next, known or not. It costs budget.
