@@ -23,6 +23,7 @@ _COARSENING = 2.0**20
 def locate(values: Floats, epsilon: Floats, origin: Floats | float = 0.0) -> tuple[Floats, Floats]:
     """Each row's box, as its best corner, and its squared distance from there in box units.
 
+    The index is the identification array B = ⌊(f − origin) / ε⌋ of the paper's equation 1.
     Corners, unlike indices, cannot overflow. An ε of 0 makes each value its own box.
     """
     # Objectives in rows, since numpy is slow along a short last axis.

@@ -1,4 +1,8 @@
-"""Named algorithms. `epsilon` is as `EpsilonBoxArchive` takes it; None is automatic."""
+"""Named algorithms.
+
+The paper that the parts cite is "A Novel Differential Evolution Algorithm based on ε-domination and
+Orthogonal Design Method for Multiobjective Optimization".
+"""
 
 import attrs
 
@@ -27,27 +31,59 @@ _GAUSSIAN_PROCESS, _EXPECTED_HYPERVOLUME = GaussianProcess(), ExpectedHypervolum
 
 
 def eps_odemo(epsilon: PerObjective | None = None) -> Algorithm:
-    """ε-ODEMO: an orthogonal start, differential evolution and an ε-box archive."""
+    """ε-ODEMO: an orthogonal start, differential evolution and an ε-box archive (Algorithm 2).
+
+    Args:
+        epsilon: The smallest difference that matters in each objective: a number, a sequence or a
+            mapping by objective. With None, the archive's boxes follow the front's extent.
+
+    Returns:
+        The algorithm, for `Optimizer`.
+    """
     return Algorithm(
-        initializer=OrthogonalInitializer(),
-        variation=DifferentialEvolution(scale=0.5, crossover_rate=0.5),
-        archive=EpsilonBoxArchive(epsilon),
-        population_update=DominanceReplacement(size=100),
+        initializer=OrthogonalInitializer(),  # Section 4.1, equations 6 to 8.
+        variation=DifferentialEvolution(scale=0.5, crossover_rate=0.5),  # 4.2, equations 4 and 5.
+        archive=EpsilonBoxArchive(epsilon),  # Section 2, equation 1.
+        population_update=DominanceReplacement(size=100),  # "Usual domination"; NP = 100.
     )
 
 
 def eps_demo(epsilon: PerObjective | None = None) -> Algorithm:
-    """ε-DEMO: ε-ODEMO from a random start."""
+    """ε-DEMO: ε-ODEMO from a random start.
+
+    Args:
+        epsilon: The smallest difference that matters in each objective: a number, a sequence or a
+            mapping by objective. With None, the archive's boxes follow the front's extent.
+
+    Returns:
+        The algorithm, for `Optimizer`.
+    """
     return attrs.evolve(eps_odemo(epsilon), initializer=RandomInitializer(100))
 
 
 def eps_omoea(epsilon: PerObjective | None = None) -> Algorithm:
-    """ε-OMOEA: ε-MOEA from an orthogonal start."""
+    """ε-OMOEA: ε-MOEA from an orthogonal start.
+
+    Args:
+        epsilon: The smallest difference that matters in each objective: a number, a sequence or a
+            mapping by objective. With None, the archive's boxes follow the front's extent.
+
+    Returns:
+        The algorithm, for `Optimizer`.
+    """
     return attrs.evolve(eps_odemo(epsilon), variation=SimulatedBinaryCrossover())
 
 
 def eps_moea(epsilon: PerObjective | None = None) -> Algorithm:
-    """ε-MOEA: a random start, simulated binary crossover and an ε-box archive."""
+    """ε-MOEA: a random start, simulated binary crossover and an ε-box archive (Algorithm 1).
+
+    Args:
+        epsilon: The smallest difference that matters in each objective: a number, a sequence or a
+            mapping by objective. With None, the archive's boxes follow the front's extent.
+
+    Returns:
+        The algorithm, for `Optimizer`.
+    """
     return attrs.evolve(eps_demo(epsilon), variation=SimulatedBinaryCrossover())
 
 
@@ -57,7 +93,25 @@ def auto(
     model: Model | Regressor | None = _GAUSSIAN_PROCESS,
     acquisition: Acquisition = _EXPECTED_HYPERVOLUME,
 ) -> Algorithm:
-    """The default. `model=None` suits functions that cost less than the model's milliseconds."""
+    """The default: Bayesian optimization, which gives way to plain evolution in a long study.
+
+    Args:
+        epsilon: The smallest difference that matters in each objective: a number, a sequence or a
+            mapping by objective. With None, the archive's boxes follow the front's extent.
+        model: An `ao.Model`, or a scikit-learn regressor whose `predict` takes `return_std`.
+            None suits functions that cost less than the model's milliseconds.
+        acquisition: What a predicted result is worth.
+
+    Returns:
+        The algorithm, for `Optimizer`.
+
+    Example:
+        >>> import askodemo as ao
+        >>> problem = ao.Problem({"width": ao.Real(1, 5)}, {"mass": "min", "sag": "min"})
+        >>> optimizer = ao.Optimizer(problem, ao.auto(epsilon={"mass": 2, "sag": 0.1}), budget=20)
+        >>> len(optimizer.ask(4))
+        4
+    """
     steps = RandomSteps(), DifferenceSteps()
     swaps = DifferentialEvolution(1.0, 0.1, "binomial", "clip")
     classics = DifferentialEvolution(), SimulatedBinaryCrossover()

@@ -24,10 +24,25 @@ class Initializer(Protocol):
     """
 
     def design_size(self, context: Context) -> int:
-        """How many points to ask before breeding starts."""
+        """Say how long the design is.
+
+        Args:
+            context: The study so far.
+
+        Returns:
+            How many points to ask before breeding starts.
+        """
 
     def design(self, context: Context, count: int) -> Floats:
-        """The design's `count` rows from row `context.ask_number` on."""
+        """Make the next rows of the design.
+
+        Args:
+            context: The study so far.
+            count: How many rows to make.
+
+        Returns:
+            `count` points in the unit cube, from row `context.ask_number` on.
+        """
 
 
 @runtime_checkable
@@ -39,7 +54,15 @@ class Variation(Protocol):
     """
 
     def breed(self, context: Context, count: int) -> Floats | Children:
-        """`count` points in the unit cube. The population has at least one member."""
+        """Make new points.
+
+        Args:
+            context: The study so far. The population has at least one member.
+            count: How many points to make.
+
+        Returns:
+            `count` points in the unit cube, as an array or as `Children`.
+        """
 
 
 @runtime_checkable
@@ -51,10 +74,17 @@ class Archive(Protocol):
     """
 
     def admit(self, context: Context, newcomers: Evaluations) -> Evaluations:
-        """What `context.archive` becomes. `context.history` includes the newcomers.
+        """Take new results in.
 
         While nothing is feasible, an earlier result comes again if it has become the least
         violating, since the violations' scales follow the history.
+
+        Args:
+            context: The study so far. Its history includes the newcomers.
+            newcomers: The new results.
+
+        Returns:
+            What `context.archive` becomes.
         """
 
 
@@ -63,10 +93,25 @@ class PopulationUpdate(Protocol):
     """Keeps the results to breed from. Newcomers arrive as they do for an `Archive`."""
 
     def start(self, context: Context) -> Evaluations:
-        """The first population, taken from `context.history`."""
+        """Choose the first population.
+
+        Args:
+            context: The study so far.
+
+        Returns:
+            A selection from `context.history`.
+        """
 
     def update(self, context: Context, newcomers: Evaluations) -> Evaluations:
-        """What `context.population` becomes. The archive has seen the newcomers."""
+        """Take new results in.
+
+        Args:
+            context: The study so far. Its archive has seen the newcomers.
+            newcomers: The new results.
+
+        Returns:
+            What `context.population` becomes.
+        """
 
 
 def require_role(part: object, role: type, what: str) -> None:
@@ -84,7 +129,16 @@ def check_part(part: object, context: Context) -> None:
 
 @attrs.frozen
 class Algorithm:
-    """One part for each role. It holds no state, so it can serve many optimizers at once."""
+    """One part for each role. It holds no state, so it can serve many optimizers at once.
+
+    `attrs.evolve` swaps one part.
+
+    Args:
+        initializer: Lays out the first points.
+        variation: Makes new points from the results.
+        archive: Keeps the best results.
+        population_update: Keeps the results to breed from.
+    """
 
     initializer: Initializer
     variation: Variation

@@ -11,6 +11,7 @@ from typing import Any
 
 import attrs
 
+from askodemo.acquisition.function import Acquisition
 from askodemo.errors import InvalidInput, PartError, StorageError, WrongType
 from askodemo.space.problem import Problem
 from askodemo.strategies.initializers.uniform import RandomInitializer
@@ -23,7 +24,10 @@ from askodemo.strategies.roles import (
     Variation,
     require_role,
 )
+from askodemo.strategies.variations.screening.variation import Screening
+from askodemo.strategies.variations.steps import RandomSteps
 from askodemo.study.optimizer import Optimizer
+from askodemo.surrogates.model import Model, Regressor
 from askodemo.testing import watchers
 from askodemo.testing.scenarios import Scenario, scenarios
 from askodemo.testing.watchers import BrokenRule, Refusal, Watcher
@@ -36,27 +40,88 @@ _LARGEST_SHORT_ASK = 10
 
 
 def check_initializer(part: Initializer, problem: Problem | None = None) -> None:
-    """Raise `PartError`, naming the rule, if the part breaks the contract of its role.
+    """Run copies of an `ao.Initializer` in small studies.
 
-    Give `problem` if the part fits only that one. Its outputs are made up; nothing is simulated.
+    Args:
+        part: The part to check.
+        problem: Give it if the part fits only that one. Its outputs are made up.
+
+    Raises:
+        PartError: If the part breaks the contract of its role. It names the rule.
     """
     _Contract(part, Initializer, "initializer", watchers.InitializerWatcher, _FEW).check(problem)
 
 
 def check_variation(part: Variation, problem: Problem | None = None) -> None:
-    """As `check_initializer`, for a `Variation`."""
+    """Run copies of an `ao.Variation` in small studies.
+
+    Args:
+        part: The part to check.
+        problem: Give it if the part fits only that one. Its outputs are made up.
+
+    Raises:
+        PartError: If the part breaks the contract of its role. It names the rule.
+    """
     _Contract(part, Variation, "variation", watchers.VariationWatcher, _FEW).check(problem)
 
 
 def check_archive(part: Archive, problem: Problem | None = None) -> None:
-    """As `check_initializer`, for an `Archive`."""
+    """Run copies of an `ao.Archive` in small studies.
+
+    Args:
+        part: The part to check.
+        problem: Give it if the part fits only that one. Its outputs are made up.
+
+    Raises:
+        PartError: If the part breaks the contract of its role. It names the rule.
+    """
     _Contract(part, Archive, "archive", watchers.ArchiveWatcher, _MANY).check(problem)
 
 
 def check_population_update(part: PopulationUpdate, problem: Problem | None = None) -> None:
-    """As `check_initializer`, for a `PopulationUpdate`."""
+    """Run copies of an `ao.PopulationUpdate` in small studies.
+
+    Args:
+        part: The part to check.
+        problem: Give it if the part fits only that one. Its outputs are made up.
+
+    Raises:
+        PartError: If the part breaks the contract of its role. It names the rule.
+    """
     watcher = watchers.PopulationWatcher
     _Contract(part, PopulationUpdate, "population_update", watcher, _MANY).check(problem)
+
+
+def check_model(part: Model | Regressor, problem: Problem | None = None) -> None:
+    """Fit copies of an `ao.Model` or a regressor, and screen with them in small studies.
+
+    Args:
+        part: The part to check.
+        problem: Give it if the part fits only that one. Its outputs are made up.
+
+    Raises:
+        PartError: If the part breaks the contract of its role. It names the rule.
+    """
+    _check_screening(part, Screening(RandomSteps(), watchers.ModelWatcher(part), 1), problem)
+
+
+def check_acquisition(part: Acquisition, problem: Problem | None = None) -> None:
+    """Screen with copies of an `ao.Acquisition` in small studies.
+
+    Args:
+        part: The part to check.
+        problem: Give it if the part fits only that one. Its outputs are made up.
+
+    Raises:
+        PartError: If the part breaks the contract of its role. It names the rule.
+    """
+    screening = Screening(RandomSteps(), rounds=1, acquisition=watchers.AcquisitionWatcher(part))
+    _check_screening(part, screening, problem)
+
+
+def _check_screening(part: object, screening: Screening, problem: Problem | None) -> None:
+    watcher = watchers.VariationWatcher
+    _Contract(screening, Variation, "variation", watcher, _FEW, type(part).__name__).check(problem)
 
 
 @attrs.frozen
@@ -66,6 +131,7 @@ class _Contract:
     field: str
     watcher: type[Watcher[Any]]
     asks: tuple[int, ...]
+    name: str = attrs.Factory(lambda self: type(self.part).__name__, takes_self=True)
 
     def check(self, problem: Problem | None) -> None:
         require_role(self.part, self.role, "the part")
@@ -80,7 +146,7 @@ class _Contract:
                 refusal = error
         if not accepted:
             raise InvalidInput(
-                f"{type(self.part).__name__} refuses every problem of the check ({refusal}); "
+                f"{self.name} refuses every problem of the check ({refusal}); "
                 "pass one that it fits as problem="
             )
         for scenario, seen in accepted[:2]:
@@ -148,6 +214,9 @@ class _Contract:
         try:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "the budget of")
+                # A numerical failure is allowed, but not on the plainest data.
+                plain = scenario.rule == "plain study"
+                warnings.filterwarnings("error" if plain else "ignore", "screening with")
                 yield
         except (Refusal, StorageError):
             raise
@@ -155,7 +224,7 @@ class _Contract:
             raised = scenario.rule, f"it raised {type(error).__name__}: {error}"
             rule, fault = error.args if isinstance(error, BrokenRule) else raised
             raise PartError(
-                f"{type(self.part).__name__} breaks the rule {rule!r} "
+                f"{self.name} breaks the rule {rule!r} "
                 f"in a study with {scenario.description}: {fault}"
             ) from error
 

@@ -9,7 +9,8 @@ from typing import Generic, TypeVar
 import attrs
 import numpy as np
 
-from askodemo.arrays import Floats
+from askodemo.acquisition.function import Acquisition, Observations, Score
+from askodemo.arrays import Floats, read_only
 from askodemo.errors import PartError
 from askodemo.strategies import returns
 from askodemo.strategies.children import Children, lineages_of, origins_of, parents_of
@@ -21,7 +22,9 @@ from askodemo.strategies.roles import (
     PopulationUpdate,
     Variation,
     check_part,
+    require_role,
 )
+from askodemo.surrogates.model import Model, Predictor, Regressor, fitted, require_spread, tuned
 
 _Part = TypeVar("_Part")
 _Result = TypeVar("_Result", int, Children, Evaluations)
@@ -60,7 +63,8 @@ class Watcher(Generic[_Part]):
         try:
             result = call(self._part, context)
         except PartError as error:
-            raise BrokenRule("return value", str(error)) from error
+            cause = error.__cause__
+            raise cause if isinstance(cause, BrokenRule) else BrokenRule("return value", str(error))  # noqa: B904
         if _global_random_state() != global_state:
             raise BrokenRule("global random state", "it uses np.random or random; use context.rng")
 
@@ -161,6 +165,46 @@ class PopulationWatcher(Watcher[PopulationUpdate]):
                 "it drops a feasible result and keeps an infeasible one; compare violation first",
             )
         return members
+
+
+class ModelWatcher:
+    def __init__(self, model: Model | Regressor) -> None:
+        require_role(model, Model, "the part")
+        require_spread(model)
+        self._model = model
+
+    def fit(self, x: Floats, y: Floats) -> Predictor:
+        model = tuned(self._model, x, y) if hasattr(self._model, "tune") else self._model
+        predict = fitted(model, read_only(x.copy()), read_only(y.copy()))
+        before = np.array(predict(x))
+        fitted(model, x, y[::-1].copy())
+        if not np.array_equal(predict(x), before):
+            raise BrokenRule(
+                "own predictor", "a predictor changes with later calls; keep nothing in the model"
+            )
+        return predict
+
+
+class AcquisitionWatcher:
+    def __init__(self, acquisition: Acquisition) -> None:
+        require_role(acquisition, Acquisition, "the part")
+        self._acquisition = acquisition
+
+    def build(self, observed: Observations) -> Score:
+        score = self._acquisition.build(observed)
+
+        def watched(mean: Floats, deviation: Floats) -> Floats:
+            scores, half = score(mean.copy(), deviation.copy()), (len(mean) + 1) // 2
+            if np.shape(scores) == (len(mean),):
+                alone = score(mean[:half], deviation[:half])
+                if not np.allclose(alone, scores[:half], equal_nan=True):
+                    raise BrokenRule(
+                        "own score",
+                        "a score depends on other points or the call; draw and scale in build",
+                    )
+            return scores
+
+        return watched
 
 
 def _comparable(result: int | Children | Evaluations) -> object:

@@ -10,11 +10,11 @@ from askodemo.arrays import Floats
 from askodemo.pareto.boxes import box_winners
 from askodemo.pareto.dominance import undominated
 
-_MEMBERS = 100
-_MOST_DIVISIONS = 500
-_SAMPLE = 1000
-_BISECTIONS = 9
-_MOST_WIDENINGS = 6
+_MEMBERS = 100  # About as many as the paper's ε give.
+# Guesses.
+_MOST_DIVISIONS = 500  # Of the front's extent, in each objective.
+_SAMPLE = 1000  # The extent is judged from so many of the latest results.
+_BISECTIONS, _MOST_WIDENINGS = 9, 6  # Steps of the search for the number of divisions.
 _LARGEST = np.finfo(float).max
 
 

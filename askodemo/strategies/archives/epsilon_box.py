@@ -25,11 +25,14 @@ def _origin(given: PerObjective) -> PerObjective:
 
 @attrs.frozen
 class EpsilonBoxArchive:
-    """Keeps one result in each non-dominated box of a grid.
+    """Keeps one result in each non-dominated box of a grid, as in the paper's equation 1.
 
-    `epsilon` is the boxes' size and `origin` a corner of the grid, in the user's units: a number,
-    a sequence or a mapping by objective. With `epsilon=None` the boxes follow the front's extent,
-    aiming at about 100 members, and are redrawn each time the answers have grown by a fifth.
+    Both settings are in the user's units: a number, a sequence or a mapping by objective.
+
+    Args:
+        epsilon: The boxes' size. With None they follow the front's extent, aiming at about 100
+            members, and are redrawn each time the answers have grown by a fifth.
+        origin: A corner of the grid, the paper's f_min.
     """
 
     epsilon: PerObjective | None = attrs.field(default=None, converter=_epsilon, hash=False)

@@ -18,11 +18,14 @@ _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 @attrs.frozen
 class OrthogonalInitializer:
-    """A grid of `levels` values a variable, on which each pair of variables meets evenly.
+    """The paper's orthogonal array: a grid on which each pair of variables meets evenly.
 
-    By default there are levels² rows, with 21 levels up to 22 variables, else the smallest prime
-    that is at least the variables less one. Given `levels`, there are levels³ rows or more if the
-    variables need them. The array is strictly orthogonal only when `levels` is prime.
+    The array is strictly orthogonal only when `levels` is prime.
+
+    Args:
+        levels: The paper's Q, the number of values a variable. By default it is 21 up to 22
+            variables, else the smallest prime that is at least the variables less one. There are
+            levels² rows, or levels³ and more if the variables need them.
     """
 
     levels: int | None = attrs.field(default=None, validator=fields.count(2, MOST_LEVELS))
@@ -38,7 +41,7 @@ class OrthogonalInitializer:
         levels, generators = _layout(self.levels, context.dimension)
         rows = np.arange(context.ask_number, context.ask_number + count)
         grid = _shuffled_digits(rows, levels, len(generators)) @ generators % levels
-        # A discrete variable's end levels own as much of the interval as the others do.
+        # Equation 8, but a discrete variable's end levels own as much of it as the others do.
         points: Floats = np.where(context.levels, (grid + 0.5) / levels, grid / (levels - 1))
         return points
 
@@ -66,6 +69,7 @@ def _layout(levels: int | None, dimension: int) -> tuple[int, Ints]:
     """The levels, and for each column its weight on each digit of the row number."""
     if levels is None:
         levels = 21 if dimension <= 22 else next(filter(_is_prime, itertools.count(dimension - 1)))
+    # Equations 6 and 7: the least J that gives a column for each variable.
     digits = next(j for j in itertools.count(1) if (levels**j - 1) // (levels - 1) >= dimension)
     columns: list[Ints] = []
     for basic in np.eye(digits, dtype=np.int64):

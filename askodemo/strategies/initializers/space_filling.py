@@ -7,17 +7,19 @@ from askodemo.arrays import Floats
 from askodemo.strategies import fields
 from askodemo.strategies.context import Context
 
-_SLOT = object()
+_SLOT = object()  # In the cache, where no other part can name it.
+# Guesses for the default size.
 _FEWEST = 10
 _ASKS_PER_POINT, _MOST_BY_BUDGET = 50, 100
 
 
 @attrs.frozen
 class SpaceFillingInitializer:
-    """A Latin hypercube of `size` points, less one for each result that was added.
+    """A Latin hypercube, less one point for each result that was added.
 
-    The default size is two points a variable, and at least ten. A large budget raises it to a
-    fiftieth, up to 100. It is never more than a third of the budget.
+    Args:
+        size: How many points. The default is two a variable, and at least ten. A large budget
+            raises it to a fiftieth, up to 100. It is never more than a third of the budget.
     """
 
     size: int | None = attrs.field(default=None, validator=fields.count())

@@ -9,7 +9,11 @@ from askodemo.strategies.context import Context
 
 @attrs.frozen
 class RandomInitializer:
-    """`size` points drawn uniformly."""
+    """Points drawn uniformly.
+
+    Args:
+        size: How many.
+    """
 
     size: int = attrs.field(default=100, validator=fields.count())
     origin = "random"

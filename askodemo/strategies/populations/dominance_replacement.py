@@ -17,7 +17,10 @@ _CHUNK = 128
 class DominanceReplacement:
     """A newcomer replaces a member that it dominates, or else a random one unless it is dominated.
 
-    A population of fewer than `size` takes every newcomer.
+    This is the paper's update with usual domination.
+
+    Args:
+        size: The paper's NP. A smaller population takes every newcomer.
     """
 
     size: int = attrs.field(default=100, validator=fields.count())

@@ -1,4 +1,4 @@
-"""How a population starts."""
+"""How a population starts: the paper's section 4.1.3."""
 
 import numpy as np
 

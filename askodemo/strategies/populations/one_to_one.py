@@ -14,8 +14,10 @@ from askodemo.strategies.populations.first_population import archive_then_random
 class OneToOneReplacement:
     """A newcomer replaces its parent, unless the parent dominates it.
 
-    If its parent is no member, it meets a random member instead. A population of fewer than
-    `size` takes every newcomer.
+    If its parent is no member, it meets a random member instead.
+
+    Args:
+        size: How many members to keep. A smaller population takes every newcomer.
     """
 
     size: int = attrs.field(default=100, validator=fields.count())

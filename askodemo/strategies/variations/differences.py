@@ -6,6 +6,10 @@ import numpy as np
 from askodemo.strategies.children import Children
 from askodemo.strategies.context import Context
 
+# Guesses. Most steps move all variables, by a factor in this range. The others add the whole
+# difference, to a share of the variables.
+_WHOLE, _LEAST_SCALE, _SCALE_RANGE, _MOVED = 0.7, -0.6, 1.6, 0.4
+
 
 @attrs.frozen
 class DifferenceSteps:
@@ -25,8 +29,8 @@ class DifferenceSteps:
         start = archive.x.take(rows[0], axis=0)
         head, tail = population.take(rows[1:], axis=0)
         tail = np.where(draws[3] < 0.5, start, tail)
-        whole = draws[5] < 0.7
-        scale = np.where(whole, 1.6 * draws[4] - 0.6, 1.0)
-        moved = whole | (rng.random(start.shape) < 0.4)
+        whole = draws[5] < _WHOLE
+        scale = np.where(whole, _SCALE_RANGE * draws[4] + _LEAST_SCALE, 1.0)
+        moved = whole | (rng.random(start.shape) < _MOVED)
         points = np.clip(start + moved * scale * (head - tail), 0.0, 1.0)
         return Children(points, archive.ids.take(rows[0]))

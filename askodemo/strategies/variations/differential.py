@@ -11,7 +11,7 @@ from askodemo.strategies.children import Children
 from askodemo.strategies.context import Context
 from askodemo.strategies.evaluations import Evaluations
 
-_SMALLEST_BREEDING_ARCHIVE = 5
+_SMALLEST_BREEDING_ARCHIVE = 5  # Published: the paper's section 4.2.
 # A target and its three donors.
 _PARTNERS = 4
 # Beyond this, fetching the few rows that are needed beats fetching all.
@@ -23,9 +23,16 @@ _TAKEN_BEFORE = np.array([[1], [2], [3]])
 class DifferentialEvolution:
     """Crosses a target with a + scale × (b − c), from three other members of its group.
 
-    Targets are taken in turn: the archive's members once there are five, then the population's.
-    `repair` says what becomes of a coordinate that leaves the bounds. With `works_ahead=False`
-    a single ask never comes from a reserve, so it always uses the latest answer.
+    Targets are taken in turn, as in the paper's Algorithm 2: the archive's members once there are
+    five, then the population's.
+
+    Args:
+        scale: F in the paper's equation 4.
+        crossover_rate: CR in its equation 5.
+        crossover: "exponential" takes a run of variables from the mutant, and "binomial" draws
+            for each variable.
+        repair: What becomes of a coordinate that leaves the bounds: "redraw", "clip" or "reflect".
+        works_ahead: With False, a single ask is never bred ahead, so it uses the latest answer.
     """
 
     scale: float = attrs.field(default=0.5, validator=fields.between(0, 2))
@@ -54,9 +61,10 @@ class DifferentialEvolution:
         targets = np.arange(context.ask_number, context.ask_number + count) % len(pool)
         donors = _donors(targets, elite, max(len(population), _PARTNERS), rng)
         x, points, donors = _fetched(pool, targets, donors, len(population) < _PARTNERS, rng)
-        rows, columns = self._crossed(count, x.shape[1], rng)
+        rows, columns = self._crossed(count, x.shape[1], rng)  # Equation 5.
         base, plus, minus = x[donors.take(rows, axis=1), columns]
-        points[rows, columns] = self._repaired(base + self.scale * (plus - minus), rng)
+        mutants = base + self.scale * (plus - minus)  # Equation 4.
+        points[rows, columns] = self._repaired(mutants, rng)
         return Children(points, pool.ids.take(targets))
 
     def _crossed(self, count: int, dimension: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
@@ -88,7 +96,7 @@ def _donors(targets: Ints, elite: int, others: int, rng: np.random.Generator) ->
     start = (targets >= elite) * elite
     size = np.where(start, others, elite or others)
     steps = (rng.random((3, len(targets))) * (size - _TAKEN_BEFORE)).astype(np.int64)
-    # Each draw skips the earlier ones, so all four are distinct.
+    # Each draw skips the earlier ones, so r1 ≠ r2 ≠ r3 ≠ i.
     steps[2] += steps[2] >= steps[1]
     steps[1:] += steps[1:] >= steps[0]
     rows: Ints = (steps + (targets + 1 - start)) % size + start

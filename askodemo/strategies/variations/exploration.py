@@ -15,22 +15,27 @@ from askodemo.strategies.context import Context
 from askodemo.strategies.evaluations import Evaluations
 from askodemo.strategies.roles import Variation, check_part, require_role
 
-_FEWEST_LATEST, _MOST_LATEST = 60, 300
-_REVIEWS_PER_CHECKPOINT = 20
+# All guessed.
+_FEWEST_LATEST, _MOST_LATEST = 60, 300  # Progress is that of the latest tenth of the answers.
+_REVIEWS_PER_CHECKPOINT = 20  # It is measured anew when they have grown by a twentieth.
 # A stall begins when progress falls to this share of the spacing of 100 points on the front,
 # and is complete at a tenth of that.
 _SLOW = 0.15
-_SHORTEST_JUMP, _LONGEST_JUMP = 0.02, 0.5
-_ANYWHERE = 0.2
-_LONG_STUDY, _MOST_BY_AGE = 1000, 0.7
+_SHORTEST_JUMP, _LONGEST_JUMP = 0.02, 0.5  # As shares of a variable's range.
+_ANYWHERE = 0.2  # The share of jumps that land anywhere.
+_LONG_STUDY, _MOST_BY_AGE = 1000, 0.7  # From this many answers on, age counts as a part of a stall.
 
 
 @attrs.frozen
 class Exploration:
-    """Breeds with `variation`, and as the front stalls spends up to `share` of the asks on jumps.
+    """Spends some asks on jumps as the front stalls.
 
     A jump moves one variable of an archive member far, or lands anywhere. Past a thousand answers
     some asks are jumps even without a stall.
+
+    Args:
+        variation: The part that makes all other children.
+        share: The share of jumps in a complete stall.
     """
 
     variation: Variation

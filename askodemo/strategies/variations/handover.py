@@ -10,10 +10,15 @@ from askodemo.strategies.roles import Variation, check_part, require_role
 
 @attrs.frozen
 class Handover:
-    """Breeds with `variation` for `after` answers, and from then on ever more with `successor`.
+    """One variation for a while, and from then on ever more another.
 
-    At twice as many answers, `variation` keeps a quarter of the asks. A `Portfolio` would not let
-    go of a model that polishes a local front, since each polished point enters the archive.
+    A `Portfolio` would not let go of a model that polishes a local front, since each polished
+    point enters the archive.
+
+    Args:
+        variation: The first part.
+        successor: The part that takes over.
+        after: Past this many answers, `variation` keeps (after / answers)² of the asks.
     """
 
     variation: Variation

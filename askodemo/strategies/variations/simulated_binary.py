@@ -15,8 +15,11 @@ from askodemo.strategies.variations.mutation import polynomial_step
 class SimulatedBinaryCrossover:
     """Crosses an archive member with the winner of a tournament in the population, then mutates.
 
-    A larger η keeps children closer to their parents. `mutation_rate` is each variable's chance;
-    the default is one over their number. `works_ahead` is as for `DifferentialEvolution`.
+    Args:
+        eta: The distribution index of the crossover. A larger one keeps children closer.
+        mutation_eta: That of the polynomial mutation.
+        mutation_rate: Each variable's chance of a mutation. The default is one over their number.
+        works_ahead: With False, a single ask is never bred ahead, so it uses the latest answer.
     """
 
     eta: float = attrs.field(default=15.0, validator=fields.between(0))

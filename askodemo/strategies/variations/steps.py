@@ -7,8 +7,9 @@ from askodemo.strategies.children import Children
 from askodemo.strategies.context import Context
 from askodemo.strategies.variations.mutation import level_step
 
-_SMALLEST, _LARGEST = 0.002, 0.5
-_LEAPS = 0.3
+# Guesses.
+_SMALLEST, _LARGEST = 0.002, 0.5  # A step's deviation is log-uniform between these.
+_LEAPS = 0.3  # The share of steps that are longer than the range, and so mostly end on a bound.
 
 
 @attrs.frozen
