@@ -43,7 +43,7 @@ def maximize(
             others = mates[start.rng.permutation(len(mates))[: len(elite)]]
             context = start.imagine(elite, expected.mean[:breeders], others)
         children = returns.breed(variation, context, size if best else 2 * size)
-        children.points[:] = start.snap(children.points)
+        children.points[:] = start.snap(start.repair(children.points))
         if not (children := children[_untried(children.points, tried)]):
             continue
         prediction = predict(children.points)

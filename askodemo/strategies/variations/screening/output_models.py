@@ -1,36 +1,53 @@
 """The one place where the predictors of single outputs are combined into a prediction."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from askodemo.acquisition.feasibility import log_probability_below_zero, log_weight_of_success
 from askodemo.acquisition.function import Prediction
 from askodemo.arrays import Floats
 from askodemo.strategies.context import Context
+from askodemo.strategies.variations.screening.derived_models import DerivedModels, without_hopeless
 from askodemo.strategies.variations.screening.neighbourhood import Neighbourhood
-from askodemo.strategies.variations.screening.training import fit_failures, fit_output, inputs_of
+from askodemo.strategies.variations.screening.training import (
+    fit_failures,
+    fit_target,
+    inputs_of,
+    target_of,
+)
 from askodemo.surrogates.model import Model, Regressor
+
+_OfPointsAndInputs = Callable[[Floats, Floats], tuple[Floats, Floats]]
 
 
 class OutputModels:
-    """A surrogate for each objective, each constraint that was ever broken, and failures."""
+    """A predictor for each objective, each constraint that was ever broken, and failures."""
 
     def __init__(
         self, model: Model | Regressor, context: Context, place: Neighbourhood, failed: Floats
     ) -> None:
-        self._context, objectives = context, len(context.objective_names)
+        self._context, self._training = context, place.training
+        derived, objectives = DerivedModels(model, context), len(context.objective_names)
         at_risk = objectives + np.flatnonzero((context.history.constraints > 0).any(axis=0))
-        self._objectives, self._constraints = (
-            [fit_output(model, place.training, column, context) for column in columns]
-            for columns in (range(objectives), at_risk.tolist())
-        )
+
+        def predictor(column: int) -> _OfPointsAndInputs:
+            if of_points := derived.predictor(column, place.training):
+                return lambda points, x: of_points(points)
+            of_inputs = fit_target(model, place.training, target_of(column, context), context)
+            return lambda points, x: of_inputs(x)
+
+        self._objectives = [predictor(column) for column in range(objectives)]
+        # A constraint on a known value is enforced like a rule.
+        self._constraints = [predictor(c) for c in at_risk.tolist() if not derived.is_known(c)]
         self._failure = fit_failures(model, failed, place.centre, context) if len(failed) else None
 
     def predict(self, points: Floats) -> Prediction:
         x = inputs_of(points, self._context)
-        mean, deviation = np.stack([predict(x) for predict in self._objectives], axis=2)
-        log_feasible = np.zeros(len(x))
+        mean, deviation = np.stack([predict(points, x) for predict in self._objectives], axis=2)
+        log_feasible = without_hopeless(mean, deviation, self._training.objectives)
         for predict in self._constraints:
-            log_feasible += log_probability_below_zero(*predict(x))
+            log_feasible += log_probability_below_zero(*predict(points, x))
         if self._failure is not None:
             log_feasible += log_weight_of_success(*self._failure(x))
         return Prediction(mean, deviation, log_feasible)

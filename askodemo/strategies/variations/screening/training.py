@@ -1,6 +1,7 @@
 """The one place where training data is assembled, and hyperparameters are tuned on it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -16,6 +17,14 @@ from askodemo.surrogates.model import Model, Predictor, Regressor, fitted, tuned
 
 # The most rows in one fit, and in one tuning. Both take cubic time, and these were set by its cost.
 TRAINING_SIZE, _TUNING_SIZE = 200, 150
+
+
+class Target(NamedTuple):
+    """One thing to be modelled."""
+
+    key: Hashable
+    data: Callable[[Evaluations], tuple[Floats, Floats]]
+    """The inputs and the values for some results."""
 
 
 def inputs_of(points: Floats, context: Context) -> Floats:
@@ -41,15 +50,19 @@ def failure_data(
     return x, depth_in_failure(x, np.arange(len(x)) >= len(done))
 
 
-def fit_output(
-    model: Model | Regressor, rows: Evaluations, column: int, context: Context
+def target_of(column: int, context: Context) -> Target:
+    return Target(column, lambda rows: output_data(rows, column, context))
+
+
+def fit_target(
+    model: Model | Regressor, rows: Evaluations, target: Target, context: Context
 ) -> Predictor:
     def tuning_data(seen: Evaluations) -> tuple[Floats, Floats]:
         chosen = context.cached(_tuning_rows, seen.version, lambda: _tuning_rows(seen, context))
-        return output_data(chosen, column, context)
+        return target.data(chosen)
 
-    model = _tuned_at_checkpoint(model, column, None, tuning_data, context)
-    return fitted(model, *output_data(rows, column, context))
+    model = _tuned_at_checkpoint(model, target.key, None, tuning_data, context)
+    return fitted(model, *target.data(rows))
 
 
 def fit_failures(
@@ -66,7 +79,7 @@ def fit_failures(
 
 def _tuned_at_checkpoint(
     model: Model | Regressor,
-    target: int | str,
+    target: Hashable,
     version: object,
     data: Callable[[Evaluations], tuple[Floats, Floats]],
     context: Context,
