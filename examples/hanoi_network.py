@@ -24,12 +24,6 @@ RESERVOIR = 32
 REQUIRED_HEAD = 30.0
 MM_PER_INCH = 25.4
 
-PROBLEM = ao.Problem(
-    variables={pipe: ao.Ordinal([12, 16, 20, 24, 30, 40]) for pipe in PIPES},
-    objectives={"cost": "min", "resilience": "max"},
-    constraints={"lowest_head": ao.AtLeast(REQUIRED_HEAD)},
-)
-
 # The engine holds one network for the whole process.
 _engine_lock = threading.Lock()
 
@@ -68,3 +62,20 @@ def _open_network() -> tuple[epanetapi, list[float]]:
     engine.ENopen(str(network), os.devnull, "")
     engine.ENopenH()
     return engine, [engine.ENgetlinkvalue(link + 1, EN.EN_LENGTH) for link in range(len(PIPES))]
+
+
+def _cost_formula() -> str:
+    terms = (
+        f"{length} * {pipe}**1.5" for pipe, length in zip(PIPES, _open_network()[1], strict=True)
+    )
+    return f"1.1 * ({' + '.join(terms)}) / 1e6"
+
+
+PROBLEM = ao.Problem(
+    variables={pipe: ao.Ordinal([12, 16, 20, 24, 30, 40]) for pipe in PIPES},
+    objectives={"cost": "min", "resilience": "max"},
+    constraints={"lowest_head": ao.AtLeast(REQUIRED_HEAD)},
+    # The cost needs no simulation, so the search can use it exactly.
+    derived={"cost": _cost_formula()},
+    units={"cost": "$M", "lowest_head": "m"},
+)

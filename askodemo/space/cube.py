@@ -15,8 +15,9 @@ class UnitCube:
     """A variable with k levels owns k equal cells of [0, 1], and each level is its cell's centre.
 
     The cells of a log integer are equal on the log scale instead. A `Fidelity` has one cell, which
-    is its last label. An inactive variable is at its first value. Arrays hold one point in their
-    last axis.
+    is its last label. An inactive variable is in the middle of its axis, where it least misleads
+    a model, and from where it starts once it is active; in the user's units it is at its first
+    value. Arrays hold one point in their last axis.
 
     Attributes:
         levels: How many values each variable can take; 0 stands for a continuum.
@@ -62,7 +63,7 @@ class UnitCube:
             if bounds := short_bounds(*bounds_of(variables[column])):
                 self._short[column] = True
                 self.lowest[column], self.highest[column] = bounds
-        self._first_unit = self._scaled(self.lowest)
+        self._resting = self._scaled(self.unpinned(np.full(len(variables), 0.5)))
 
     def to_user(self, unit: Floats) -> Floats:
         """The points in the user's units, with real values short enough for a solver's field."""
@@ -95,10 +96,13 @@ class UnitCube:
 
     def to_unit(self, x: Floats) -> Floats:
         """Where points that lie inside the bounds are in the cube."""
-        return self._scaled(self.pinned(x))
+        if not self._definitions.conditions:
+            return self._scaled(x)
+        inactive = self.inactive(x)
+        return np.where(inactive, self._resting, self._scaled(np.where(inactive, self.lowest, x)))
 
     def snap(self, unit: Floats) -> Floats:
-        """Move each discrete coordinate to its level, and each inactive one to its first value."""
+        """Move each discrete coordinate to its level, and each inactive one to the middle."""
         if not (self._even.size or self._log_integers or self._definitions.conditions):
             return unit
         snapped = unit.copy()
@@ -106,7 +110,7 @@ class UnitCube:
         if self._log_integers or self._definitions.conditions:
             x = self.to_user(unit)
             snapped[..., self._log_integers] = self._scaled(x)[..., self._log_integers]
-            np.copyto(snapped, self._first_unit, where=self.inactive(x))
+            np.copyto(snapped, self._resting, where=self.inactive(x))
         return snapped
 
     def inactive(self, x: Floats) -> Bools:

@@ -128,7 +128,7 @@ class Context:
 
         Returns:
             The points with each discrete coordinate moved to its level, and each inactive one to
-            its first value.
+            the middle of its axis.
         """
         return self._setting.cube.snap(points)
 

@@ -24,9 +24,10 @@ Simulate = Callable[[Mapping[str, float]], dict[str, float]]
 PEER = "pymoo-nsga2"
 # The hypervolume is an area in millions of dollars times resilience, up to this design.
 WORST_COST, WORST_RESILIENCE = 11.5, 0.15
+COST_AS_OUTPUT = ao.Problem(PROBLEM.variables, PROBLEM.objectives, PROBLEM.constraints)
 
 
-def measure(optimizer: str, batch: int, budget: int, seed: int) -> Record:
+def measure(optimizer: str, batch: int, budget: int, seed: int, cost: str = "known") -> Record:
     outputs: list[dict[str, float]] = []
 
     def recorded(inches: Mapping[str, float]) -> dict[str, float]:
@@ -37,7 +38,8 @@ def measure(optimizer: str, batch: int, budget: int, seed: int) -> Record:
     if optimizer == PEER:
         with_nsga2(recorded, budget, seed)
     else:
-        study = ao.Optimizer(PROBLEM, CONFIGURATIONS[optimizer](), budget=budget, seed=seed)
+        problem = PROBLEM if cost == "known" else COST_AS_OUTPUT
+        study = ao.Optimizer(problem, CONFIGURATIONS[optimizer](), budget=budget, seed=seed)
         while asked := study.ask(batch):
             study.tell(asked, [recorded(candidate.params) for candidate in asked])
     return score(outputs[:budget]) | {"seconds": time.process_time() - started}
@@ -98,6 +100,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     add = parser.add_argument
     add("--optimizers", nargs="+", default=["auto"], choices=[*CONFIGURATIONS, PEER])
+    add("--cost", choices=["known", "output"], default="known", help="how askodemo is told of it")
     add("--budgets", nargs="+", type=positive, default=[5000])
     add("--seeds", type=positive, default=3, help="how many")
     add("--batch", type=positive, default=1, help="asks at a time (askodemo only)")
@@ -108,7 +111,12 @@ def main() -> None:
         parser.error("--batch applies to askodemo only; measure the peer without it")
 
     for budget, optimizer in product(options.budgets, options.optimizers):
-        run = {"optimizer": optimizer, "batch": options.batch, "budget": budget}
+        run = {
+            "optimizer": optimizer,
+            "batch": options.batch,
+            "budget": budget,
+            "cost": options.cost,
+        }
         jobs = [run | {"seed": seed} for seed in range(options.seeds)]
         records = run_missing(measure, jobs, options.results, options.workers)
         print(f"\n{optimizer}: {budget} evaluations, {options.batch} at a time")

@@ -19,7 +19,9 @@ def run(diameters):
 
 def test_the_best_known_design_has_its_published_cost_and_head():
     result = run(BEST_KNOWN)
-    assert tuple(result) == PROBLEM.outputs
+    assert tuple(result) == PROBLEM.quantities
+    known = PROBLEM.definitions.known_at(dict(zip(PIPES, BEST_KNOWN, strict=True)))
+    assert known["cost"] == pytest.approx(result["cost"])
     assert result["cost"] == pytest.approx(6.081, abs=5e-4)
     assert result["lowest_head"] == pytest.approx(30.007, abs=1e-3)
 
