@@ -62,19 +62,15 @@ class EarlierWork:
 
     def __init__(self, history: History) -> None:
         self.history = history
-        self._ids_at: dict[int, list[int]] = {}
-        self._indexed = 0
+        self._ids_at: dict[tuple[float, ...], list[int]] = {}
+        self._indexed = self._logged = 0
 
     def add(self, x: Floats, answer: Answer, age: int = 0) -> int:
         """`age` says how often the simulator has changed since. Returns the row's id."""
         history = self.history
-        points = history.cube.pinned(history.x[self._indexed : len(history)])
-        for id, point in enumerate(points, self._indexed):
-            self._ids_at.setdefault(_key(point), []).append(id)
-        self._indexed = len(history)
         answer = with_derived_checked(history.problem, x, answer)
         status = DONE if answer.failure is None else FAILED
-        for id in self._ids_at.get(_key(history.cube.pinned(x)), ()):
+        for id in self._ids_like(x, answer.outputs):
             if _withdrawn_repeats(history, [(id, answer)]):
                 warn_of_withdrawn([id])
                 return id
@@ -89,6 +85,22 @@ class EarlierWork:
             history.backdate(id, age)
         _record(history, id, answer)
         return id
+
+    def _ids_like(self, x: Floats, outputs: list[float]) -> list[int]:
+        """The rows at this point, but for those that have another result for good."""
+        history = self.history
+        # Only a change that is logged, such as a withdrawal, can alter a whole result.
+        if self._logged != len(history.log):
+            self._ids_at, self._indexed, self._logged = {}, 0, len(history.log)
+        withdrawn = withdrawn_values(history.log)
+        points = history.cube.pinned(history.x[self._indexed : len(history)])
+        for id, point in enumerate(points, self._indexed):
+            is_whole = history.status[id] == DONE and id not in history.partial
+            held = history.outputs[id].tolist() if is_whole and id not in withdrawn else []
+            self._ids_at.setdefault((_key(point), *held), []).append(id)
+        self._indexed = len(history)
+        key = _key(history.cube.pinned(x))
+        return sorted([*self._ids_at.get((key,), ()), *self._ids_at.get((key, *outputs), ())])
 
     def take_told(self, ids: list[int], attempts: list[int | None], answers: list[Answer]) -> None:
         """`record_answers`, where some may answer an attempt from before `outdate`.

@@ -123,6 +123,8 @@ def with_derived_checked(
 def read_answers(problem: Problem, rows: Any, count: int) -> list[Answer]:
     if hasattr(rows, "columns") and hasattr(rows, "to_dict"):
         named = any(isinstance(name, str) for name in rows.columns)
+        if named and getattr(getattr(rows, "index", None), "name", None) == "id":
+            rows = rows.reset_index(drop="id" in rows.columns)
         rows = rows.to_dict("records") if named else rows.to_numpy()
     rows = rows.tolist() if type(rows) is np.ndarray and rows.ndim else checks.listed(rows, "rows")
     if len(rows) != count:

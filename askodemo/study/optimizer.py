@@ -32,6 +32,7 @@ from askodemo.study.facts import Facts
 from askodemo.study.file_ledger import DEFAULT_ALGORITHM, FileLedger
 from askodemo.study.history import BRED, DESIGN, ENQUEUED, History
 from askodemo.study.ledger import Ledger
+from askodemo.study.matching import matched, snapped
 from askodemo.study.proposals import append_proposals
 from askodemo.study.reruns import Reruns, still_wanted
 from askodemo.study.reserve import Reserve
@@ -212,7 +213,9 @@ class Optimizer:
         Args:
             candidate: A candidate or its id, or several.
             values: A mapping by name, whose other keys are kept as extras, or a sequence in the
-                order of `problem.outputs`. For several candidates, one such row for each.
+                order of `problem.outputs`. For several candidates, one such row for each. Rows
+                are matched by their `id`s if they have them, else by their variables, else by
+                position. A variable that contradicts the candidate's gets a warning.
 
         Raises:
             ConflictingResult: A candidate has another result. `withdraw` that first.
@@ -232,14 +235,18 @@ class Optimizer:
                 return
             if isinstance(candidate, Candidate) or inputs.is_one(candidate):
                 id = inputs.read_id(history, candidate)
-                record_answer(history, id, inputs.read_answer(self._problem, values))
+                answer = inputs.read_answer(self._problem, values)
+                if answer.extras:
+                    (answer,) = matched(history, [id], [answer])
+                record_answer(history, id, answer)
                 return
             ids = inputs.read_ids(history, candidate)
             table = inputs.plain_table(self._problem, values, len(ids))
             if table is not None and not self._problem.derived and history.untroubled(ids):
                 history.finish_pending(ids, table)
             else:
-                record_answers(history, ids, inputs.read_answers(self._problem, values, len(ids)))
+                answers = inputs.read_answers(self._problem, values, len(ids))
+                record_answers(history, ids, matched(history, ids, answers))
 
     def fail(self, candidate: One | Several, reason: str | BaseException) -> None:
         """Record that an evaluation gave no result. A late `tell` still replaces the failure.
@@ -313,7 +320,9 @@ class Optimizer:
         The same row twice counts once. The same point with other values is a replicate.
 
         Args:
-            params: The point by name, or as a vector. It may lie outside the bounds.
+            params: The point by name, or as a vector. A value that was rounded from a level or
+                past a bound is moved back. One that is really outside gets a warning, and the row
+                stays off the front.
             values: Its result, as `tell` takes it.
 
         Returns:
@@ -321,6 +330,9 @@ class Optimizer:
         """
         x = inputs.read_point(self._problem, params)
         answer = inputs.read_answer(self._problem, values)
+        # A table's row comes as an `Answer`. Its reader has snapped it, and counts those outside.
+        if not isinstance(values, inputs.Answer):
+            x = snapped(self._problem, x)
         with self._ledger.writing():
             self._history()
             return self._earlier_work.add(x, answer)
@@ -460,7 +472,7 @@ class Optimizer:
             answers = inputs.read_answers(self._problem, values, len(candidates))
         attempts = [each.attempt if isinstance(each, Candidate) else None for each in candidates]
         ids = inputs.read_ids(self._ledger.history, candidates)
-        self._earlier_work.take_told(ids, attempts, answers)
+        self._earlier_work.take_told(ids, attempts, matched(self._ledger.history, ids, answers))
 
     def _budget_left(self) -> float:
         ledger = self._ledger
