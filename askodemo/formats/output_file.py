@@ -55,7 +55,8 @@ def _write(data: bytes, path: str) -> None:
                 "where a full disk would cut it short",
                 stacklevel=1,
             )
-    with open(path, "wb") as file:
+    # Standard output may be a log that the shell appends to.
+    with open(path, "ab" if is_stream else "wb") as file:
         file.write(data)
 
 

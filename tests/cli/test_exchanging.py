@@ -130,3 +130,12 @@ def test_an_edited_export_corrects_a_mistyped_result(cli, study, edit):
     cli("tell", study, "history.csv")
     assert [row["cost"] for row in cli("export", study).rows] == ["205.0"]
     assert first["x"] not in [row["x"] for row in cli("ask", study, "-n", 6).rows]
+
+
+def test_running_out_of_memory_is_a_message(cli, study, monkeypatch):
+    def exhaust(*_):
+        raise MemoryError
+
+    monkeypatch.setattr("askodemo.cli.exchanging.read_bytes", exhaust)
+    outcome = cli("tell", study, "large.csv", code=1)
+    assert "out of memory" in outcome.err

@@ -50,9 +50,11 @@ def test_a_pipe_is_written_to_and_not_replaced(tmp_path):
 @posix
 def test_standard_output_that_goes_to_a_file_stays_that_open_file(tmp_path):
     with (tmp_path / "out").open("w+") as file:
+        print("earlier", file=file, flush=True)
         script = WRITE + "write_text(['text'], '/dev/stdout')"
         subprocess.run([sys.executable, "-c", script], stdout=file, check=True)
-        assert file.read() == "text"
+        file.seek(0)
+        assert file.read() == "earlier\ntext"
 
 
 def test_a_read_only_file_is_not_replaced(tmp_path, monkeypatch):
