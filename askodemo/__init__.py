@@ -7,6 +7,7 @@ from askodemo import former_modules
 from askodemo.acquisition.expected_hypervolume import ExpectedHypervolume
 from askodemo.acquisition.function import Acquisition, Observations
 from askodemo.analysis.results import Results
+from askodemo.analysis.surrogate import Prediction, Surrogate
 from askodemo.errors import (
     AskodemoError,
     ConflictingResult,
@@ -106,6 +107,7 @@ __all__ = [
     "PartError",
     "PopulationUpdate",
     "Portfolio",
+    "Prediction",
     "Problem",
     "RandomInitializer",
     "RandomSteps",
@@ -117,6 +119,7 @@ __all__ = [
     "StorageError",
     "StudyInUse",
     "StudyMismatch",
+    "Surrogate",
     "Told",
     "UnknownCandidate",
     "Variation",

@@ -191,6 +191,8 @@ if TYPE_CHECKING:
     testing.check_variation(Nudge(), PLANE)
     testing.check_variation(Wrapper(Nudge()))
     testing.check_archive(Everything())
+    testing.check_model(ao.GaussianProcess())
+    testing.check_acquisition(ao.ExpectedHypervolume())
     testing.check_population_update(Everything())
 
     # Mistakes must be caught: under --strict, a needless `ignore` is an error.
@@ -209,6 +211,17 @@ def batch_queue() -> None:
     assert_type(optimizer.storage, Path | None)
 
 
+def explaining() -> None:
+    optimizer = ao.Optimizer(ao.Problem.from_bounds([0, 0], [1, 1]), ao.eps_demo())
+    batch = optimizer.ask(12)
+    optimizer.tell(batch, batch.x)
+    surrogate = assert_type(optimizer.history().surrogate(), ao.Surrogate)
+    assert_type(surrogate.predict({"x0": 0.5, "x1": 0.5})["f0"], ao.Prediction)
+    assert_type(surrogate.importance()["f0"]["x0"], float)
+    assert_type(surrogate.accuracy()["f0"], float)
+    print(optimizer.front().standard_errors.shape)
+
+
 if __name__ == "__main__":
     results(own_loop())
     ready_made_loop()
@@ -216,3 +229,4 @@ if __name__ == "__main__":
     measures()
     framework()
     batch_queue()
+    explaining()

@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from askodemo.analysis.results import Results
+from askodemo.analysis.results import Results, with_estimates
 from askodemo.arrays import Bools, Floats, Ints
 from askodemo.pareto.hypervolume import estimated_volumes, exact_volumes
 from askodemo.space.per_objective import PerObjective, as_setting, as_vector
@@ -32,6 +32,7 @@ def progress_curve(
     results: Results, masks: dict[str, Bools], reference: PerObjective | None = None
 ) -> ProgressCurve:
     """Rows count in the order of their ids. `masks` are their standings."""
+    results = with_estimates(results)
     names, signs = list(results.problem.objectives), objective_signs(results.problem)
     corner = None
     if reference is not None:

@@ -5,7 +5,7 @@ import json
 import os
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self, overload
+from typing import TYPE_CHECKING, Any, Self, TypeVar, overload
 
 import attrs
 import numpy as np
@@ -13,13 +13,15 @@ from numpy.typing import NDArray
 
 from askodemo import checks
 from askodemo.analysis.changes import Change
+from askodemo.analysis.measurements import Measurements
 from askodemo.analysis.statuses import DONE, FAILED, PENDING
+from askodemo.analysis.surrogate import Surrogate
 from askodemo.arrays import Bools, Floats, Ints, read_only
 from askodemo.errors import InvalidInput, MissingName
 from askodemo.extras import require
 from askodemo.formats import table
 from askodemo.formats.export import csv_lines
-from askodemo.formats.marks import OUTDATED_COLUMN, PARTIAL_COLUMN, WITHDRAWN_COLUMN
+from askodemo.formats.marks import ERROR_PREFIX, OUTDATED_COLUMN, PARTIAL_COLUMN, WITHDRAWN_COLUMN
 from askodemo.formats.output_file import write_text
 from askodemo.pareto.boxes import box_winners
 from askodemo.pareto.dominance import undominated
@@ -31,58 +33,87 @@ from askodemo.space.problem import (
     objective_signs,
     params_of,
 )
+from askodemo.surrogates.estimates import confident, depends_on_noise
 
 if TYPE_CHECKING:
     import pandas
 
 Texts = NDArray[np.object_]
 _Rows = int | slice | Sequence[int] | Sequence[bool] | Ints | Bools
+_Table = TypeVar("_Table", bound="Results")
 _COLUMNS = (
     *("ids", "x", "status", "reason", "origin", "seconds", "outdated", "withdrawn"),
     *("breaks_rule", "_outputs", "_extras", "_inside"),
 )
-# The limits of moocore.
-_MOST_OBJECTIVES_IN_SORTING, _MOST_OBJECTIVES_IN_VOLUMES = 255, 31
+_MOST_OBJECTIVES_IN_VOLUMES = 31  # The limit of moocore.
 
 
 @attrs.frozen(slots=False, eq=False, repr=False)
 class Results:
-    """An immutable table in the user's units and signs.
+    """An immutable table of evaluations, in the user's units and signs.
 
-    `results["mass"]` is a column. `results[rows]` selects by mask, slice or position.
+    `Optimizer.history`, `Optimizer.front` and `load` make one. `results["mass"]` is a column, and
+    `results[rows]` selects by mask, slice or position.
+
+    With `noise`, a history holds what was measured. `nondominated`, `thin` and `pick` give one row
+    for each design, under the id of its first run, with values estimated from the whole study.
+
+    Attributes:
+        problem: The study's problem.
+        budget: The study's total.
+        ids: Each row's id.
+        x: The points, of shape (rows, variables). A `Choice` is its index.
+        status: `"done"`, `"failed"` or `"pending"`.
+        reason: Why a row failed, else empty. A retried row keeps it until it has a result.
+        origin: The operator that made each row, or `"added"`, `"enqueued"` or `"replicate"`.
+        seconds: From the ask to the answer.
+        epsilon: The size of the boxes that thinned these rows, if any did.
+        outdated: How often the simulator has changed since each row was run. 0 for a current one.
+        withdrawn: Which rows are failures because they were withdrawn.
+        changes: Every `withdraw`, `outdate` and `revise` of the study, the earliest first.
+        start_names: The id and the name of each `[[start]]` design of the study file.
+        breaks_rule: Which rows break a rule, as earlier work may. They are not feasible.
+
+    Example:
+        >>> import askodemo as ao
+        >>> problem = ao.Problem({"width": ao.Real(1, 5)}, {"mass": "min", "load": "max"})
+        >>> optimizer = ao.Optimizer(problem)
+        >>> optimizer.tell(optimizer.ask(3), [[2.0, 10.0], [3.0, 8.0], [4.0, 20.0]])
+        >>> results = optimizer.history()
+        >>> results.nondominated()["mass"]
+        array([2., 4.])
+        >>> results[results["load"] < 15].ids
+        array([0, 1])
     """
 
     problem: Problem
     budget: int | None
-    """The study's total."""
     ids: Ints
     x: Floats
-    """Of shape (rows, variables). A `Choice` is its index."""
     status: Texts
-    """`"done"`, `"failed"` or `"pending"`."""
     reason: Texts
-    """Why a row failed, else empty. A retried row keeps it until it has a result."""
     origin: Texts
-    """The operator that made each row, or `"added"` or `"enqueued"`."""
     seconds: Floats
-    """From the ask to the answer."""
     _outputs: Floats
     _extras: Texts
     _inside: Bools
     epsilon: Floats | None = None
-    """The size of the boxes that thinned these rows, if any did."""
     _why_empty: str = "there are no rows"
     outdated: Ints = attrs.field()
-    """How often the simulator has changed since each row was run. 0 for a current one."""
     withdrawn: Bools = attrs.field()
-    """Which rows are failures because they were withdrawn."""
     changes: tuple[Change, ...] = ()
-    """Every `withdraw`, `outdate` and `revise` of the study, the earliest first."""
     start_names: tuple[tuple[int, str], ...] = ()
-    """The id and the name of each `[[start]]` design of the study file."""
-
     breaks_rule: Bools = attrs.field()
-    """Which rows break a rule, as earlier work may. They are not feasible."""
+    # Where `_outputs` holds estimates, their standard errors.
+    _errors: Floats | None = None
+    _measurements: Measurements | None = attrs.field()
+
+    @_measurements.default
+    def _own_measurements(self) -> Measurements | None:
+        if not self.problem.noise:
+            return None
+        rows = np.flatnonzero(self.counting)
+        return Measurements(self.problem, self.ids[rows], self.x[rows], self._outputs[rows])
 
     @breaks_rule.default
     def _none_breaking(self) -> Bools:
@@ -105,6 +136,11 @@ class Results:
         """Of shape (rows, objectives). NaN where there is no result."""
         return self._outputs[:, : len(self.problem.objectives)]
 
+    @property
+    def standard_errors(self) -> Floats:
+        """Of the shape of `objectives`. 0 without noise, and NaN for a single noisy measurement."""
+        return standard_errors_of(self)[:, : len(self.problem.objectives)]
+
     @cached_property
     def constraints(self) -> Floats:
         """The constrained outputs, of shape (rows, constraints)."""
@@ -112,8 +148,8 @@ class Results:
 
     @cached_property
     def feasible(self) -> Bools:
-        """Which rows are done and meet every constraint."""
-        met = (constraint_excess(self.problem, self._outputs) <= 0).all(axis=1)
+        """Which rows are done and meet every constraint: an estimate, with 90% confidence."""
+        met = self._constraints_met().all(axis=1)
         feasible: Bools = (self.status == DONE) & met & ~self.partial & ~self.breaks_rule
         return read_only(feasible)
 
@@ -160,37 +196,49 @@ class Results:
         except (IndexError, TypeError, ValueError) as error:
             raise InvalidInput(f"cannot select from {len(self)} rows: {error}") from None
         selected: dict[str, Any] = {name: each[rows] for name, each in self._columns().items()}
-        return attrs.evolve(self, **selected)
+        errors = None if self._errors is None else read_only(self._errors[rows])
+        return attrs.evolve(self, errors=errors, **selected)
 
     def __iter__(self) -> Iterator[Self]:
         return (self[row] for row in range(len(self)))
 
     def nondominated(self) -> Self:
-        """The feasible, `counting` rows that no other such row dominates."""
-        rows = np.flatnonzero(self.feasible & self.counting)
-        if not len(rows):
-            return attrs.evolve(self[rows], why_empty=self._why_no_front())
-        import moocore
+        """Find the front.
 
-        values = self._minimized()[rows]
-        if 1 < values.shape[1] <= _MOST_OBJECTIVES_IN_SORTING:
-            kept: Bools = moocore.is_nondominated(values, keep_weakly=True)
-        else:
-            distinct, copy_of = np.unique(values, axis=0, return_inverse=True)
-            kept = np.isin(copy_of.reshape(-1), undominated(distinct))
-        return self[rows[kept]]
+        Returns:
+            The feasible, `counting` rows that no other such row dominates.
+        """
+        designs = by_design(self) if self.problem.noise else self
+        rows = np.flatnonzero(designs.feasible & designs.counting)
+        if not len(rows):
+            return attrs.evolve(designs[rows], why_empty=designs._why_no_front())
+        return designs[rows[undominated(designs._minimized()[rows], keep_equal=True)]]
 
     def thin(self, epsilon: PerObjective) -> Self:
-        """The front with one row in each non-dominated ε-box."""
+        """Choose well-spaced designs from the front.
+
+        Args:
+            epsilon: The size of a box: one number, one for each objective, or a mapping by name.
+
+        Returns:
+            The front with one row in each non-dominated ε-box.
+        """
         sizes = self._vector(as_setting(epsilon, "epsilon", positive=True), "epsilon")
         front = self.nondominated()
         return attrs.evolve(front[box_winners(front._minimized(), sizes)], epsilon=sizes)
 
     def pick(self, weights: PerObjective | None = None) -> Self:
-        """The one row of the front whose worst weighted shortfall is least.
+        """Choose the row of the front whose worst weighted shortfall is least.
 
         A shortfall is the distance from an objective's best value, as a share of its range on
-        the front, so units do not matter. Objectives that a mapping leaves out only break ties.
+        the front, so units do not matter.
+
+        Args:
+            weights: How much each objective matters, in order or by name. Objectives that a mapping
+                leaves out only break ties. By default all matter alike.
+
+        Returns:
+            A table of that one row.
         """
         setting = as_setting(1.0 if weights is None else weights, "weights")
         shares = self._vector(setting, "weights", default=0.0)
@@ -207,7 +255,15 @@ class Results:
         return front[np.lexsort(ranks)[:1]]
 
     def hypervolume(self, reference: PerObjective) -> float:
-        """The volume between the front and a reference point in the user's units and signs."""
+        """Measure the front. Larger is better.
+
+        Args:
+            reference: The worst values that count, in the user's units and signs, in the order of
+                the objectives or by name.
+
+        Returns:
+            The volume between the front and that point.
+        """
         import moocore
 
         if len(self.problem.objectives) > _MOST_OBJECTIVES_IN_VOLUMES:
@@ -221,12 +277,31 @@ class Results:
         values = values[(values < corner).all(axis=1)]
         return float(moocore.hypervolume(values, ref=corner)) if len(values) else 0.0
 
+    def surrogate(self) -> Surrogate:
+        """Model the outputs, to predict them and to see which variables matter.
+
+        Returns:
+            A surrogate of the `counting` rows. For estimates, it takes the runs behind them.
+        """
+        x, table = self.x[self.counting], self._outputs[self.counting]
+        if self._errors is not None and self._measurements is not None:
+            x, table = self._measurements.behind(self.ids[self.counting])
+        return Surrogate(self.problem, x, dict(zip(self.problem.quantities, table.T, strict=True)))
+
     def to_csv(self, path: str | os.PathLike[str]) -> None:
-        """Write every column. Numbers read back bit for bit."""
+        """Write every column. Numbers read back bit for bit.
+
+        Args:
+            path: The file to write or replace.
+        """
         write_text(csv_lines(columns_of(self), self.problem), path)
 
     def to_pandas(self) -> "pandas.DataFrame":
-        """Every column, extra outputs included."""
+        """Convert to pandas.
+
+        Returns:
+            Every column, extra outputs included.
+        """
         frame: pandas.DataFrame = require("pandas", "pandas").DataFrame(columns_of(self))
         return frame
 
@@ -251,7 +326,7 @@ class Results:
             names.append("feasible")
         if not done.all():
             names += ["status", "reason"]
-        shown = {name: columns[name] for name in names}
+        shown = columns_to_show(columns, names)
         if OUTDATED_COLUMN in columns:
             shown[OUTDATED_COLUMN] = columns[OUTDATED_COLUMN]
         return table.preview(shown, self.problem, len(self), as_html)
@@ -273,6 +348,11 @@ class Results:
             raise MissingName(f"there is no column {name!r}{hint}; there are {list(columns)}")
         return _array(columns[name])
 
+    def _constraints_met(self) -> Bools:
+        if self._errors is None:
+            return constraint_excess(self.problem, self._outputs) <= 0
+        return confident(self.problem, self._outputs, self._errors)
+
     def _minimized(self) -> Floats:
         return self.objectives * objective_signs(self.problem)
 
@@ -284,10 +364,12 @@ class Results:
         if not len(self):
             return self._why_empty
         if (usable := self.counting).any():
-            broken = (constraint_excess(self.problem, self._outputs[usable]) > 0).sum(axis=0)
+            broken = (~self._constraints_met()[usable]).sum(axis=0)
             counts = zip(self.problem.constraints, broken, strict=True)
+            noisy = self._errors is not None
+            what = "designs is feasible with 90% confidence" if noisy else "results is feasible"
             return (
-                f"none of the {usable.sum()} results is feasible ("
+                f"none of the {usable.sum()} {what} ("
                 + ", ".join(f"{count} violate {name!r}" for name, count in counts if count)
                 + "); the archive holds the least violating"
             )
@@ -305,6 +387,48 @@ class Results:
         return f"no evaluation is done ({failed.sum()} failed, {pending} pending){first}"
 
 
+def with_estimates(results: _Table) -> _Table:
+    """The same rows, where each that counts has its design's estimates for what was measured."""
+    measurements, rows = results._measurements, results.counting
+    if measurements is None or results._errors is not None:
+        return results
+    values, errors = results._outputs.copy(), np.zeros(results._outputs.shape)
+    if rows.any():
+        designs, estimates = measurements.designs_of(results.ids[rows]), measurements.estimates
+        values[rows], errors[rows] = estimates.values[designs], estimates.errors[designs]
+    return attrs.evolve(results, outputs=values, errors=read_only(errors))
+
+
+def by_design(results: _Table) -> _Table:
+    """`with_estimates`, less the rows that repeat a noisy study's earlier design."""
+    rows = np.flatnonzero(results.counting)
+    if results._measurements is None or not len(rows):
+        return with_estimates(results)
+    rows = rows[np.argsort(results.ids[rows], kind="stable")]
+    first = np.unique(results._measurements.designs_of(results.ids[rows]), return_index=True)[1]
+    kept = ~results.counting
+    kept[rows[first]] = True
+    return with_estimates(results)[kept]
+
+
+def standard_errors_of(results: Results) -> Floats:
+    """As `Results.standard_errors`, for all of `problem.quantities`."""
+    if results._errors is not None:
+        return results._errors
+    noisy = [depends_on_noise(results.problem, name) for name in results.problem.quantities]
+    return read_only(np.where(noisy, np.nan, np.zeros(results._outputs.shape)))
+
+
+def columns_to_show(columns: dict[str, list[Any]], names: Sequence[str]) -> dict[str, list[Any]]:
+    """These columns for people: each estimate is followed by its standard error, in two digits."""
+    shown = {}
+    for name in names:
+        shown[name] = columns[name]
+        if (errors := columns.get(ERROR_PREFIX + name)) is not None:
+            shown[f"± {name}"] = [float(f"{error:.2g}") for error in errors]
+    return shown
+
+
 def columns_of(results: Results) -> dict[str, list[Any]]:
     """Every column, as Python values. An extra output whose name is taken is `extras.NAME`."""
     problem = results.problem
@@ -315,6 +439,10 @@ def columns_of(results: Results) -> dict[str, list[Any]]:
         columns[name] = results[name].tolist()
     for name in problem.derived:
         columns[name] = [problem.definitions.decode(name, value) for value in columns[name]]
+    if results._errors is not None:
+        for name, errors in zip(problem.quantities, results._errors.T, strict=True):
+            if depends_on_noise(problem, name):
+                columns[ERROR_PREFIX + name] = errors.tolist()
     marks = {
         OUTDATED_COLUMN: results.outdated,
         WITHDRAWN_COLUMN: results.withdrawn,

@@ -4,7 +4,7 @@ import reprlib
 
 import numpy as np
 
-from askodemo.analysis.results import Results
+from askodemo.analysis.results import Results, with_estimates
 from askodemo.arrays import Bools
 from askodemo.errors import WrongType
 
@@ -19,6 +19,7 @@ def check_results(results: object) -> None:
 
 def standings(results: Results) -> dict[str, Bools]:
     """A mask for each standing, best first. Every row has exactly one."""
+    results = with_estimates(results)
     front = np.isin(results.ids, results.nondominated().ids)
     done = results.status == "done"
     counting = results.counting

@@ -10,7 +10,7 @@ import numpy as np
 import askodemo as ao
 from askodemo.analysis.baselines import baselines, comparisons
 from askodemo.analysis.failures import by_cause
-from askodemo.analysis.results import columns_of
+from askodemo.analysis.results import columns_of, columns_to_show, with_estimates
 from askodemo.cli.console import counted, say, write
 from askodemo.cli.named_values import named_numbers, number
 from askodemo.cli.study_file import is_storage, read_study, storage_as_input
@@ -23,7 +23,7 @@ _MOST_IDS_SHOWN = 8
 
 
 def status(options: Namespace) -> None:
-    history = _history(options.study)
+    history = read_history(options.study)
     asked = history.status[history.origin != "added"]
     front = history.nondominated()
     counts = {
@@ -55,7 +55,7 @@ def status(options: Namespace) -> None:
 
 
 def front(options: Namespace) -> None:
-    history = _history(options.study)
+    history = read_history(options.study)
     if options.epsilon:
         designs = history.thin(_epsilon(options.epsilon, history.problem))
     else:
@@ -65,7 +65,7 @@ def front(options: Namespace) -> None:
 
 
 def pick(options: Namespace) -> None:
-    history = _history(options.study)
+    history = read_history(options.study)
     designs = history.nondominated()
     problem = designs.problem
     numeric = [name for name, kind in problem.variables.items() if not isinstance(kind, ao.Choice)]
@@ -91,12 +91,12 @@ def pick(options: Namespace) -> None:
     picked = designs.pick(weights or None)
     write(_design_lines(picked, options.format))
     say(f"Picked from {counted(len(designs), 'design')}.")
-    for line in comparisons(picked, history):
+    for line in comparisons(picked, with_estimates(history)):
         say(f"Design {picked.ids[0]}: {line}.")
 
 
 def export(options: Namespace) -> None:
-    history, output = _history(options.study, options.output), options.output
+    history, output = read_history(options.study, options.output), options.output
     format = options.format or ("json" if output and output.suffix.lower() == ".json" else "csv")
     lines = table_lines(columns_of(history), format, history.problem)
     if output is None:
@@ -108,7 +108,7 @@ def export(options: Namespace) -> None:
 
 def report(options: Namespace) -> None:
     title = options.title or f"Optimization report: {options.study.stem}"
-    ao.write_report(_history(options.study, options.output), options.output, title=title)
+    ao.write_report(read_history(options.study, options.output), options.output, title=title)
     say(f"Wrote {options.output}.")
 
 
@@ -125,7 +125,7 @@ def show_front(designs: ao.Results, format: str) -> None:
 def compare_with_starts(designs: ao.Results, history: ao.Results) -> None:
     if len(designs) and baselines(history):
         picked = designs.pick()
-        for line in comparisons(picked, history):
+        for line in comparisons(picked, with_estimates(history)):
             say(f"The best compromise, design {picked.ids[0]}: {line}.")
 
 
@@ -133,11 +133,11 @@ def _design_lines(results: ao.Results, format: str) -> Iterable[str]:
     """Finished designs. People get the variables and outputs, and programs get every column."""
     columns, problem = columns_of(results), results.problem
     if format == "table":
-        columns = {name: columns[name] for name in ("id", *problem.variables, *problem.quantities)}
+        columns = columns_to_show(columns, ["id", *problem.variables, *problem.quantities])
     return table_lines(columns, format, problem)
 
 
-def _history(path: Path, output: Path | None = None) -> ao.Results:
+def read_history(path: Path, output: Path | None = None) -> ao.Results:
     """From a study file or its storage. `output` is a file that is about to be written."""
     study = None if is_storage(path) else read_study(path)
     storage = path if study is None else study.storage

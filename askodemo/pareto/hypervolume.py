@@ -6,16 +6,19 @@ ray's dominated length to the power of the number of objectives (Deng and Zhang,
 
 import math
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from askodemo.arrays import Floats, Ints
+from askodemo.pareto.dominance import undominated
 
 # The estimate compares every point with every ray, so long lists get fewer rays.
 _COMPARISONS, _FEWEST_RAYS, _MOST_RAYS, _CHUNK = 2**29, 2**10, 2**14, 2**17
 
 
-def ray_lengths(gains: Floats, steepness: Floats) -> Floats:
+def ray_lengths(gains: NDArray[Any], steepness: NDArray[Any]) -> Floats:
     """How far each row dominates along each ray. A column of `steepness` is 1 / a direction."""
     lengths: Floats = gains[:, :1] * steepness[0]
     for axis in range(1, len(steepness)):
@@ -31,7 +34,7 @@ def exact_volumes(gains: Floats, lengths: Ints) -> Floats:
     for start, stop in pairwise([0, *lengths]):
         if stop > start:
             front = np.vstack([front, gains[start:stop]])
-            front = front[moocore.is_nondominated(-front)]
+            front = front[undominated(-front)]
             # Rounding must not make the curve dip.
             volume = max(volume, moocore.hypervolume(-front, ref=np.zeros(gains.shape[1])))
         volumes.append(volume)

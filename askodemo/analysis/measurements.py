@@ -1,0 +1,36 @@
+"""The results of a noisy study that count, shared by every selection of its rows."""
+
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+from askodemo.arrays import Floats, Ints
+from askodemo.space.problem import Problem
+from askodemo.surrogates.estimates import Estimates
+from askodemo.surrogates.threads import one_thread
+
+
+@attrs.frozen(slots=False, eq=False, repr=False)
+class Measurements:
+    """The model is fitted once, to all of them, so a design has one estimate in every selection."""
+
+    problem: Problem
+    ids: Ints
+    """Ascending."""
+    x: Floats
+    quantities: Floats
+
+    @cached_property
+    def estimates(self) -> Estimates:
+        with one_thread():
+            return Estimates(self.problem, self.x, self.quantities)
+
+    def designs_of(self, ids: Ints) -> Ints:
+        """Each id's row in `estimates`."""
+        return self.estimates.designs.of_row[self.ids.searchsorted(ids)]
+
+    def behind(self, ids: Ints) -> tuple[Floats, Floats]:
+        """The points and the quantities of every run of these ids' designs."""
+        rows = np.isin(self.estimates.designs.of_row, self.designs_of(ids))
+        return self.x[rows], self.quantities[rows]

@@ -1,0 +1,362 @@
+"""A model of a whole study, which users can ask."""
+
+import math
+import reprlib
+import warnings
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from askodemo import checks
+from askodemo.analysis import sensitivity
+from askodemo.analysis.points import read_points
+from askodemo.arrays import Bools, Floats
+from askodemo.errors import InvalidInput, MissingName
+from askodemo.space.cube import UnitCube
+from askodemo.space.formula import Formula
+from askodemo.space.functions_of_params import AbsentFunction
+from askodemo.space.problem import Problem
+from askodemo.space.region import Region
+from askodemo.surrogates.estimates import normal_scores
+from askodemo.surrogates.features import features
+from askodemo.surrogates.regression import Designs
+from askodemo.surrogates.threads import one_thread
+from askodemo.surrogates.validation import COVERAGE, HALF_WIDTH, ValidatedRegression
+
+_FEWEST_DESIGNS = 5
+# Guesses. A model that explains less of an output's variance, or was checked on fewer designs,
+# supports no conclusion.
+_LEAST_ACCURACY, _FEWEST_DESIGNS_TO_TRUST = 0.6, 10
+_CURVE_POINTS, _MOST_LABELS, _POINTS_FOR_A_CURVE = 21, 100, 128
+
+
+class Prediction(NamedTuple):
+    """What a surrogate expects of one output, in the user's units.
+
+    Each field is a float for one point, and an array for several.
+
+    Args:
+        mean: The central estimate.
+        lower: The lower end of the 90% interval.
+        upper: Its upper end.
+    """
+
+    mean: float | Floats
+    lower: float | Floats
+    upper: float | Floats
+
+
+class Surrogate:
+    """A Gaussian process for each output of a study. `Results.surrogate` makes one.
+
+    Known values are exact, and other derived values go through their formulas. Each model is
+    fitted when it is first needed. It knows nothing of failures.
+
+    Args:
+        problem: The study's problem.
+        x: The points of the results, as in `Results.x`.
+        values: A column for each objective, constraint, other output and derived value.
+
+    Attributes:
+        problem: As given.
+
+    Example:
+        >>> import askodemo as ao
+        >>> problem = ao.Problem({"a": ao.Real(0, 1), "b": ao.Real(0, 1)}, {"cost": "min"})
+        >>> optimizer = ao.Optimizer(problem, ao.eps_demo(), seed=0)
+        >>> batch = optimizer.ask(30)
+        >>> optimizer.tell(batch, [{"cost": 3 * a + b} for a, b in batch.x])
+        >>> surrogate = optimizer.history().surrogate()
+        >>> round(surrogate.predict({"a": 0.5, "b": 0.2})["cost"].mean, 2)
+        1.7
+        >>> {name: round(share, 2) for name, share in surrogate.importance()["cost"].items()}
+        {'a': 0.9, 'b': 0.1}
+    """
+
+    def __init__(self, problem: Problem, x: Floats, values: Mapping[str, Floats]) -> None:
+        self.problem, self._x, self._measured = problem, x, values
+        self._solvable = _without_absent_functions(problem)
+        self._names, self._cube = self._solvable.quantities, UnitCube(self._solvable)
+        self._region = Region(self._solvable, self._cube)
+        inputs = self._features(x)
+        self._designs = len(Designs.of(inputs).first) if inputs.size else min(len(x), 1)
+        if self._designs < _FEWEST_DESIGNS:
+            raise InvalidInput(
+                f"a surrogate needs current results for {_FEWEST_DESIGNS} different designs inside "
+                f"the bounds, and these rows have {self._designs}; run more first"
+            )
+        self._models = {
+            name: ValidatedRegression(
+                inputs, values[name], name in problem.noise, problem.noise.get(name)
+            )
+            for name in self._solvable.outputs
+        }
+
+    def predict(
+        self, params: Mapping[str, object] | Iterable[Mapping[str, object]] | ArrayLike
+    ) -> dict[str, Prediction]:
+        """Estimate what the simulator would give. It warns of an output that is predicted badly.
+
+        The intervals are scaled to hold 90% of the results that the model was not fitted to. For
+        an output with `noise` they are meant to hold its true value, not the next measurement.
+
+        Args:
+            params: A point inside the bounds, by name or as a vector. Several points may be a list
+                of those, a table such as `results.x` or a data frame, or a list for some names.
+
+        Returns:
+            A `Prediction` for each output and derived value, by name.
+        """
+        x, single = read_points(self._solvable, params)
+        self._check_points(x)
+        with one_thread():
+            centre, inputs = self._central(x), self._features(x)
+            scores = normal_scores(len(self._models))
+            ends = {
+                name: model.quantiles(inputs, np.array([-HALF_WIDTH, HALF_WIDTH]))
+                for name, model in self._models.items()
+            }
+            definitions = self._solvable.definitions
+            if uncertain := [
+                name for name in definitions.formulas if name not in definitions.known
+            ]:
+                pairs = zip(self._models.items(), scores, strict=True)
+                draws = {name: model.quantiles(inputs, each) for (name, model), each in pairs}
+                drawn = definitions.values(uncertain, x, draws)
+                tails = [(1 - COVERAGE) / 2, (1 + COVERAGE) / 2]
+                with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+                    ends |= {name: np.nanquantile(drawn[name], tails, axis=0) for name in uncertain}
+            self._warn(self._inaccurate())
+        predictions = {}
+        for name, mean in zip(self._names, centre.T, strict=True):
+            span = np.vstack([mean, ends.get(name, mean)])
+            columns = mean, span.min(axis=0), span.max(axis=0)
+            predictions[name] = Prediction(*(each.item() if single else each for each in columns))
+        return predictions
+
+    def importance(self) -> dict[str, dict[str, float]]:
+        """Which variables matter, across all the space that bounds and rules allow.
+
+        A share is the variable's total Sobol index, which includes its interactions, divided by
+        the sum of those indices. A variable that the results never varied is left out.
+
+        Returns:
+            By output, then by variable: shares that sum to 1. For an output that is among the
+            `doubts`, they are NaN, and a warning says why.
+        """
+        names = list(self.problem.variables)
+        unvaried = ~self._varied & (self._cube.levels != 1)
+        for column in np.flatnonzero(unvaried):
+            warnings.warn(
+                f"{names[column]!r} has one value in all results, so its effect is unknown and "
+                "it has no share; run other values of it",
+                stacklevel=2,
+            )
+        if absent := self.problem.definitions.absent:
+            warnings.warn(
+                f"a stored study lacks the code of the function {absent[0].name}, so importance "
+                "counts points that it may forbid; use optimizer.history().surrogate() instead",
+                stacklevel=2,
+            )
+        doubts = self.doubts()
+        self._warn(doubts)
+        listed = [n for n, out in zip(names, unvaried, strict=True) if not out]
+        listed = [name for name in listed if name != self.problem.fidelity]
+        return {
+            name: {
+                variable: math.nan if name in doubts else effects[names.index(variable)] / total
+                for variable in listed
+            }
+            for name, effects in zip(self._names, self._total_effects.T.tolist(), strict=True)
+            for total in [sum(effects)]
+        }
+
+    def accuracy(self) -> dict[str, float]:
+        """How well each output is predicted, by five-fold cross-validation.
+
+        Returns:
+            By output: R² on results that the model was not fitted to. 1 is perfect, and 0 is no
+            better than the outputs' mean. Noise in the results keeps it below 1.
+        """
+        scores = {}
+        for name, (measured, predicted) in self.held_out().items():
+            size = np.ptp(measured)
+            errors = np.nan_to_num((predicted - measured) / (size or 1.0), nan=1.0).clip(-1e9, 1e9)
+            scores[name] = float(1 - np.mean(errors**2) / np.var(measured / size)) if size else 1.0
+        return scores
+
+    def doubts(self) -> dict[str, str]:
+        """The outputs about which the model supports no conclusion.
+
+        Returns:
+            For each of them, a sentence that says why.
+        """
+        doubts = {}
+        inaccurate = self._inaccurate()
+        for name, effects in zip(self._names, self._total_effects.T, strict=True):
+            known = name in self._solvable.definitions.known
+            if not effects.any() or not (known or np.ptp(self._measured[name])):
+                doubts[name] = f"{name!r} does not vary, so no variable has a share in it"
+            elif name in inaccurate:
+                doubts[name] = inaccurate[name]
+            elif not self._unexplored.isdisjoint(self._solvable.definitions.needs([name])):
+                doubts[name] = (
+                    f"{name!r} is predicted badly in much of the space, where there are no "
+                    "results; draw no conclusion from it, or run designs there"
+                )
+        return doubts
+
+    def effect(self, variable: str) -> tuple[list[Any], dict[str, Floats]]:
+        """How the outputs change with one variable, on average over the others.
+
+        Only points at which the variable is active count. Outputs among the `doubts` are left out.
+
+        Args:
+            variable: The variable's name.
+
+        Returns:
+            Some of its values in rising order, or its labels. Then, by output, the mean prediction
+            at each, which is NaN where the rules allow no point.
+        """
+        names = list(self.problem.variables)
+        if variable not in names:
+            hint = checks.suggestion(variable, names)
+            raise MissingName(f"there is no variable {variable!r}{hint}; there are {names}")
+        cube, column, points = self._cube, names.index(variable), self._sample[0]
+        if not self._varied[column]:
+            return [], {}
+        points = points[~cube.inactive(cube.to_user(points))[:, column]][:_POINTS_FOR_A_CURVE]
+        levels, grid = cube.levels[column], np.linspace(0, 1, _CURVE_POINTS)
+        if 0 < levels <= (_MOST_LABELS if cube.unordered[column] else _CURVE_POINTS):
+            grid = np.concatenate([(np.arange(levels) + 0.5) / levels, grid])
+        if not len(points):
+            return [], {}
+        line = np.where(np.arange(len(names)) == column, grid[:, None], points[0])
+        values, distinct = np.unique(cube.to_user(line)[:, column], return_index=True)
+        with one_thread():
+            curves = sensitivity.effect_curve(
+                self._at_unit, points, self._region, column, grid[distinct]
+            )
+        doubts, decode = self.doubts(), self.problem.variables[variable].decode
+        pairs = zip(self._names, curves.T, strict=True)
+        return list(map(decode, values.tolist())), {n: y for n, y in pairs if n not in doubts}
+
+    def held_out(self) -> dict[str, tuple[Floats, Floats]]:
+        """Predictions of results that the model was not fitted to.
+
+        Returns:
+            By output: the measured values, and what was predicted for them. Of a study with more
+            than 500 designs, they are a random part.
+        """
+        with one_thread():
+            checked = {name: model.held_out for name, model in self._models.items()}
+        rows = next((each.rows for each in checked.values()), np.arange(len(self._x)))
+        given = {name: each.predicted for name, each in checked.items()}
+        predicted = self._solvable.definitions.values(self._names, self._x[rows], given)
+        return {name: (self._measured[name][rows], predicted[name]) for name in self._names}
+
+    def __repr__(self) -> str:
+        return f"Surrogate({reprlib.repr(list(self._names))}, fitted to {len(self._x)} results)"
+
+    def _features(self, x: Floats) -> Floats:
+        return features(self._cube.to_unit(x), self._cube.levels, self._cube.unordered)
+
+    def _central(self, x: Floats) -> Floats:
+        inputs = self._features(x)
+        given = {name: model.mean(inputs) for name, model in self._models.items()}
+        values = self._solvable.definitions.values(self._names, x, given)
+        return np.column_stack([values[name] for name in self._names])
+
+    def _at_unit(self, points: Floats) -> Floats:
+        return self._central(self._cube.to_user(points))
+
+    @cached_property
+    def _varied(self) -> Bools:
+        return np.asarray(np.ptp(self._cube.to_unit(self._x), axis=0) > 0)
+
+    @cached_property
+    def _sample(self) -> Floats:
+        dimension = len(self.problem.variables)
+        # About 40,000 predictions in all, which puts a share within 0.02 of the model's own.
+        power = min(max(int(math.log2(40_000 / dimension)), 8), 12)
+        power = min(power, 10) if self._region.rules else power
+        sample = sensitivity.allowed_sample(self._region, dimension, power)
+        return np.where(self._varied, sample, self._cube.to_unit(self._x[0]))
+
+    @cached_property
+    def _total_effects(self) -> Floats:
+        with one_thread():
+            return sensitivity.total_effects(
+                self._at_unit, self._sample, self._region, self._varied
+            )
+
+    @cached_property
+    def _unexplored(self) -> set[str]:
+        """Outputs whose own intervals imply a poor R² over the space, whatever the held-out one.
+
+        A search crowds its results together, and there they are easy to predict from each other.
+        """
+        inputs, unexplored = self._features(self._cube.to_user(self._sample[0][:512])), set()
+        with one_thread():
+            for name, model in self._models.items():
+                low, middle, high = model.quantiles(inputs, np.array([-1.0, 0.0, 1.0]))
+                doubt = np.mean((high - low) ** 2) / 4
+                if doubt > (1 - _LEAST_ACCURACY) * (doubt + middle.var()):
+                    unexplored.add(name)
+        return unexplored
+
+    def _inaccurate(self) -> dict[str, str]:
+        doubts = {}
+        for name, score in self.accuracy().items():
+            if name in self._solvable.definitions.known:
+                continue
+            if score < _LEAST_ACCURACY:
+                doubts[name] = (
+                    f"{name!r} is predicted badly (R² is {score:.2f} on held-out results); draw no "
+                    "conclusion from it, or run more designs"
+                )
+            elif self._designs < _FEWEST_DESIGNS_TO_TRUST:
+                doubts[name] = (
+                    f"{self._designs} designs are too few to check the model of {name!r}; draw no "
+                    f"conclusion from it before there are {_FEWEST_DESIGNS_TO_TRUST}"
+                )
+        return doubts
+
+    def _warn(self, doubts: Mapping[str, str]) -> None:
+        for doubt in doubts.values():
+            warnings.warn(doubt, stacklevel=3)
+
+    def _check_points(self, x: Floats) -> None:
+        variables = list(self.problem.variables.items())
+        for row, column in np.argwhere(self._cube.strays(x)):
+            name, variable = variables[column]
+            raise InvalidInput(
+                f"{name!r} is {x[row, column]:g}, outside {variable}, where the model has seen "
+                "nothing; move it inside"
+            )
+        rules = self._region.rules
+        if rules and (broken := np.asarray(rules.broken(x).any(axis=0))).any():
+            warnings.warn(
+                f"a point breaks {rules.describe(broken)}, so no result lies near it", stacklevel=3
+            )
+
+
+def _without_absent_functions(problem: Problem) -> Problem:
+    """A stored study has only the values of its Python functions, so those become outputs."""
+    definitions = problem.definitions
+    if not definitions.absent:
+        return problem
+    absent = {key for key, f in definitions.functions.items() if isinstance(f, AbsentFunction)}
+    needs = [each.names if isinstance(each, Formula) else [each] for each in definitions.rules]
+    pairs = zip(problem.rules, needs, strict=True)
+    with warnings.catch_warnings(action="ignore"):
+        return Problem(
+            problem.variables,
+            problem.objectives,
+            problem.constraints,
+            derived={name: each for name, each in problem.derived.items() if name not in absent},
+            rules=[rule for rule, names in pairs if absent.isdisjoint(definitions.needs(names))],
+        )
