@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 import askodemo as ao
-from askodemo.cli import changing, exchanging, scaffold, simulating, viewing
+from askodemo.cli import changing, checking, exchanging, scaffold, simulating, viewing
 from askodemo.formats.table import FORMATS
 
 
@@ -33,7 +33,13 @@ def parse(arguments: Sequence[str]) -> Namespace:
 
     init = add(scaffold.init, "write a study and a tiny simulator that run as they are")
     init.add_argument("folder", metavar="DIR", type=Path, nargs="?", default=Path())
-    _check(add(simulating.check, "try the simulator once, and store nothing"))
+    init.add_argument(
+        "--example",
+        metavar="NAME",
+        choices=scaffold.EXAMPLES,
+        help=f"copy a study of a real solver instead: {', '.join(scaffold.EXAMPLES)}",
+    )
+    _check(add(checking.check, "try the simulator once, and store nothing"))
     _run(add(simulating.run, "run or resume the study, then print the front"))
     _ask(add(exchanging.ask, "print candidates for a batch queue or a lab"))
     _tell(add(exchanging.tell, "take results from CSV files or from the arguments"))
@@ -54,6 +60,12 @@ def parse(arguments: Sequence[str]) -> Namespace:
 
 def _check(command: ArgumentParser) -> None:
     _study_file(command)
+    command.add_argument(
+        "values", metavar="NAME=VALUE", nargs="*", default=[], help="variables to try it with"
+    )
+    command.add_argument(
+        "--corners", action="store_true", help="also try the lowest and the highest values"
+    )
     _format(command, "table")
 
 

@@ -4,11 +4,14 @@ import contextlib
 import errno
 import io
 import logging
+import shlex
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 
 from askodemo.formats.table import printable
+from askodemo.simulators import windows
 
 
 def write(lines: Iterable[str]) -> None:
@@ -48,6 +51,11 @@ def say(message: str) -> None:
             tqdm.write(text, file=sys.stderr)
         else:
             print(text, file=sys.stderr, flush=True)
+
+
+def shell_word(path: Path) -> str:
+    """A path as it must be typed in this system's shell."""
+    return (windows.quoted if sys.platform == "win32" else shlex.quote)(str(path))
 
 
 def counted(count: int, noun: str) -> str:

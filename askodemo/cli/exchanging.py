@@ -7,6 +7,7 @@ from argparse import Namespace
 import askodemo as ao
 from askodemo.cli.console import counted, say, write
 from askodemo.cli.named_values import split_pairs
+from askodemo.cli.starts import queue_starts
 from askodemo.cli.study_file import Study, read_study
 from askodemo.errors import ConflictingResult, InvalidInput, UnknownCandidate
 from askodemo.formats.decoding import read_bytes, read_stream
@@ -24,6 +25,7 @@ def ask(options: Namespace) -> None:
     else:
         wanted = options.n or 1
         with study.open("keep", study.budget) as optimizer:
+            queue_starts(optimizer, study.starts)
             batch = optimizer.ask(wanted)
         if len(batch) < wanted:
             say(

@@ -1,35 +1,22 @@
 """`check` and `run`: the commands that start the simulator."""
 
 import contextlib
+import warnings
 from argparse import Namespace
 from collections.abc import Iterator
 from concurrent.futures import Executor
+from pathlib import Path
 from typing import Any
 
 import askodemo as ao
-from askodemo.cli.console import counted, say, write
+from askodemo.cli.console import counted, say, shell_word
+from askodemo.cli.starts import queue_starts
 from askodemo.cli.study_file import read_study
-from askodemo.cli.viewing import show_front
+from askodemo.cli.viewing import compare_with_starts, show_front
 from askodemo.errors import EvaluationFailed, InvalidInput, StudyInUse
 from askodemo.extras import require
-from askodemo.formats.table import as_json, table_lines
+from askodemo.running.resuming import OUTDATE_CALL
 from askodemo.running.slurm_jobs import ids_with_jobs
-from askodemo.space.variables import label_text
-
-
-def check(options: Namespace) -> None:
-    study = read_study(options.study)
-    command, _ = study.command()
-    candidate = ao.Optimizer(
-        study.problem, study.algorithm, budget=study.budget or None, seed=study.seed
-    ).ask()
-    folder = command.new_folder(candidate)
-    outputs: dict[str, object] = {}
-    try:
-        outputs = command.run_in(folder, candidate)
-    finally:
-        write(_check_lines(candidate.params, str(folder), outputs, options.format))
-    say("The simulator gave every output. Nothing was stored.")
 
 
 def run(options: Namespace) -> None:
@@ -50,6 +37,8 @@ def run(options: Namespace) -> None:
             raise StudyInUse(
                 f"{study.path} is running in another process; `askodemo status` shows how far"
             ) from None
+        queue_starts(optimizer, study.starts)
+        stack.enter_context(_advice_for_the_shell(study.path))
         if optimizer.done and not ids_with_jobs(optimizer):
             say("Nothing is left to run. To go on, raise the budget or use `askodemo retry`.")
         try:
@@ -73,7 +62,9 @@ def run(options: Namespace) -> None:
             "every evaluation failed. Fix the cause, then use `askodemo retry` and run again. "
             f"The first, candidate {failed.ids[0]}:\n{failed.reason[0]}"
         )
-    show_front(history.nondominated(), options.format)
+    front = history.nondominated()
+    show_front(front, options.format)
+    compare_with_starts(front, history)
 
 
 @contextlib.contextmanager
@@ -96,20 +87,15 @@ def _cluster(address: str) -> Iterator[tuple[Executor, int]]:
         yield client.get_executor(), max(sum(client.nthreads().values()), 1)
 
 
-def _check_lines(
-    inputs: dict[str, Any], folder: str, outputs: dict[str, object], format: str
-) -> Iterator[str]:
-    if format == "json":
-        yield as_json({"inputs": inputs, "folder": folder, "outputs": outputs}) + "\n"
-        return
-    rows = [
-        *(("input", name, label_text(value)) for name, value in inputs.items()),
-        ("folder", "", folder),
-        *(
-            ("output", name, value if isinstance(value, str) else as_json(value))
-            for name, value in outputs.items()
-        ),
-    ]
-    yield from table_lines(
-        dict(zip(("kind", "name", "value"), zip(*rows, strict=True), strict=True)), format
-    )
+@contextlib.contextmanager
+def _advice_for_the_shell(study: Path) -> Iterator[None]:
+    """The warning about a changed simulator names a command here, not a Python call."""
+    show = warnings.showwarning
+    command = f'askodemo outdate {shell_word(study)} --reason "what has changed"'
+
+    def show_reworded(message: Warning | str, *rest: Any) -> None:
+        show(str(message).replace(OUTDATE_CALL, command), *rest)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show_reworded  # type: ignore[assignment]
+        yield

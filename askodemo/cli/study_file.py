@@ -11,6 +11,7 @@ import attrs
 
 import askodemo as ao
 from askodemo import checks
+from askodemo.cli.starts import Start, read_starts
 from askodemo.cli.toml_text import read_toml
 from askodemo.errors import InvalidInput, StorageError, StudyInUse
 from askodemo.simulators.shell_advice import advice
@@ -38,6 +39,7 @@ _SYNONYMS = {
     "max": ("at_most",),
     "args": ("command",),
     "steps": ("command",),
+    "baseline": ("start",),
     "columns": ("read",),
     "values": ("levels",),
     "if": ("when",),
@@ -66,6 +68,7 @@ class Study:
     seed: int | None
     storage: Path
     simulator: Simulator | None
+    starts: tuple[Start, ...]
 
     def open(self, pending: Literal["retry", "keep"], budget: int | None = None) -> ao.Optimizer:
         """Without a `budget` a stored one stands, so that a `tell` does not cut a run short."""
@@ -148,7 +151,7 @@ def read_study(path: Path) -> Study:
         for key in SIMULATOR_KEYS:
             if key in content:
                 raise InvalidInput(f"{key} stands above the first [table]; move it to [simulator]")
-        _check_keys(content, [*SETTINGS, *TABLES])
+        _check_keys(content, [*SETTINGS, *TABLES, "start"])
         tables = {name: _table(content.get(name, {}), name) for name in TABLES}
         for name in "variables", "objectives":
             if not tables[name]:
@@ -175,6 +178,7 @@ def read_study(path: Path) -> Study:
             _count(content, "seed", at_least=0),
             path.parent / os.path.expanduser(storage),
             _simulator(tables["simulator"]) if tables["simulator"] else None,
+            read_starts(content.get("start", []), problem),
         )
 
 

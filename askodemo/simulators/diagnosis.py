@@ -56,7 +56,7 @@ def _alarms(log: TextFile) -> Iterator[str]:
     except OSError:
         return
     # Python's traceback quotes source lines, which may say anything.
-    text = re.sub(r'(?m)^(\s*File ".*", line \d.*)\n    .*', r"\1", text)
+    text = re.sub(r'(?m)^\s*File ".*", line \d.*(?:\n    .*)*', "", text)
     for match in _ALARM.finditer(text):
         line = match[0].strip()
         if not (_HARMLESS.search(line) or _BACKTRACE.match(line)):

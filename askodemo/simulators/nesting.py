@@ -11,7 +11,7 @@ from askodemo.simulators.text_files import TOP_LEVEL
 
 _NEARBY = 200
 _INI_REACH = 20_000
-_OBJECT_START = re.compile(r"""\{\s*(?:["']|:?[^\W\d][\w.-]*[ \t]*[:={])""")
+_OBJECT_START = re.compile(r"""\{\s*(?:["']|:?[^\W\d][\w.-]*[ \t]*[:=])""")
 _TOKEN = re.compile(
     rf"""(?P<text>"(?:[^"\\\n]|\\.)*+"|(?<!\w)'(?:[^'\\\n]|\\.)*+')
        | (?P<open>[{{\[(]) | (?P<close>[}}\])]) | (?P<top>{TOP_LEVEL.pattern})""",
@@ -68,8 +68,11 @@ class Nesting:
     def objects(self) -> list[Braces]:
         found, position = [], 0
         while opening := _OBJECT_START.search(self._text, position):
-            found.append(_json_at(self._text, opening.start()) or self._loose_at(opening.start()))
-            position = found[-1].end
+            braces = _json_at(self._text, opening.start()) or self._loose_at(opening.start())
+            # Unless a key in quotes follows it, a brace that is never closed is only chatter.
+            if opening[0][-1] in "\"'" or self._text[braces.end - 1] == "}":
+                found.append(braces)
+            position = braces.end
         return found
 
     def _loose_at(self, start: int) -> Braces:

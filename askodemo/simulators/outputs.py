@@ -110,9 +110,12 @@ class OutputReader:
             # Beside output files, the `name: value` lines of a log are mostly the solver's chatter.
             signs = "=:" if place in self.files or place != STDOUT else "="
             for file in reversed(self._at(folder, place)):
-                for name, value in _printed(file, signs, skipped, MOST_EXTRAS - len(extras)):
-                    extras[name] = value
-                    skipped.add(name.casefold())
+                printed = dict(_printed(file, signs, skipped, MOST_EXTRAS - len(extras)))
+                # An extra must be what would be read if it became an output, as a column might.
+                beside = place not in self.files and STDOUT not in self.files
+                elsewhere = self.read(folder, printed) if beside else {}
+                extras |= {name: printed[name] for name in printed if name not in elsewhere}
+                skipped |= {name.casefold() for name in printed}
         return dict(reversed(extras.items())) | members
 
     def _is_found_by_name(self, name: str) -> bool:
@@ -169,7 +172,12 @@ def _printed(
             continue
         reading = decide(name, mentions, [file])
         value, text = _as_printed(reading), reading.mention and reading.mention.text
-        if isinstance(value, Unreadable) and text and len(text) <= LONGEST_EXTRA:
+        if (
+            isinstance(value, Unreadable)
+            and text
+            and len(text) <= LONGEST_EXTRA
+            and "=" not in text
+        ):
             value = text
         if not isinstance(value, Unreadable | dict | list | None):
             most -= 1

@@ -100,7 +100,7 @@ def _number_after(text: str, end: int) -> tuple[int, re.Match[str]] | None:
         between = text[end : number.start()]
         own_line = between.rpartition("\n")[2].strip() in ("", "[1]") and "\n" in between
         rest = text[number.end() : number.end() + _REACH].partition("\n")[0]
-        close = number is numbers[0] and len(between.split()) < 3
+        close = re.fullmatch(r"\W*(?:(?:is|was|equals|of)\W+)?", between)
         is_index = re.match(r"[\])]|\s*[=:]", rest)
         if (
             "\n" not in between

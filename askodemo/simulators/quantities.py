@@ -32,7 +32,7 @@ _COMPOUND = re.compile(
 )
 # In any language, a whole number of one unit that is followed by another number.
 _WHOLE_THEN_MORE = re.compile(
-    r"\s?(?!(?:at|after|in|for|on|with|from|over|using|by)\b)(?:[^\W\d]+\.?|°) ?\d"
+    r"\s?(?![fpnuµμkKMGT]\d|(?:at|after|in|for|on|with|from|over|using|by)\b)(?:[^\W\d]+\.?|°) ?\d"
 )
 _WRAPPER = re.compile(r"""(?:\[1\]\s+|num\s+)?(?:(?:np\.\w+|array|tensor)\(|["'\[])*\s*[$€£]?""")
 _WORD = re.compile(r"[^\s,;|)\]}\"']*")
@@ -80,9 +80,9 @@ def read_numeral(text: str) -> Numeral | Unreadable:
         return Unreadable(f"{shown} is ambiguous: it may end in a scale factor; print it as 1.5e3")
     if _GOES_ON.match(rest):
         return Unreadable(f"{shown} is ambiguous: more follows the first number; print only one")
-    if attached and not UNIT.fullmatch(attached) and not attached.startswith(("(", "[", "±")):
-        return Unreadable(f"{shown} is not a plain number; put a space before a unit")
     whole = numeral.text.lstrip("+-").isdigit()
     if _COMPOUND.match(rest) or (whole and _WHOLE_THEN_MORE.match(rest)):
         return Unreadable(f"{shown} has more than one number; print it in a single unit")
+    if attached and not UNIT.fullmatch(attached) and not attached.startswith(("(", "[", "±")):
+        return Unreadable(f"{shown} is not a plain number; put a space before a unit")
     return numeral

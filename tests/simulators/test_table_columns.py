@@ -1,0 +1,73 @@
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from askodemo.errors import EvaluationFailed
+from askodemo.simulators.table_columns import column_cells
+
+TABLES = [
+    "time,mass\n0,3\n1,8\n2,1\n",
+    '"time","mass","note"\n0,3,"a, b"\n1,8,\n2,1,c\n',
+    "time;Mass (kg)\n0;3\n1;8\n2;1",
+    "# time mass\n0 3\n1 8\n2 1",
+    "title\n\n  time   mass\n  ----  -----\n 0.0  3.0\n 1.0  8D0\n 2.0  1.0\n\nall done in 3 s",
+    "Time (s)  Mass (kg)  Peak stress\n0 3 5\n1 8 5\n2 1 5",
+    "time mass\n(s) (kg)\n0 3\n1 8\n2 1",
+    "| part | mass |\n|---|---|\n| wing | 3 |\n| tail | 8 |\n| nose | 1 |",
+    "time\tmass\n0\t3\n\ntime\tmass\n1\t8\n2\t1",
+    "time mass\n0 3\nWarning: the step was cut\n1 8\n2 1",
+    "time cost\n0 99\n\ntime mass\n0 3\n1 8\n2 1\n\ntime lift\n0 99",
+    "  time mass\n1    0    3\n2    1    8\n3    2    1",
+]
+
+
+@pytest.mark.parametrize("table", TABLES)
+def test_a_column_is_found_by_its_heading(from_log, table):
+    takes = {"last": 1, "max": 8, "min": 1, "mean": 4, "sum": 12}
+    read = {take: {"column": "mass", "take": take} for take in takes}
+    assert from_log(table, ["mass", *takes], read=read) == takes | {"mass": 1}
+
+
+@pytest.mark.parametrize(
+    ("table", "take", "cause"),
+    [
+        ("t mass\n0 3\n1 *****", "last", "not a number"),
+        ("t mass\n0 NaN\n1 3", "max", "mass = nan"),
+        ("t mass x\n0 3 1\n1 2.0-1.0", "last", "more or fewer cells"),
+        ("t,mass\n0,3\n1,1,250.5", "last", "more or fewer cells"),
+        ("t;mass\n0;3,5", "last", "comma"),
+        ("t,mass\n0,3\n1,", "last", "no value"),
+        ("t mass\n0 3\nstep cut\n1 4", "last", "other text"),
+        ("part mass\nwing 3\ntail 1\ntotal 4", "sum", "sums up"),
+        ("t mass\n---- ----\n", "last", "no rows"),
+        ("center of mass\n0.1 0.2 0.3", "last", "no rows"),
+    ],
+)
+def test_a_doubtful_row_is_never_skipped(from_log, table, take, cause):
+    with pytest.raises(EvaluationFailed, match=cause):
+        from_log(table, read={"mass": {"column": "mass", "take": take}})
+
+
+def test_a_table_without_headings_is_read_by_number(from_log):
+    read = {"mass": {"column": 2, "take": "sum"}}
+    assert from_log("# no names\n0  1.5 9\n1  2.5 9\n", read=read) == {"mass": 4}
+
+
+def test_every_match_of_a_pattern_counts_once_across_blocks(from_log, monkeypatch):
+    monkeypatch.setattr("askodemo.simulators.text_files.BLOCK_CHARACTERS", 50)
+    monkeypatch.setattr("askodemo.simulators.patterns.LONGEST_MATCH", 40)
+    log = "".join(f"part\n{number}\n" for number in range(1, 101))
+    read = {"mass": {"pattern": r"part\s+(\S+)\s*", "take": "sum"}}
+    assert from_log(log, read=read) == {"mass": 5050}
+
+
+@given(
+    st.lists(st.lists(st.floats(), min_size=3, max_size=3), min_size=1, max_size=5),
+    st.sampled_from([",", ", ", ";", "\t", " ", "    ", " | "]),
+    st.integers(0, 2),
+)
+def test_cells_are_read_back_as_written(rows, separator, place):
+    names = ["a", "mass", "c"]
+    lines = [separator.join(names), *(separator.join(map(repr, row)) for row in rows)]
+    cells = [cell.text for cell in column_cells(lines, names[place])]
+    assert cells == [repr(row[place]) for row in rows]
