@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from askodemo import former_modules
 from askodemo.acquisition.expected_hypervolume import ExpectedHypervolume
 from askodemo.acquisition.function import Acquisition, Observations
+from askodemo.analysis.changes import Change
 from askodemo.analysis.results import Results
 from askodemo.analysis.surrogate import Prediction, Surrogate
 from askodemo.errors import (
@@ -33,6 +34,7 @@ from askodemo.strategies.archives.pareto import ParetoArchive
 from askodemo.strategies.children import Children
 from askodemo.strategies.context import Context
 from askodemo.strategies.evaluations import Evaluations
+from askodemo.strategies.evidence import Evidence
 from askodemo.strategies.initializers.orthogonal import OrthogonalInitializer
 from askodemo.strategies.initializers.space_filling import SpaceFillingInitializer
 from askodemo.strategies.initializers.uniform import RandomInitializer
@@ -74,6 +76,7 @@ __all__ = [
     "Batch",
     "Between",
     "Candidate",
+    "Change",
     "Children",
     "Choice",
     "Command",
@@ -85,6 +88,7 @@ __all__ = [
     "EpsilonBoxArchive",
     "EvaluationFailed",
     "Evaluations",
+    "Evidence",
     "Exhausted",
     "ExpectedHypervolume",
     "Exploration",
@@ -134,6 +138,7 @@ __all__ = [
     "eps_odemo",
     "eps_omoea",
     "load",
+    "revise",
     "run",
     "tell_csv",
     "write_report",
@@ -145,6 +150,7 @@ _HOMES = {
     "Told": "study.telling",
     "after_seconds": "running.stops",
     "after_stall": "running.stops",
+    "revise": "study.revising",
     "run": "running.loop",
     "tell_csv": "study.telling",
     "write_report": "report",
@@ -155,6 +161,7 @@ if TYPE_CHECKING:
     from askodemo.running.loop import run
     from askodemo.running.stops import after_seconds, after_stall
     from askodemo.simulators.command import Command
+    from askodemo.study.revising import revise
     from askodemo.study.telling import Told, tell_csv
 else:
 

@@ -21,10 +21,11 @@ from askodemo.errors import InvalidInput, MissingName
 from askodemo.extras import require
 from askodemo.formats import table
 from askodemo.formats.export import csv_lines
-from askodemo.formats.marks import ERROR_PREFIX, OUTDATED_COLUMN, PARTIAL_COLUMN, WITHDRAWN_COLUMN
+from askodemo.formats.marks import ERROR_PREFIX, MARK_COLUMNS
 from askodemo.formats.output_file import write_text
 from askodemo.pareto.boxes import box_winners
 from askodemo.pareto.dominance import undominated
+from askodemo.space.levels import Levels
 from askodemo.space.per_objective import PerObjective, as_setting, as_vector
 from askodemo.space.problem import (
     Problem,
@@ -33,6 +34,7 @@ from askodemo.space.problem import (
     objective_signs,
     params_of,
 )
+from askodemo.space.variables import Choice, Integer
 from askodemo.surrogates.estimates import confident, depends_on_noise
 
 if TYPE_CHECKING:
@@ -43,7 +45,7 @@ _Rows = int | slice | Sequence[int] | Sequence[bool] | Ints | Bools
 _Table = TypeVar("_Table", bound="Results")
 _COLUMNS = (
     *("ids", "x", "status", "reason", "origin", "seconds", "outdated", "withdrawn"),
-    *("breaks_rule", "_outputs", "_extras", "_inside"),
+    *("breaks_rule", "costs", "_outputs", "_extras", "_inside"),
 )
 _MOST_OBJECTIVES_IN_VOLUMES = 31  # The limit of moocore.
 
@@ -115,6 +117,13 @@ class Results:
         rows = np.flatnonzero(self.counting)
         return Measurements(self.problem, self.ids[rows], self.x[rows], self._outputs[rows])
 
+    costs: Floats = attrs.field()
+    """What each row took of the budget: 1, less for a coarse run, and 0 for earlier work."""
+
+    @costs.default
+    def _one_for_each_ask(self) -> Floats:
+        return np.array(self.origin != "added", dtype=float)
+
     @breaks_rule.default
     def _none_breaking(self) -> Bools:
         return np.zeros(len(self.ids), dtype=bool)
@@ -160,10 +169,16 @@ class Results:
         return read_only(partial)
 
     @cached_property
+    def coarse(self) -> Bools:
+        """Which rows have a `Fidelity` level other than the last."""
+        levels = Levels(self.problem)
+        return read_only(np.not_equal(levels.of(self.x), levels.truth))
+
+    @cached_property
     def counting(self) -> Bools:
-        """Which rows are whole, current results inside the bounds. Only they reach the front."""
+        """Which rows are whole, current, true results in the bounds. Only they reach the front."""
         current = (self.status == DONE) & (self.outdated == 0)
-        counting: Bools = current & self._inside & ~self.partial
+        counting: Bools = current & self._inside & ~self.partial & ~self.coarse
         return read_only(counting)
 
     @cached_property
@@ -327,8 +342,8 @@ class Results:
         if not done.all():
             names += ["status", "reason"]
         shown = columns_to_show(columns, names)
-        if OUTDATED_COLUMN in columns:
-            shown[OUTDATED_COLUMN] = columns[OUTDATED_COLUMN]
+        if "_outdated" in columns:
+            shown["_outdated"] = columns["_outdated"]
         return table.preview(shown, self.problem, len(self), as_html)
 
     def _columns(self) -> dict[str, NDArray[Any]]:
@@ -379,6 +394,7 @@ class Results:
                 "break a rule": self.breaks_rule,
                 "are outdated": self.outdated > 0,
                 "lack an output": self.partial,
+                "are of a coarse level": self.coarse,
             }
             found = [cause for cause, rows in causes.items() if (rows & done).any()]
             return f"all {done.sum()} results {' or '.join(found)}"
@@ -443,14 +459,12 @@ def columns_of(results: Results) -> dict[str, list[Any]]:
         for name, errors in zip(problem.quantities, results._errors.T, strict=True):
             if depends_on_noise(problem, name):
                 columns[ERROR_PREFIX + name] = errors.tolist()
-    marks = {
-        OUTDATED_COLUMN: results.outdated,
-        WITHDRAWN_COLUMN: results.withdrawn,
-        PARTIAL_COLUMN: results.partial,
-    }
-    columns |= {name: mark.tolist() for name, mark in marks.items() if mark.any()}
+    marks = results.outdated, results.withdrawn, results.partial, _obsolete(results)
+    for name, mark in zip(MARK_COLUMNS, marks, strict=True):
+        if mark.any():
+            columns[name] = mark.astype(int).tolist()
     extras = results.extras
-    taken = {name.casefold() for name in [*columns, *marks]}
+    taken = {name.casefold() for name in [*columns, *MARK_COLUMNS]}
     for key in dict.fromkeys(key for row in extras for key in row):
         name = key
         while name.strip().casefold() in taken:
@@ -458,6 +472,17 @@ def columns_of(results: Results) -> dict[str, list[Any]]:
         taken.add(name.strip().casefold())
         columns[name] = [row.get(key) for row in extras]
     return columns
+
+
+def _obsolete(results: Results) -> Bools:
+    """Which rows have a value that its variable, since a revision, can no longer take at all."""
+    rows = np.zeros(len(results), dtype=bool)
+    for variable, values in zip(results.problem.variables.values(), results.x.T, strict=True):
+        if isinstance(variable, Choice):
+            rows |= values >= len(variable.labels)
+        elif isinstance(variable, Integer):
+            rows |= values % 1 != 0
+    return rows
 
 
 def _array(values: list[Any]) -> NDArray[Any]:

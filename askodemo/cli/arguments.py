@@ -46,6 +46,7 @@ def parse(arguments: Sequence[str]) -> Namespace:
     _retry(add(exchanging.retry, "queue failed candidates again"))
     _withdraw(add(changing.withdraw, "take wrong results out of the front and the search"))
     _outdate(add(changing.outdate, "say that the simulator has changed since the results so far"))
+    _revise(add(changing.revise, "keep the results after a change to the study file's problem"))
     _status(add(viewing.status, "show the progress, and failures by reason"))
     _front(add(viewing.front, "print the feasible designs that no other dominates"))
     _pick(add(viewing.pick, "choose one design from the front"))
@@ -125,6 +126,17 @@ def _withdraw(command: ArgumentParser) -> None:
 def _outdate(command: ArgumentParser) -> None:
     _study_file(command)
     command.add_argument("--reason", metavar="TEXT", required=True, help="what has changed")
+
+
+def _revise(command: ArgumentParser) -> None:
+    _study_file(command)
+    command.add_argument(
+        "earlier",
+        metavar="NAME=VALUE",
+        nargs="*",
+        default=[],
+        help="the value that each new variable had so far, or at which a removed one stays",
+    )
 
 
 def _status(command: ArgumentParser) -> None:

@@ -2,9 +2,13 @@
 
 from argparse import Namespace
 
+import askodemo as ao
 from askodemo.cli.console import say
-from askodemo.cli.study_file import Study, read_study
+from askodemo.cli.named_values import number, split_pairs
+from askodemo.cli.study_file import Study, read_study, storage_as_input
 from askodemo.errors import InvalidInput
+from askodemo.formats.variable_cells import label_in
+from askodemo.space.variables import Variable
 
 
 def withdraw(options: Namespace) -> None:
@@ -13,9 +17,7 @@ def withdraw(options: Namespace) -> None:
     if change is None:
         say("These results were withdrawn already.")
     else:
-        say(
-            f"{change} Use `askodemo tell` to correct, or `askodemo retry` to run again."
-        )
+        say(f"{change} Use `askodemo tell` to correct, or `askodemo retry` to run again.")
 
 
 def outdate(options: Namespace) -> None:
@@ -24,6 +26,26 @@ def outdate(options: Namespace) -> None:
         spent = optimizer.done
     advice = " The budget is spent: raise it to go on." if spent else ""
     say(f"{change} The old results go on guiding the search.{advice}")
+
+
+def revise(options: Namespace) -> None:
+    study = _begun(read_study(options.study))
+    with storage_as_input():
+        variables = {**ao.load(study.storage).problem.variables, **study.problem.variables}
+        pairs = split_pairs(options.earlier, "revise")
+        earlier = {name: _value(text, name, variables.get(name)) for name, text in pairs}
+        change = ao.revise(study.storage, study.problem, earlier=earlier)
+    say(f"{study.storage} has this problem already." if change is None else str(change))
+
+
+def _value(text: str, name: str, variable: Variable | None) -> object:
+    """`revise` itself refuses a name that is no variable."""
+    if isinstance(variable, ao.Choice):
+        try:
+            return label_in(text, variable)
+        except InvalidInput as error:
+            raise InvalidInput(f"{name}: {error}") from None
+    return text if variable is None else number(text, name)
 
 
 def _begun(study: Study) -> Study:

@@ -3,6 +3,8 @@
 import contextlib
 import os
 import reprlib
+import shlex
+import sys
 from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any, Literal
@@ -14,10 +16,12 @@ from askodemo import checks
 from askodemo.cli.starts import Start, read_starts
 from askodemo.cli.toml_text import read_toml
 from askodemo.errors import InvalidInput, StorageError, StudyInUse
+from askodemo.simulators import windows
 from askodemo.simulators.shell_advice import advice
 from askodemo.space.constraints import Constraint
 from askodemo.space.per_objective import as_setting, as_vector
 from askodemo.space.variables import Variable
+from askodemo.storage.stored_problem import ProblemMismatch
 
 SETTINGS = "budget", "seed", "storage", "rules", "noise"
 TABLES = "variables", "objectives", "constraints", "derived", "units", "algorithm", "simulator"
@@ -84,11 +88,14 @@ class Study:
                     storage=self.storage,
                     pending=pending,
                 )
-            except ao.StudyMismatch as error:
+            except ProblemMismatch as error:
+                quoted = windows.quoted if sys.platform == "win32" else shlex.quote
+                words = [str(self.path), *(f"{name}=VALUE" for name in error.new_variables)]
                 raise ao.StudyMismatch(
-                    f"{self.path} no longer fits {self.storage}: {error}\n"
-                    "From the shell, name another storage. To carry results over, `export` the old "
-                    ".db, make its columns match the study file, and `tell` it."
+                    f"{self.path} no longer fits {self.storage}: {error.difference}. "
+                    "Undo this, or keep the results with"
+                    + (", giving the value that each had so far" if error.new_variables else "")
+                    + f":\n  askodemo revise {' '.join(map(quoted, words))}"
                 ) from None
 
     def command(self) -> "tuple[ao.Command, Simulator]":

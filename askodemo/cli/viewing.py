@@ -9,49 +9,19 @@ import numpy as np
 
 import askodemo as ao
 from askodemo.analysis.baselines import baselines, comparisons
-from askodemo.analysis.failures import by_cause
 from askodemo.analysis.results import columns_of, columns_to_show, with_estimates
 from askodemo.cli.console import counted, say, write
 from askodemo.cli.named_values import named_numbers, number
 from askodemo.cli.study_file import is_storage, read_study, storage_as_input
+from askodemo.cli.study_status import status_lines
 from askodemo.errors import InvalidInput
 from askodemo.formats.output_file import write_text
-from askodemo.formats.table import as_json, table_lines
+from askodemo.formats.table import table_lines
 from askodemo.space.per_objective import PerObjective
-
-_MOST_IDS_SHOWN = 8
 
 
 def status(options: Namespace) -> None:
-    history = read_history(options.study)
-    asked = history.status[history.origin != "added"]
-    front = history.nondominated()
-    counts = {
-        "budget": history.budget,
-        "left": None if history.budget is None else max(history.budget - len(asked), 0),
-        "done": int(np.sum(asked == "done")),
-        "pending": int(np.sum(history.status == "pending")),
-        "failed": int(np.sum(history.status == "failed")),
-        "added": int(np.sum((history.origin == "added") & (history.status == "done"))),
-        "feasible": int(np.sum(history.feasible)),
-        "front": len(front),
-    }
-    failed = history[history.status == "failed"]
-    failures = [(cause, failed.ids[rows].tolist()) for cause, rows in by_cause(failed)]
-    if options.format == "json":
-        groups = [{"reason": why, "count": len(ids), "ids": ids} for why, ids in failures]
-        write([as_json(counts | {"failures": groups}), "\n"])
-        return
-    most = _MOST_IDS_SHOWN if options.format == "table" else len(history)
-    columns: dict[str, list[object]] = {
-        "item": [*counts, *["failure"] * len(failures)],
-        "count": [*counts.values(), *(len(ids) for _, ids in failures)],
-    }
-    if failures or options.format == "csv":
-        blank = [""] * len(counts)
-        listed = (" ".join(map(str, ids[:most])) + " …" * (len(ids) > most) for _, ids in failures)
-        columns |= {"reason": [*blank, *(why for why, _ in failures)], "ids": [*blank, *listed]}
-    write(table_lines(columns, options.format))
+    write(status_lines(read_history(options.study), options.format))
 
 
 def front(options: Namespace) -> None:

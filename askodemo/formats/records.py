@@ -16,6 +16,7 @@ from askodemo.formats.decimal_marks import DecimalMarks
 from askodemo.formats.decoding import decode
 from askodemo.formats.export import extra_in, unguarded
 from askodemo.formats.headings import Headings
+from askodemo.formats.marks import MARK_COLUMNS, Marks, marks_in
 from askodemo.formats.numerals import Numeral, means_no_value, readings
 from askodemo.formats.sheet import Sheet, read_sheet
 from askodemo.formats.variable_cells import could_show, label_in, number_in
@@ -51,6 +52,7 @@ class Record:
     outputs: tuple[Numeral | None, ...]
     reason: str | None
     extras: dict[str, Any]
+    marks: Marks = attrs.field(factory=Marks)
 
     @property
     def is_open(self) -> bool:
@@ -65,7 +67,9 @@ class Records:
         # With the history's own columns, a file can stand without the study that it came from.
         self.is_export = {"status", "origin", *problem.variables} <= sheet.columns.keys()
         self._keeps_others = keep_others or self.is_export
-        self.ignored_columns = () if self._keeps_others else tuple(sheet.others)
+        self._has_marks = not set(MARK_COLUMNS).isdisjoint(sheet.others)
+        others = tuple(name for name in sheet.others if name not in MARK_COLUMNS)
+        self.ignored_columns = () if self._keeps_others else others
         self._derived = [name for name in problem.derived if name in sheet.columns]
         if not self.is_export:
             self.ignored_columns += tuple(self._derived)
@@ -173,7 +177,8 @@ class Records:
             # A run that failed cannot have given every output, so these are placeholders.
             outputs = nothing if all(outputs) and not by_formula else outputs
             causes.insert(0, "marked as failed" if status.lower() == "failed" else status)
-        if not causes and any(outputs) and not all(outputs):
+        marks = marks_in(self.sheet, row) if self._has_marks else Marks()
+        if not causes and any(outputs) and not all(outputs) and not marks.partial:
             raise self.sheet.error(
                 row,
                 names[outputs.index(None)],
@@ -183,8 +188,12 @@ class Records:
         given = self.cell(row, "reason")
         reason = (unguarded(given) if given.strip() else causes[0]) if causes else None
         others = self.sheet.other_cells(row) if self._keeps_others else ()
-        extras = {heading: extra_in(cell) for heading, cell in others if heading}
-        return Record(row, identifier, outputs, reason, extras)
+        extras = {
+            heading: extra_in(cell)
+            for heading, cell in others
+            if heading not in ("", *MARK_COLUMNS)
+        }
+        return Record(row, identifier, outputs, reason, extras, marks)
 
     def _earlier_numbers(self, columns: list[str]) -> dict[int, list[Numeral]]:
         """By row, for the results without an id. A row that cannot be read is refused later."""

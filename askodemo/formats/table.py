@@ -4,11 +4,13 @@ import html
 import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from askodemo.formats.export import csv_lines
 from askodemo.space.problem import Problem, with_unit
+from askodemo.space.variables import Choice, Variable, label_text
 
 FORMATS = "table", "csv", "json"
 PREVIEW_ROWS = 20
@@ -79,9 +81,7 @@ def _cells(columns: Columns, problem: Problem | None) -> dict[str, list[str]]:
         for name, values in columns.items()
     }
     if problem and problem.definitions.conditions and columns.keys() >= variables.keys():
-        x = [
-            [each.encode(cell, name) for cell in columns[name]] for name, each in variables.items()
-        ]
+        x = [[_encoded(each, cell) for cell in columns[name]] for name, each in variables.items()]
         for name, inactive in zip(
             variables, problem.definitions.inactive(np.array(x).T).T, strict=True
         ):
@@ -112,3 +112,10 @@ def _aligned(cells: list[list[str]], columns: Columns) -> Iterable[str]:
 
 def _html_row(cells: Sequence[str], tag: str) -> str:
     return f"<tr>{''.join(f'<{tag}>{html.escape(cell)}</{tag}>' for cell in cells)}</tr>"
+
+
+def _encoded(variable: Variable, value: Any) -> float:
+    """Unlike `encode`, it takes what only a row from before a revision can hold."""
+    if isinstance(variable, Choice):
+        return list(map(label_text, variable.labels + variable.removed)).index(label_text(value))
+    return float(value)

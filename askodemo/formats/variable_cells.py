@@ -25,6 +25,8 @@ _DIGITS_TO_MOVE_TO_A_BOUND = 4
 def could_show(cell: str, variable: Variable, x: float) -> bool:
     """Whether the cell can be a display of the encoded value `x`."""
     if isinstance(variable, Choice):
+        if x >= len(variable.labels):
+            return bool(_labels_like(cell, Choice([variable.decode(x)])))
         return int(x) in _labels_like(cell, variable)
     numerals = readings(cell).values()
     if isinstance(variable, Ordinal):

@@ -1,6 +1,7 @@
 """How a run is going: a bar for someone who watches, and log lines otherwise."""
 
 import logging
+import math
 import os
 import sys
 import time
@@ -28,7 +29,7 @@ class Progress:
     def __init__(self, optimizer: Optimizer, bar: bool) -> None:
         self._optimizer = optimizer
         self._start = self._due = time.monotonic()
-        self._answered_at_start: int | None = None
+        self._answered_at_start: float | None = None
         self._line = ""
         self._bar = None
         if bar:
@@ -54,7 +55,10 @@ class Progress:
         line = (
             f"{done} done, {running} running, {failed} failed, front {len(history.nondominated())}"
         )
-        changed, self._line, answered = line != self._line, line, done + failed
+        if history.problem.fidelity is not None:
+            line += f", {np.count_nonzero(history.coarse & (history.costs > 0))} coarse"
+        answered = round(math.fsum(history.costs[history.status != "pending"]), 9)
+        changed, self._line = line != self._line, line
         if self._answered_at_start is None:
             self._answered_at_start = answered
         if budget and running and (new := answered - self._answered_at_start) > 0:

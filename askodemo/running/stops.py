@@ -73,7 +73,10 @@ class _Stall:
             if latest >= self._answers:
                 self._last_progress = latest
         self._turns, self._answers = turns, self._answers + len(new)
-        return int(np.count_nonzero((turns > self._last_progress) & (history.origin != "added")))
+        # After a change the search has new ground to gain, so the count begins again.
+        fresh = history.ids >= (history.changes[-1].rows if history.changes else 0)
+        true_runs = (history.origin != "added") & ~history.coarse
+        return int(np.count_nonzero((turns > self._last_progress) & true_runs & fresh))
 
 
 def _latest_first_occupant(
@@ -85,7 +88,7 @@ def _latest_first_occupant(
     origin = getattr(optimizer.algorithm.archive, "origin", 0.0)
     corner = as_vector(origin, list(optimizer.problem.objectives), "origin") * signs
     sizes = np.zeros(len(signs)) if archive.epsilon is None else archive.epsilon
-    rows = np.flatnonzero(history.feasible)
+    rows = np.flatnonzero(history.feasible & history.counting)
     boxes = locate(history.objectives[rows] * signs, sizes, corner)[0]
     box_of = np.unique(boxes + 0.0, axis=0, return_inverse=True)[1].ravel()
     first = np.full(len(rows), turns.max())

@@ -43,6 +43,7 @@ class UnitCube:
         self._log_integers = np.flatnonzero(logs & (self.levels > 0)).tolist()
         self._even = np.flatnonzero((self.levels > 0) & ~logs)
         self._cells = self.levels[self._even].astype(float)
+        self._integers = [i for i, each in enumerate(variables) if isinstance(each, Integer)]
         self._fidelity = [i for i, each in enumerate(variables) if isinstance(each, Fidelity)]
         self._lower, self._upper = np.array([bounds_of(each) for each in variables], float).T.copy()
 
@@ -124,6 +125,7 @@ class UnitCube:
     def strays(self, x: Floats) -> Bools:
         """Which active coordinates lie outside the bounds or between their levels."""
         stray: Bools = (x < self._lower) | (x > self._upper)
+        stray[:, self._integers] |= x[:, self._integers] % 1 != 0
         for column, table in self._tables.items():
             stray[:, column] = table.level(table.index(x[:, column])) != x[:, column]
         return stray & ~self.inactive(x) if self._definitions.conditions else stray

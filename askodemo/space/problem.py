@@ -284,6 +284,14 @@ def _unpickled(kind: type[Problem], fields: dict[str, Any]) -> Problem:
     return problem
 
 
+def with_variables(problem: Problem, variables: Mapping[str, Variable]) -> Problem:
+    """The problem with equal variables in place of its own, which may differ in removed labels."""
+    if all(variables[name] is each for name, each in problem.variables.items()):
+        return problem
+    fields = {each.name: getattr(problem, each.name) for each in attrs.fields(Problem)}
+    return _unpickled(Problem, fields | {"variables": dict(variables)})
+
+
 def quantities_of(
     problem: Problem, x: Floats, outputs: Floats, function_values: Floats | None = None
 ) -> Floats:

@@ -1,5 +1,6 @@
 """The kinds of variable."""
 
+import copy
 import json
 import math
 import reprlib
@@ -33,7 +34,11 @@ class _Declaration:
 
     def __repr__(self) -> str:
         fields = [(each, getattr(self, each.name)) for each in attrs.fields(type(self))]  # type: ignore[arg-type]
-        shown = [f"{field.name}={value!r}" for field, value in fields if value is not field.default]
+        shown = [
+            f"{field.name}={value!r}"
+            for field, value in fields
+            if field.repr and value is not field.default
+        ]
         return f"{type(self).__name__}({', '.join(shown)})"
 
     def __getstate__(self) -> dict[str, Any]:
@@ -155,8 +160,9 @@ class Integer(_Declaration):
         what = f"variable {name!r}"
         return float(checks.whole(checks.finite(value, what), what))
 
-    def decode(self, value: float) -> int:
-        return int(value)
+    def decode(self, value: float) -> float:
+        # A row from before a revision made this an Integer may hold a fraction.
+        return value if value % 1 else int(value)
 
 
 @attrs.frozen(init=False, repr=False, getstate_setstate=False)
@@ -208,6 +214,8 @@ class Choice(_Declaration):
 
     labels: tuple[Label, ...]
     when: str | None = None
+    removed: tuple[Label, ...] = attrs.field(default=(), eq=False, repr=False, kw_only=True)
+    """Labels that only rows from before a `revise` have. Their indices follow those of `labels`."""
 
     def __init__(self, labels: Iterable[Label], *, when: str | None = None) -> None:
         given = [_plain(label) for label in checks.listed(labels, "Choice's labels")]
@@ -242,7 +250,8 @@ class Choice(_Declaration):
         )
 
     def decode(self, value: float) -> Label:
-        return self.labels[int(value)]
+        index = int(value) - len(self.labels)
+        return self.labels[index] if index < 0 else self.removed[index]
 
 
 @attrs.frozen(init=False, repr=False, getstate_setstate=False)
@@ -306,6 +315,12 @@ def bounds_of(variable: Variable) -> tuple[float, float]:
 def first_value(variable: Variable) -> float:
     """Where an inactive variable stays."""
     return float(bounds_of(variable)[0])
+
+
+def with_removed(choice: Choice, labels: Iterable[Label]) -> Choice:
+    other = copy.copy(choice)
+    object.__setattr__(other, "removed", tuple(labels))
+    return other
 
 
 def label_text(label: Label) -> str:

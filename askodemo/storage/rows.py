@@ -30,6 +30,8 @@ class Row(NamedTuple):
     lineage: str | None
     functions: str | None
     """A JSON object with what the problem's Python functions give for the point."""
+    cost: str | None
+    """What a coarse run took of the budget, as a fraction such as "1/10"."""
 
 
 class Rows(NamedTuple):

@@ -2,15 +2,24 @@
 
 import json
 import warnings
-from typing import Any
+from pathlib import Path
+from typing import Any, Self
 
 import attrs
 
 from askodemo.errors import StudyMismatch
 from askodemo.space.constraints import AtLeast, AtMost, Between
 from askodemo.space.functions_of_params import AbsentFunction, Definition, function_name
-from askodemo.space.problem import Problem
-from askodemo.space.variables import Choice, Fidelity, Integer, Ordinal, Real, Variable
+from askodemo.space.problem import Problem, with_variables
+from askodemo.space.variables import (
+    Choice,
+    Fidelity,
+    Integer,
+    Ordinal,
+    Real,
+    Variable,
+    with_removed,
+)
 
 _KINDS = {
     "real": Real,
@@ -61,9 +70,12 @@ def _entry(value: Any) -> dict[str, Any]:
 
 
 def _declared(kind: str, **fields: Any) -> Any:
+    removed = fields.pop("removed", ())
     if kind == "fidelity":
-        return Fidelity(dict(zip(fields["labels"], fields["costs"], strict=True)))
-    return _KINDS[kind](**fields)
+        declared: Any = Fidelity(dict(zip(fields["labels"], fields["costs"], strict=True)))
+    else:
+        declared = _KINDS[kind](**fields)
+    return with_removed(declared, removed) if removed else declared
 
 
 def _stored_definition(definition: Definition) -> object:
@@ -74,12 +86,39 @@ def _definition(stored: Any) -> Definition:
     return stored if isinstance(stored, str) else AbsentFunction(stored["function"])
 
 
-def require_same_but_for_bounds(stored: Problem, given: Problem) -> None:
-    def refuse(change: str) -> StudyMismatch:
-        return StudyMismatch(
-            f"{change}. Only bounds and limits may change: undo this, "
-            "or start a new study and add() the old results to it"
+def with_labels_removed_from(stored: Problem, given: Problem) -> Problem:
+    """`given`, with choices that also know the labels that only its stored rows have."""
+    variables = dict(given.variables)
+    for name, variable in given.variables.items():
+        removed = getattr(stored.variables.get(name), "removed", ())
+        if isinstance(variable, Choice) and (removed or variable.removed):
+            variables[name] = with_removed(variable, removed)
+    return with_variables(given, variables)
+
+
+class ProblemMismatch(StudyMismatch):
+    """It keeps its parts, so that the command line can name a command in place of the call."""
+
+    difference: str
+    new_variables: list[str]
+
+    @classmethod
+    def of(cls, difference: str, new_variables: list[str], path: Path) -> Self:
+        values = ", ".join(f"{name!r}: ..." for name in new_variables)
+        earlier = f", earlier={{{values}}}" if values else ""
+        error = cls(
+            f"{difference}. Undo this, or keep the results with "
+            f"ao.revise({str(path)!r}, problem{earlier})"
+            + (", giving the value that each new variable had so far" if values else "")
         )
+        error.difference, error.new_variables = difference, new_variables
+        return error
+
+
+def require_same_but_for_bounds(stored: Problem, given: Problem, path: Path) -> None:
+    def refuse(change: str) -> StudyMismatch:
+        new = [name for name in given.variables if name not in stored.variables]
+        return ProblemMismatch.of(change, new, path)
 
     for what in "variable", "objective", "constraint":
         old, new = getattr(stored, f"{what}s"), getattr(given, f"{what}s")
@@ -106,5 +145,5 @@ def require_same_but_for_bounds(stored: Problem, given: Problem) -> None:
 
 def _shape(variable: Variable) -> object:
     if isinstance(variable, Choice):
-        return json.dumps(_entry(variable))
+        return json.dumps(_entry(with_removed(variable, ())))
     return type(variable), getattr(variable, "log", False), variable.when

@@ -7,6 +7,7 @@ from typing import NamedTuple, get_args, get_type_hints
 import numpy as np
 
 from askodemo.arrays import Floats
+from askodemo.errors import StorageError
 from askodemo.space.problem import Problem
 from askodemo.space.variables import Choice, label_text
 from askodemo.storage.database import APPLICATION_ID, FORMAT_VERSION, Database
@@ -38,6 +39,7 @@ _COLUMNS_SINCE_FORMAT_2 = {
     "_partial": _COUNT,
     "_lineage": "TEXT",
     "_functions": "TEXT",
+    "_cost": "TEXT",
 }
 # In the order of Row's fields.
 _ROW_COLUMNS = _COLUMNS_OF_FORMAT_1 | _COLUMNS_SINCE_FORMAT_2
@@ -67,6 +69,11 @@ class StudyFile(Database):
     def verified_settings(self) -> Settings | None:
         """None for an empty file. A foreign, newer or damaged one is refused."""
         return self.settings() if self.holds_sound_study() else None
+
+    def required_settings(self) -> Settings:
+        if (settings := self.verified_settings()) is None:
+            raise StorageError(f"{self.path} is empty: no study has been stored in it yet")
+        return settings
 
     def settings(self) -> Settings:
         with self._explained(reading=True):
@@ -98,6 +105,10 @@ class StudyFile(Database):
                 "PRAGMA user_version = 2",
             )
 
+    def empty_rows(self, problem: Problem) -> None:
+        """Make way for every row to be written again, with the columns of another problem."""
+        self._execute("DROP TABLE evaluations", *_evaluations_table(problem))
+
     def write_settings(self, settings: Settings) -> None:
         values = settings._asdict() | {"problem": problem_to_json(settings.problem)}
         rows = [(key, json.dumps(value)) for key, value in values.items()]
@@ -116,7 +127,8 @@ class StudyFile(Database):
         variables = len(problem.variables)
         indices = {
             fixed + column: {
-                label_text(label): index for index, label in enumerate(variable.labels)
+                label_text(label): index
+                for index, label in enumerate(variable.labels + variable.removed)
             }
             for column, variable in enumerate(problem.variables.values())
             if isinstance(variable, Choice)

@@ -23,12 +23,16 @@ class Children:
         origin: The operator's name, for all points or for each. The default is the part's name.
         lineage: A text for each point, in which every `Portfolio` that it passed notes its
             choice. Pass it on as it is.
+        level: The fidelity level to run, for all points or for each, as an index into
+            `context.evidence.costs`. The default, and -1, is the truth. A level that a design has
+            had already counts as a repeat, and the end of the budget goes to the truth alone.
     """
 
     points: Floats
     parents: Ints | None = None
     origin: str | Sequence[str] | None = None
     lineage: Sequence[str] | None = attrs.field(default=None, kw_only=True)
+    level: int | Sequence[int] | Ints | None = attrs.field(default=None, kw_only=True)
 
     def __len__(self) -> int:
         return len(self.points)
@@ -44,15 +48,18 @@ class Children:
             parents_of(self)[kept],
             None if self.origin is None else texts(origins_of(self)),
             lineage=None if self.lineage is None else texts(self.lineage),
+            level=None if self.level is None else levels_of(self)[kept],
         )
 
     def __add__(self, other: "Children") -> Self:
         unnamed = self.origin is None and other.origin is None
+        true = self.level is None and other.level is None
         return type(self)(
             np.concatenate([self.points, other.points]),
             np.concatenate([parents_of(self), parents_of(other)]),
             None if unnamed else [*origins_of(self), *origins_of(other)],
             lineage=[*lineages_of(self), *lineages_of(other)],
+            level=None if true else np.concatenate([levels_of(self), levels_of(other)]),
         )
 
 
@@ -68,6 +75,10 @@ def origins_of(children: Children) -> Sequence[str]:
 
 def lineages_of(children: Children) -> Sequence[str]:
     return [""] * len(children) if children.lineage is None else children.lineage
+
+
+def levels_of(children: Children) -> Ints:
+    return np.full(len(children), -1 if children.level is None else children.level)
 
 
 def joined(groups: Sequence[Children]) -> Children:

@@ -26,6 +26,7 @@ class Evidence:
             is the only one in a problem without `Fidelity`.
         pending: The points that are out at a coarse level, which `context.pending` leaves out.
         pending_level: The level of each of those.
+        spent: How much of the budget is used, by pending and failed runs too.
     """
 
     ids: Ints = attrs.field(converter=read_only)
@@ -37,6 +38,7 @@ class Evidence:
     costs: Floats = attrs.field(converter=read_only)
     pending: Floats = attrs.field(converter=read_only)
     pending_level: Ints = attrs.field(converter=read_only)
+    spent: float
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -46,7 +48,6 @@ class Evidence:
 
 
 def without_rows(evidence: Evidence) -> Evidence:
-    columns = attrs.asdict(evidence, recurse=False)
-    return Evidence(
-        **{name: each if name == "costs" else each[:0] for name, each in columns.items()}
-    )
+    columns = attrs.asdict(evidence, recurse=False).items()
+    empty = {name: each[:0] for name, each in columns if name not in ("costs", "spent")}
+    return attrs.evolve(evidence, spent=0.0, **empty)

@@ -31,8 +31,13 @@ def design_size(initializer: Initializer, context: Context) -> int:
 
 
 def design(initializer: Initializer, context: Context, count: int) -> Children:
-    points = _points(initializer, "design", initializer.design(context, count), context, count)
-    return Children(points, origin=_origins(initializer, "design", None, count))
+    given: Any = initializer.design(context, count)
+    rows = given if isinstance(given, Children) else Children(given)
+    return Children(
+        _points(initializer, "design", rows.points, context, count),
+        origin=_origins(initializer, "design", rows.origin, count),
+        level=_levels(initializer, "design", rows.level, context, count),
+    )
 
 
 def breed(variation: Variation, context: Context, count: int) -> Children:
@@ -57,6 +62,7 @@ def breed(variation: Variation, context: Context, count: int) -> Children:
         real_ids(_parents(variation, children.parents, count), context.history),
         _origins(variation, "breed", children.origin, count),
         lineage=_lineage(variation, children.lineage, count),
+        level=_levels(variation, "breed", children.level, context, count),
     )
 
 
@@ -90,6 +96,17 @@ def _lineage(part: object, given: Any, count: int) -> list[str] | None:
     if not np.iterable(given) or len(texts := list(given)) != count or {*map(type, texts)} != {str}:
         raise _broken(part, "breed", f"{count} texts as lineage, not {reprlib.repr(given)}")
     return texts
+
+
+def _levels(part: object, method: str, given: Any, context: Context, count: int) -> Ints | None:
+    if given is None:
+        return None
+    known = len(context.evidence.costs)
+    levels = list(given) if np.iterable(given) else [given] * count
+    if len(levels) != count or not all(_is_parent(each) and each < known for each in levels):
+        wanted = f"a level from -1 to {known - 1}, or {count} of them, not {reprlib.repr(given)}"
+        raise _broken(part, method, wanted)
+    return np.array(levels, dtype=np.int64)
 
 
 def _is_parent(id: object) -> bool:

@@ -65,12 +65,14 @@ class EarlierWork:
         self._ids_at: dict[tuple[float, ...], list[int]] = {}
         self._indexed = self._logged = 0
 
-    def add(self, x: Floats, answer: Answer, age: int = 0) -> int:
-        """`age` says how often the simulator has changed since. Returns the row's id."""
+    def add(self, x: Floats, answer: Answer) -> int:
+        """Returns the row's id. Of unknown age, an outdated row does not come back as current."""
         history = self.history
         answer = with_derived_checked(history.problem, x, answer)
         status = DONE if answer.failure is None else FAILED
         for id in self._ids_like(x, answer.outputs):
+            if answer.age is not None and answer.age != history.age(id):
+                continue
             if _withdrawn_repeats(history, [(id, answer)]):
                 warn_of_withdrawn([id])
                 return id
@@ -81,9 +83,13 @@ class EarlierWork:
                 _record(history, id, answer)
                 return id
         (id,) = history.append(Children(x, origin=ADDED), ADDED)
-        if age:
-            history.backdate(id, age)
+        if answer.age:
+            history.backdate(id, answer.age)
         _record(history, id, answer)
+        if answer.is_partial:
+            history.complete(id, answer.outputs)
+        if answer.withdrawn:
+            history.withdrawn.add(id)
         return id
 
     def _ids_like(self, x: Floats, outputs: list[float]) -> list[int]:
@@ -116,7 +122,7 @@ class EarlierWork:
         record_answers(history, list(compress(ids, timely)), list(compress(answers, timely)))
         for id, answer in compress(zip(ids, answers, strict=True), late):
             if answer.failure is None:
-                self.add(history.x[[id]], answer, age=history.age(id) + 1)
+                self.add(history.x[[id]], answer._replace(age=history.age(id) + 1))
 
 
 def _record(history: History, id: int, answer: Answer) -> None:

@@ -44,7 +44,9 @@ def require_readable(log: Iterable[LogEntry]) -> None:
             raise ValueError("a change is of an unknown kind")
         if entry.kind != REPLACE:
             as_change(entry)
-        again = details_of(entry)["again"] if entry.kind in (OUTDATE, REVISE) else []
+        if entry.kind not in (OUTDATE, REVISE):
+            continue
+        again = details_of(entry)["again"] + details_of(entry)["archive"]
         if not all(isinstance(id, int) and 0 <= id < details_of(entry)["rows"] for id in again):
             raise ValueError("a change names an unknown row")
 

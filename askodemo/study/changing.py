@@ -62,7 +62,7 @@ def outdated(history: History, reason: str, best: Sequence[int]) -> History:
     out = sum(id in history.pending and id not in history.queue for id in ids)
     after = successor(history, history.problem, stored._replace(rows=rows), era)
     deed = f"Outdated {results(done)}" + (f", and {out} still out" if out else "")
-    log(after, OUTDATE, reason, deed, ids, {"again": list(best)})
+    log(after, OUTDATE, reason, deed, ids, {"again": [], "archive": list(best)})
     return after
 
 
@@ -91,7 +91,7 @@ def log(
 ) -> None:
     """Note a change that has made this history."""
     counting = len(history.counting(history.answers))
-    summary = f"{deed}. Still counting: {counting} of {len(history.answers)}."
+    summary = f"{deed}. Results that still count: {counting} of {len(history.answers)}."
     common = {"summary": summary, "rows": len(history), "ids": ids, "counting": counting}
     history.log.append(new_entry(kind, reason, history.era, common | details))
 

@@ -12,16 +12,19 @@ def evidence_of(history: History, columns: Columns) -> Evidence:
     counting = set(history.counting(history.answers))
     ids = np.array([id for id in history.answers if id not in counting], dtype=np.int64)
     x = to_extended_unit(history.problem, history.cube, history.x.take(ids, axis=0))
-    placed = np.isfinite(x).all(axis=1)
+    levels = history.levels
+    placed = np.isfinite(x).all(axis=1) & (levels.of(history.x[ids]) <= levels.truth)
     ids, x = ids[placed], x[placed]
+    pending = history.x[history.standing(sorted(history.coarse.intersection(history.pending)))]
     return Evidence(
         ids=ids,
         x=x,
         objectives=columns.objectives(ids),
         constraints=columns.constraints(ids),
         age=np.array([history.age(id) for id in ids.tolist()], dtype=np.int64),
-        level=np.zeros(len(ids), dtype=np.int64),
-        costs=np.ones(1),
-        pending=x[:0],
-        pending_level=ids[:0],
+        level=levels.of(history.x[ids]),
+        costs=np.array(levels.costs, dtype=float),
+        pending=history.cube.to_unit(pending),
+        pending_level=levels.of(pending),
+        spent=float(history.spent),
     )

@@ -6,10 +6,15 @@ import weakref
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from askodemo.analysis.changes import REVISE
 from askodemo.errors import AskodemoError, StorageError, StudyMismatch
 from askodemo.space.problem import Problem
 from askodemo.storage.lock import RetryLock
-from askodemo.storage.stored_problem import require_same_but_for_bounds
+from askodemo.storage.stored_problem import (
+    problem_to_json,
+    require_same_but_for_bounds,
+    with_labels_removed_from,
+)
 from askodemo.storage.tables import Settings, StudyFile
 from askodemo.study.ledger import Ledger
 from askodemo.study.stored_history import read_history, read_news, write_news
@@ -40,7 +45,7 @@ class FileLedger(Ledger):
         self._resources.callback(self._file.close)
         self._release: Callable[[], object] = weakref.finalize(self, self._resources.close)
         self._closed_because: str | None = None
-        self._depth, self._stale = 0, False
+        self._depth, self._revisions, self._stale = 0, 0, False
         try:
             # A file that is refused is neither locked nor taken from its current optimizer.
             with self._file.transaction(write=False):
@@ -97,7 +102,7 @@ class FileLedger(Ledger):
     def close(self, because: str = "is closed") -> None:
         with self._mutex:
             if self._stale:
-                with contextlib.suppress(StorageError), self.reading():
+                with contextlib.suppress(StorageError, StudyMismatch), self.reading():
                     pass
             self._closed_because = self._closed_because or because
             self._release()
@@ -105,7 +110,7 @@ class FileLedger(Ledger):
     def _require_fit(self, stored: Settings | None, algorithm: str | None) -> None:
         if stored is None:
             return
-        require_same_but_for_bounds(stored.problem, self.history.problem)
+        require_same_but_for_bounds(stored.problem, self.history.problem, self._file.path)
         if algorithm is None and stored.algorithm != DEFAULT_ALGORITHM:
             raise StudyMismatch(
                 f"{self._file.path} was run with {stored.algorithm}; "
@@ -129,9 +134,11 @@ class FileLedger(Ledger):
             if stored is None:
                 file.create(problem)
             else:
+                problem = with_labels_removed_from(stored.problem, problem)
                 self.budget = stored.budget if budget is None else budget
                 self.seed = stored.seed if seed is None else seed
             self.history = read_history(file, problem)
+            self._revisions = self._revisions_in_file()
             file.migrate()
             settings = Settings(problem, self.budget, self.seed, algorithm or DEFAULT_ALGORITHM)
             if settings != stored:
@@ -149,10 +156,27 @@ class FileLedger(Ledger):
         stale, self._stale = self._stale, True
         # A logged change can take a result back, which a history cannot follow row by row.
         if stale or file.read_log(len(history.log)):
-            self.history = read_history(file, history.problem)
+            self.history = read_history(file, self._problem_in_force())
         else:
             read_news(file, history)
         self.budget, self._stale = file.settings().budget, False
+
+    def _problem_in_force(self) -> Problem:
+        """This optimizer's problem, unless the study has been revised to another since."""
+        problem = self.history.problem
+        if (revisions := self._revisions_in_file()) != self._revisions:
+            stored = self._file.settings().problem
+            problem = with_labels_removed_from(stored, problem)
+            if problem_to_json(problem) != problem_to_json(stored):
+                raise StudyMismatch(
+                    f"{self._file.path} has been revised since this optimizer was opened; "
+                    "open it again with the new problem, and repeat this call"
+                )
+            self._revisions = revisions
+        return problem
+
+    def _revisions_in_file(self) -> int:
+        return sum(entry.kind == REVISE for entry in self._file.read_log(0))
 
     def _write_changes(self) -> None:
         if self.history.unsaved:

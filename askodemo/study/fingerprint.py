@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from askodemo.study.optimizer import Optimizer
 
-_FACT = "askodemo.fingerprint"
+FINGERPRINT = "askodemo.fingerprint"
 
 
 def note_fingerprint(optimizer: Optimizer, digests: Mapping[str, str]) -> list[str]:
@@ -14,11 +14,11 @@ def note_fingerprint(optimizer: Optimizer, digests: Mapping[str, str]) -> list[s
     after `outdate`, or after a set-up that only failed.
     """
     with optimizer.transaction():
-        stored = optimizer.facts.get(_FACT)
+        stored = optimizer.facts.get(FINGERPRINT)
         if stored == digests:
             return []
         if stored is None or not _has_current_runs(optimizer):
-            optimizer.facts[_FACT] = dict(digests)
+            optimizer.facts[FINGERPRINT] = dict(digests)
             return []
     return [label for label in {**digests, **stored} if stored.get(label) != digests.get(label)]
 

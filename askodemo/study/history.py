@@ -9,6 +9,7 @@ import time
 from array import array
 from collections import deque
 from collections.abc import Iterable, Sequence
+from fractions import Fraction
 from typing import TypeVar
 
 import numpy as np
@@ -16,6 +17,7 @@ import numpy as np
 from askodemo.analysis.statuses import DONE, FAILED, PENDING
 from askodemo.arrays import Floats, Ints, resized, with_room
 from askodemo.space.cube import UnitCube
+from askodemo.space.levels import Levels
 from askodemo.space.problem import Problem, quantities_of
 from askodemo.space.region import Region
 from askodemo.storage.rows import LogEntry, Row, Rows
@@ -35,6 +37,7 @@ class History:
         self.problem = problem
         self.cube = UnitCube(problem)
         self.region = Region(problem, self.cube)
+        self.levels = Levels(problem)
         self.status: list[str] = []
         # The other columns have blank rows to spare at their ends.
         self.x: Floats = np.empty((0, len(problem.variables)))
@@ -84,8 +87,13 @@ class History:
         """The ids of an earlier era, unless they are queued to run in this one."""
         self.partial: set[int] = set()
         """The ids that are done, and lack an output that a revision has added."""
+        self.coarse: set[int] = set()
+        """The ids whose fidelity level is not the last."""
+        self.costs: dict[int, Fraction] = {}
+        """What each coarse run took of the budget when it was asked."""
+        self._saved: int | Fraction = 0
         self.version = 0
-        """Rises when a row joins or leaves those two, which undoes what was derived from it."""
+        """Rises when a row joins or leaves `outdated` or `partial`, so that all is derived anew."""
         self._answer = array("q")
         self._claimed: set[int] = set()
         self._abandoned: dict[int, int] = {}
@@ -94,8 +102,9 @@ class History:
         return len(self.status)
 
     @property
-    def spent(self) -> int:
-        return len(self.status) - self.counts[ADDED]
+    def spent(self) -> int | Fraction:
+        """How much of the budget is used, in runs of the truth."""
+        return len(self.status) - self.counts[ADDED] - self._saved
 
     @property
     def unsaved(self) -> bool:
@@ -103,10 +112,14 @@ class History:
 
     def counting(self, ids: Iterable[int]) -> list[int]:
         """Those of the ids whose results, once there, can reach the front."""
-        aside = [each for each in (self.outside, self.outdated, self.partial) if each]
+        standing = self.standing(ids)
+        return [id for id in standing if id not in self.coarse] if self.coarse else standing
+
+    def standing(self, ids: Iterable[int]) -> list[int]:
+        """Those of the ids that need no second run: `counting`, whatever their level."""
         chosen = list(ids)
-        for others in aside:
-            chosen = [id for id in chosen if id not in others]
+        for aside in filter(None, (self.outside, self.outdated, self.partial)):
+            chosen = [id for id in chosen if id not in aside]
         return chosen
 
     def age(self, id: int) -> int:
@@ -179,6 +192,9 @@ class History:
         self.status += [PENDING] * count
         self.counts[kind] += count
         self.pending.update(dict.fromkeys(ids))
+        for id, level in self._note_coarse(ids):
+            if kind != ADDED:
+                self._charge(id, self.levels.costs[level])
         if kind == ADDED:
             self._note_outside(ids)
         self.changed.extend(ids)
@@ -333,6 +349,7 @@ class History:
             withdrawn=int(id in self.withdrawn),
             partial=int(id in self.partial),
             lineage=self.lineage.get(id),
+            cost=str(self.costs[id]) if id in self.costs else None,
             functions=self._functions_text(id) if self.function_values.size else None,
         )
 
@@ -359,6 +376,7 @@ class History:
         elif definitions.functions:
             self.function_values[ids] = definitions.call(definitions.functions, x)
         self._note_outside(new)
+        self._note_coarse(new)
         answered = {
             row.answer: row.id for row in rows if row.status == DONE and self.status[row.id] != DONE
         }
@@ -380,6 +398,8 @@ class History:
         _keep(self.reasons, id, row.reason)
         _keep(self.extras, id, row.extras)
         _keep(self.lineage, id, row.lineage)
+        if row.cost is not None and id not in self.costs:
+            self._charge(id, Fraction(row.cost))
         _keep(self.queue, id, row.queued)
         _keep(self._abandoned, id, row.abandoned or None)
         _keep(self.eras, id, row.era or None)
@@ -424,6 +444,19 @@ class History:
 
     def _functions_text(self, id: int) -> str:
         return json.dumps({key: each.item() for key, each in self.functions_at([id]).items()})
+
+    def _note_coarse(self, ids: range) -> list[tuple[int, int]]:
+        """Returns each coarse id with its level."""
+        if self.levels.column is None:
+            return []
+        pairs = zip(ids, self.levels.of(self.x[ids.start : ids.stop]).tolist(), strict=True)
+        coarse = [(id, level) for id, level in pairs if level != self.levels.truth]
+        self.coarse.update(id for id, _ in coarse)
+        return coarse
+
+    def _charge(self, id: int, cost: Fraction) -> None:
+        self.costs[id] = cost
+        self._saved += 1 - cost
 
     def _note_partial(self, id: int, partial: bool) -> None:
         (self.partial.add if partial else self.partial.discard)(id)

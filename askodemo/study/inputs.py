@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from askodemo import checks
+from askodemo.analysis.changes import REVISE
 from askodemo.arrays import Floats
 from askodemo.errors import InvalidInput, MissingName, UnknownCandidate, WrongLength, WrongType
-from askodemo.space.problem import Problem
+from askodemo.space.problem import Problem, params_of
 from askodemo.space.variables import Choice, Variable
 from askodemo.study.candidate import Batch, Candidate
 from askodemo.study.history import History
@@ -22,6 +23,14 @@ class Answer(NamedTuple):
     """NaN stands for any value that is not finite."""
     extras: str | None
     failure: str | None
+    age: int | None = None
+    """For earlier work, if it is known: how often the simulator has changed since."""
+    withdrawn: bool = False
+
+    @property
+    def is_partial(self) -> bool:
+        """Only a row from the export of a revised study lacks outputs and is no failure."""
+        return self.failure is None and any(map(math.isnan, self.outputs))
 
 
 def is_one(candidates: object) -> bool:
@@ -32,7 +41,9 @@ def read_id(history: History, candidate: object) -> int:
     rows = len(history)
     if not isinstance(candidate, Candidate):
         id = checks.whole(candidate, "a candidate's id")
-    elif (id := candidate.id) < rows and not _same_points(candidate.x, history.x[id]):
+    elif (id := candidate.id) < rows and not (
+        _same_points(candidate.x, history.x[id]) or _asked_before_revision(history, candidate)
+    ):
         raise UnknownCandidate(
             f"candidate {id} is another point in this study; "
             "tell the optimizer that asked for it, or use add(params, values)"
@@ -113,7 +124,7 @@ def with_derived_checked(
 
     `given` has the values of the problem's functions, to save calling them.
     """
-    if not problem.derived or answer.failure is not None:
+    if not problem.derived or answer.failure is not None or answer.is_partial:
         return answer
     outputs = dict(zip(problem.outputs, np.array(answer.outputs)[:, None], strict=True))
     cause = problem.definitions.why_not_finite(x.reshape(1, -1), {**outputs, **(given or {})})
@@ -185,6 +196,15 @@ def _is_blank(value: object, variable: Variable) -> bool:
 def _same_points(these: Floats, those: Floats) -> bool:
     # The bytes are quicker to compare, but tell 0.0 from -0.0.
     return these.tobytes() == those.tobytes() or np.array_equal(these, those)
+
+
+def _asked_before_revision(history: History, candidate: Candidate) -> bool:
+    """Whether the candidate is its row's point in all the variables that the two still share."""
+    if all(entry.kind != REVISE for entry in history.log):
+        return False
+    then, now = candidate.params, params_of(history.problem, history.x[candidate.id])
+    shared = then.keys() & now.keys()
+    return bool(shared) and all(then[name] == now[name] for name in shared)
 
 
 def _finite_floats(values: Iterable[object]) -> bool:

@@ -14,6 +14,7 @@ from askodemo.study.history import History
 _STEPS = 2**40 * (1 + math.sqrt(5)) / 2
 _WEIGHTS = np.random.SeedSequence(0).generate_state(MOST_NAMES, np.uint64) | np.uint64(1)
 _CHUNK = 4096
+_KEYS = 2**64
 
 
 def keys_of(unit: Floats) -> list[int]:
@@ -27,7 +28,16 @@ def keys_of(unit: Floats) -> list[int]:
 
 def keys_at(history: History, ids: list[int]) -> list[int]:
     """The keys of rows that lie inside the bounds."""
-    return keys_of(history.cube.to_unit(history.x.take(ids, axis=0)))
+    x = history.x.take(ids, axis=0)
+    keys = keys_of(history.cube.to_unit(x))
+    if history.coarse:
+        return at_depths(keys, (history.levels.truth - history.levels.of(x)).tolist())
+    return keys
+
+
+def at_depths(keys: list[int], depths: list[int]) -> list[int]:
+    """The keys of designs at so many fidelity levels below the truth, which keeps its own."""
+    return [key + depth * _KEYS for key, depth in zip(keys, depths, strict=True)]
 
 
 class KnownPoints:
@@ -49,7 +59,7 @@ class KnownPoints:
         history = self._history
         while self._rows < len(history.status):
             rows = range(self._rows, min(self._rows + _CHUNK, len(history)))
-            ids = history.counting(rows)
+            ids = history.standing(rows)
             for key, id in zip(keys_at(history, ids), ids, strict=True):
                 self._ids.setdefault(key, id)
             self._rows = rows.stop
@@ -70,7 +80,10 @@ class KnownPoints:
         """How many points are left. Only a finite space runs out."""
         if (designs := self._history.region.designs) is None:
             size = self._history.cube.size
-            return size if size == math.inf else size - len(self.keys())
+            if size == math.inf:
+                return size
+            keys = self.keys()
+            return size - (sum(key < _KEYS for key in keys) if self._history.coarse else len(keys))
         if self._left is None:
             self._left = {key: row for row, key in enumerate(keys_of(designs))}
         keys = self.keys()

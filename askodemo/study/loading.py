@@ -4,7 +4,6 @@ import contextlib
 import os
 
 from askodemo.analysis.results import Results
-from askodemo.errors import StorageError
 from askodemo.storage.tables import StudyFile
 from askodemo.study.snapshot import results_of
 from askodemo.study.stored_history import read_history
@@ -33,8 +32,6 @@ def load(path: str | os.PathLike[str]) -> Results:
         array([2.5])
     """
     with contextlib.closing(StudyFile(path, create=False)) as file, file.transaction(write=False):
-        settings = file.verified_settings()
-        if settings is None:
-            raise StorageError(f"{file.path} is empty: no study has been stored in it yet")
+        settings = file.required_settings()
         history = read_history(file, settings.problem)
     return results_of(history, settings.budget)

@@ -110,6 +110,8 @@ class Optimizer:
         if storage is not None:
             name = None if algorithm is None else _description(algorithm)
             self._ledger = FileLedger(storage, problem, budget, seed, name, self._claims)
+            # An equal problem, which also knows the labels that only old rows have.
+            self._problem = self._ledger.history.problem
             self._storage = Path(os.path.realpath(os.path.expanduser(storage)))
         self._design_checked = False
 
@@ -125,7 +127,10 @@ class Optimizer:
 
     @property
     def budget(self) -> int | None:
-        """How many points the study may ask in all. Retries and added results are free."""
+        """How many points the study may ask in all. Retries and added results are free.
+
+        With a `Fidelity` it counts runs of the last level, and a coarse run takes its share of one.
+        """
         return self._ledger.budget
 
     @property
@@ -193,13 +198,17 @@ class Optimizer:
                 if not self._design_checked:
                     self._check_design()
                 ids += self._append_proposals(int(fresh))
+                # Coarse runs leave room for more than were sure to fit.
+                while history.costs and (fresh := min(count - len(ids), self._room())) > 0:
+                    history.put_in_queue(ids)
+                    ids += self._append_proposals(int(fresh))
             if n is None and not ids:
                 raise self._exhausted()
             history.hand_out(ids, self._claims)
             if n is not None:
                 return self._batch(ids)
             (id,) = ids
-            return Candidate(self._problem, id, history.x[id].copy(), history.attempts[id])
+            return Candidate(history.problem, id, history.x[id].copy(), history.attempts[id])
 
     @overload
     def tell(self, candidate: One, values: Values) -> None: ...
@@ -308,7 +317,8 @@ class Optimizer:
             x, rules = history.cube.pinned(x), self._problem.restrictions
             if rules and (broken := rules.broken(x)[0]).any():
                 raise InvalidInput(f"the point breaks {rules.describe(broken)}; move it inside")
-            if self._budget_left() <= 0:
+            cost = history.levels.costs[history.levels.of(x)[0]]
+            if self.budget is not None and history.spent + cost > self.budget:
                 raise self._exhausted()
             ids = history.append(Children(x, origin=ENQUEUED), ENQUEUED)
             history.put_in_queue(ids)
@@ -356,7 +366,7 @@ class Optimizer:
             >>> optimizer = ao.Optimizer(ao.Problem({"width": ao.Real(1, 5)}, {"mass": "min"}))
             >>> optimizer.tell(optimizer.ask(2), [[2.5], [0.003]])
             >>> print(optimizer.withdraw(1, "in tonnes"))
-            Withdrew 1 result. Still counting: 1 of 1.
+            Withdrew 1 result. Results that still count: 1 of 1.
             >>> optimizer.tell(1, [3.0])
         """
         text = changing.read_reason(reason)
@@ -381,7 +391,8 @@ class Optimizer:
         text = changing.read_reason(reason)
         with self._ledger.writing():
             history = self._history()
-            best = self._search.context().archive.ids.tolist() + still_wanted(history)
+            best = self._search.context().archive.ids.tolist() + still_wanted(history, "again")
+            best += still_wanted(history, "archive")
             self._ledger.history = after = changing.outdated(history, text, best)
             return as_change(after.log[-1])
 
@@ -475,8 +486,9 @@ class Optimizer:
         self._earlier_work.take_told(ids, attempts, matched(self._ledger.history, ids, answers))
 
     def _budget_left(self) -> float:
+        """How many runs of the truth still fit."""
         ledger = self._ledger
-        return math.inf if ledger.budget is None else ledger.budget - ledger.history.spent
+        return math.inf if ledger.budget is None else (ledger.budget - ledger.history.spent) // 1
 
     def _room(self) -> float:
         return min(self._budget_left(), self._search.known.unasked())
@@ -514,7 +526,7 @@ class Optimizer:
     def _batch(self, ids: list[int]) -> Batch:
         history, rows = self._ledger.history, np.array(ids, dtype=np.int64)
         attempts = [history.attempts[id] for id in ids]
-        return Batch(self._problem, rows, history.x.take(rows, axis=0), attempts)
+        return Batch(history.problem, rows, history.x.take(rows, axis=0), attempts)
 
 
 def _description(algorithm: Algorithm) -> str:

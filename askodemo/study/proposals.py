@@ -13,8 +13,9 @@ from askodemo.strategies.children import Children
 from askodemo.strategies.context import Context
 from askodemo.strategies.roles import Variation
 from askodemo.strategies.variations.mutation import mutate_one
+from askodemo.study.budget import LevelBudget
 from askodemo.study.history import BRED, DESIGN
-from askodemo.study.known_points import keys_of
+from askodemo.study.known_points import at_depths, keys_of
 from askodemo.study.search import Search
 
 # A repeat is bred again, then mutated, so many times, before a random point replaces it. Guesses.
@@ -62,11 +63,15 @@ class Gate:
         self._region, self._seed = search.history.region, search.seed
         self._known, self._rows = search.known.keys(), rows
         self._spares: Iterator[tuple[Floats, int]] | None = None
+        self._budget = LevelBudget(search.history, search.budget)
+        # How many fidelity levels below the truth each of the children in hand is, if any is.
+        self._depths: list[int] = []
         # Which row of the children in hand has taken each key; -1 for earlier children.
         self._takers: dict[int, int] = {}
 
     def pass_design(self, design: Children) -> tuple[Children, list[int]]:
         # Repairing these would crowd the boundary, so evenly spread points take their places.
+        self._depths = self._budget.depths(design)
         allowed = self._region.allows(design.points)
         repeats = self._repeats(design.points[allowed], np.flatnonzero(allowed).tolist())
         passed = self._mended(design, repeats, keeps_origin=~allowed)
@@ -77,12 +82,14 @@ class Gate:
         self, variation: Variation, context: Context, count: int
     ) -> tuple[Children, list[int]]:
         children = self._bred(variation, context, count)
+        self._depths = self._budget.depths(children)
         repeats = self._repeats(children.points, range(count))
         for _ in range(_REDRAWS):
             if not repeats:
                 break
             again = self._bred(variation, context, len(repeats))
             children = _replaced(children, repeats, again)
+            self._depths = self._budget.depths(children)
             repeats = self._repeats(again.points, repeats)
         return self._mended(children, repeats)
 
@@ -113,7 +120,12 @@ class Gate:
         if rules := self._region.rules:
             refused = sorted({*refused, *np.flatnonzero(rules.broken(x).any(axis=1)).tolist()})
         for row in refused:
+            if self._depths and (keeps_origin is None or not keeps_origin[row]):
+                # Only at the truth is a new point sure to be left.
+                self._depths[row] = 0
             x[row], keys[row] = self._any_new(row)
+        self._budget.charge(x, self._depths)
+        keys = at_depths(keys, self._depths) if self._depths else keys
         if random := [row for row in refused if keeps_origin is None or not keeps_origin[row]]:
             children = _replaced(children, random, Children(x[random], origin="random"))
         return children, keys
@@ -151,6 +163,8 @@ class Gate:
     def _refused(self, keys: list[int], rows: Sequence[int]) -> list[int]:
         """The rows whose keys are known or taken by another. The others take theirs."""
         first_id, end, take = self._known.get, self._rows, self._takers.setdefault
+        if self._depths:
+            keys = at_depths(keys, [self._depths[row] for row in rows])
         pairs = zip(rows, keys, strict=True)
         return [row for row, key in pairs if first_id(key, end) < end or take(key, row) != row]
 

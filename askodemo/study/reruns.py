@@ -1,6 +1,7 @@
 """The designs that a study runs again after a change, before it searches on."""
 
 from collections import deque
+from typing import Literal
 
 from askodemo.analysis.changes import OUTDATE, REVISE
 from askodemo.strategies.children import Children
@@ -12,21 +13,24 @@ from askodemo.study.search import Search
 RERUN = "rerun"
 
 
-def wanted_again(history: History, after_outdate: bool = True) -> list[int]:
+def wanted_again(history: History, which: Literal["again", "archive"]) -> list[int]:
     """The rows that the last `outdate` or `revise` chose, unless withdrawn or out of bounds since.
 
+    `"archive"` are the best from before `outdate`, and `"again"` those that a revision chose.
     The list says nothing of which have been run again: those are known points by now.
     """
     entry = next((each for each in reversed(history.log) if each.kind in (OUTDATE, REVISE)), None)
-    if entry is None or (entry.kind == OUTDATE and not after_outdate):
+    if entry is None:
         return []
-    again: list[int] = details_of(entry)["again"]
-    return history.askable(id for id in again if id not in history.withdrawn)
+    again: list[int] = details_of(entry)[which]
+    return history.askable(
+        id for id in again if id not in history.withdrawn and id not in history.coarse
+    )
 
 
-def still_wanted(history: History) -> list[int]:
+def still_wanted(history: History, which: Literal["again", "archive"]) -> list[int]:
     """Those of `wanted_again` whose designs have no result that counts, for the next change."""
-    again = wanted_again(history)
+    again = wanted_again(history, which)
     answered = set(keys_at(history, history.counting(history.answers))) if again else set()
     pairs = zip(again, keys_at(history, again), strict=True)
     return [id for id, key in pairs if key not in answered]
@@ -37,8 +41,9 @@ class Reruns:
 
     def __init__(self, search: Search) -> None:
         self._history, self._known = search.history, search.known
-        skips = getattr(search.algorithm.initializer, "uses_evidence", False)
-        self._waiting = deque(wanted_again(search.history, after_outdate=not skips))
+        self._waiting = deque(wanted_again(search.history, "again"))
+        if not getattr(search.algorithm.initializer, "uses_evidence", False):
+            self._waiting += wanted_again(search.history, "archive")
 
     def __bool__(self) -> bool:
         return bool(self._waiting)

@@ -35,6 +35,9 @@ class Reserve:
         self._search, self._history = search, search.history
         self._designs_ahead = getattr(search.algorithm.initializer, "works_ahead", False)
         self._breeds_ahead = getattr(search.algorithm.variation, "works_ahead", False)
+        if search.history.levels.column is not None:
+            # Which level a point may have depends on the budget that is left when it is asked.
+            self._designs_ahead = self._breeds_ahead = False
         # The points in hand serve these rows of the design, or else these counts of answers.
         self._design = self._stage = range(0)
         self._children: Children

@@ -30,7 +30,7 @@ class Search:
         self.history, self.algorithm, self.budget, self.seed = history, algorithm, budget, seed
         self.version = history.version
         self.known = KnownPoints(history)
-        self._gathered: tuple[tuple[int, int], Evidence] | None = None
+        self._gathered: tuple[tuple[int, ...], Evidence] | None = None
         self._setting = Setting(
             problem=history.problem,
             cube=history.cube,
@@ -39,8 +39,8 @@ class Search:
             objective_signs=objective_signs(history.problem),
             budget=budget,
             seed=seed,
-            pending=lambda: self._points(history.pending),
-            failed=lambda: self._points(history.failed - history.withdrawn),
+            pending=lambda: self._points(history.counting(history.pending)),
+            failed=lambda: self._points(history.standing(history.failed - history.withdrawn)),
             evidence=self._evidence,
             is_known=self.known.contains,
             cache={},
@@ -163,12 +163,12 @@ class Search:
         return Evaluations(self._columns, ids)
 
     def _points(self, ids: Iterable[int]) -> Floats:
-        counting = np.array(sorted(self.history.counting(ids)), dtype=np.int64)
-        return read_only(self._columns.x(counting))
+        return read_only(self._columns.x(np.array(sorted(ids), dtype=np.int64)))
 
     def _evidence(self) -> Evidence:
         history = self.history
-        if self._gathered is None or self._gathered[0] != (len(history), len(history.answers)):
-            evidence = evidence_of(history, self._columns)
-            self._gathered = (len(history), len(history.answers)), evidence
+        # Between two derivations, rows are only appended or answered, or a failed one retried.
+        state = len(history), len(history.answers), *sorted(history.coarse & history.pending.keys())
+        if self._gathered is None or self._gathered[0] != state:
+            self._gathered = state, evidence_of(history, self._columns)
         return self._gathered[1]

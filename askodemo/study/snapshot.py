@@ -7,7 +7,7 @@ import numpy as np
 
 from askodemo.analysis.results import Results
 from askodemo.study.change_log import changes_in, withdrawn_values
-from askodemo.study.history import History
+from askodemo.study.history import ADDED, History
 
 START_NAMES = "askodemo.start_names"
 
@@ -18,6 +18,8 @@ def results_of(history: History, budget: int | None, ids: Sequence[int] | None =
     rows = np.array(ids, dtype=np.int64)
     extras, ages = _extras(history), np.zeros(len(history), dtype=np.int64)
     ages[list(history.outdated)] = list(map(history.age, history.outdated))
+    costs = np.array([kind != ADDED for kind in history.kind[: len(history)]], dtype=float)
+    costs[list(history.costs)] = list(history.costs.values())
     return Results(
         history.problem,
         budget,
@@ -33,6 +35,7 @@ def results_of(history: History, budget: int | None, ids: Sequence[int] | None =
         why_empty="there are no rows" if len(history) else "nothing has been asked or added yet",
         outdated=ages[rows],
         withdrawn=np.isin(rows, list(history.withdrawn)),
+        costs=costs[rows],
         changes=changes_in(history.log),
         start_names=tuple(map(tuple, json.loads(history.facts.get(START_NAMES, "[]")))),
         breaks_rule=np.isin(rows, list(history.breaking)),

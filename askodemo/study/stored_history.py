@@ -5,6 +5,7 @@ from collections import deque
 
 import numpy as np
 
+from askodemo.analysis.changes import REVISE
 from askodemo.analysis.statuses import DONE, FAILED, PENDING, STATUSES
 from askodemo.arrays import Floats
 from askodemo.errors import StudyMismatch
@@ -31,10 +32,10 @@ def read_news(file: StudyFile, history: History) -> None:
     """Bring a history up to date, but for its log."""
     stored = file.read_rows(history.problem, history.revision)
     with file.checking():
-        _require_sound(history.problem, stored)
+        _require_sound(history, stored)
         kept = stored_function_values(history.problem, stored.rows)
         history.restore(stored)
-    _require_same_functions(history, [row.id for row in stored.rows], kept)
+    _require_same_functions(file, history, [row.id for row in stored.rows], kept)
     for name, text in file.read_facts(history.revision).items():
         history.restore_fact(name, text)
     history.revision = file.revision()
@@ -49,7 +50,9 @@ def write_news(file: StudyFile, history: History) -> None:
     history.mark_saved()
 
 
-def _require_same_functions(history: History, ids: list[int], kept: Floats) -> None:
+def _require_same_functions(
+    file: StudyFile, history: History, ids: list[int], kept: Floats
+) -> None:
     """A file has only a function's name, so a change to its code shows in its values alone."""
     definitions, now = history.problem.definitions, history.function_values[ids]
     for row, column in np.argwhere(~np.isclose(now, kept, rtol=1e-9, atol=0, equal_nan=True)):
@@ -59,11 +62,12 @@ def _require_same_functions(history: History, ids: list[int], kept: Floats) -> N
         )
         raise StudyMismatch(
             f"{what} gives {now[row, column]} for candidate {ids[row]}, and the stored study has "
-            f"{kept[row, column]}; restore the function, or call ao.revise(path, problem)"
+            f"{kept[row, column]}; restore the function, or keep the results with "
+            f"ao.revise({str(file.path)!r}, problem)"
         )
 
 
-def _require_sound(problem: Problem, stored: Rows) -> None:
+def _require_sound(history: History, stored: Rows) -> None:
     """SQLite takes any value in any column, so a file that was edited may hold anything."""
     rows, x, outputs = stored
     if {row.status for row in rows} - set(STATUSES) or {row.kind for row in rows} - set(KINDS):
@@ -71,7 +75,8 @@ def _require_sound(problem: Problem, stored: Rows) -> None:
     done = [row.status == DONE and not row.partial for row in rows]
     if not np.isfinite(x).all() or not np.isfinite(outputs[done]).all():
         raise ValueError("a value is missing")
-    if (x[:, [isinstance(each, Integer) for each in problem.variables.values()]] % 1).any():
+    integers = [isinstance(each, Integer) for each in history.problem.variables.values()]
+    if (x[:, integers] % 1).any() and all(entry.kind != REVISE for entry in history.log):
         raise ValueError("an Integer variable holds a fraction")
     for row in rows:
         if row.extras is not None and not isinstance(json.loads(row.extras), dict):

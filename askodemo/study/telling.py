@@ -5,7 +5,7 @@ import math
 import os
 import reprlib
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -15,10 +15,10 @@ import numpy as np
 from askodemo.analysis.results import Results
 from askodemo.errors import ConflictingResult, InvalidInput, UnknownCandidate, WrongType
 from askodemo.formats.decoding import read_bytes
-from askodemo.formats.numerals import Numeral
 from askodemo.formats.records import Record, Records, read_records
 from askodemo.formats.rounded_copies import RoundedCopies
 from askodemo.formats.sheet import MOST_MEGABYTES
+from askodemo.study.answers import warn_of_withdrawn
 from askodemo.study.inputs import Answer, read_reason, with_derived_checked
 from askodemo.study.matching import broken_rules, lies_outside
 from askodemo.study.optimizer import Optimizer
@@ -102,6 +102,12 @@ def tell_records(optimizer: Optimizer, files: Sequence[Records]) -> Told:
         teller = _Teller(optimizer)
         for records in files:
             teller.tell_file(records)
+        if teller.withdrawn:
+            warn_of_withdrawn(teller.withdrawn)
+        for records, row in teller.obsolete[:1]:
+            count = len(teller.obsolete)
+            cause = f"left out {count} in all of the rows whose values this problem cannot take"
+            records.sheet.warn(row, "_obsolete", cause)
     ignored = dict.fromkeys(name for records in files for name in records.ignored_columns)
     return Told(**teller.counts, ignored_columns=tuple(ignored))
 
@@ -111,11 +117,15 @@ class _Teller:
 
     def __init__(self, optimizer: Optimizer) -> None:
         self.counts: Counter[str] = Counter()
+        self.obsolete: list[tuple[Records, int]] = []
+        self.withdrawn: list[int] = []
+        """The ids whose withdrawn results were told again."""
         self._optimizer, self._problem = optimizer, optimizer.problem
         self._before: Results = optimizer.history()
         self._status: list[str] = self._before.status.tolist()
         self._told_here: dict[int, tuple[list[float], str]] = {}
         self._next_id = len(self._before)
+        self._partial = set(self._before.ids[self._before.partial].tolist())
 
     def tell_file(self, records: Records) -> None:
         misfits = {
@@ -128,7 +138,12 @@ class _Teller:
             # With the same seed, another study shares its first points but not their results.
             if id is not None and misfits and self._status[id] == "done":
                 id = None
-            if record.is_open or (id is None and record.reason and records.lacks_point(record)):
+            if id is not None and self._is_no_answer(record, id):
+                id = None
+            if id is None and record.marks.obsolete and not _has_point(records, record):
+                self.obsolete.append((records, record.row))
+                kind = "empty"
+            elif record.is_open or (id is None and record.reason and records.lacks_point(record)):
                 kind = "empty"
             elif id is None:
                 kind = self._add(records, record)
@@ -156,18 +171,48 @@ class _Teller:
             return records.sheet.error(record.row, name, cause, UnknownCandidate)
         return None
 
+    def _is_no_answer(self, record: Record, id: int) -> bool:
+        """Whether a marked row of an export is less than what the open candidate is waiting for."""
+        outdated = record.marks.outdated and not self._before.outdated[id]
+        lacking = record.reason is None and not all(record.outputs)
+        return self._status[id] != "done" and not record.is_open and bool(outdated or lacking)
+
+    def _repeats_withdrawn(self, record: Record, id: int) -> bool:
+        """Whether the row shows a result that was withdrawn, and has not been retried since."""
+        if id not in self._withdrawn or id in self._told_here:
+            return False
+        held = {name: float(self._before[name][id]) for name in self._problem.outputs}
+        corrected = self._status[id] == "done" and not self._shows(record, held)
+        repeats = any(self._shows(record, values) for values in self._withdrawn[id])
+        return repeats and (corrected or bool(self._before.withdrawn[id]))
+
+    def _shows(self, record: Record, values: Mapping[str, float]) -> bool:
+        pairs = zip(self._problem.outputs, record.outputs, strict=True)
+        tests = [
+            cell.is_rounding_of(values[name]) for name, cell in pairs if cell and name in values
+        ]
+        return bool(tests) and all(tests)
+
     def _answer(self, records: Records, record: Record, id: int) -> str:
         if record.reason is not None:
             # A failure that a retry has mended since is old news too.
-            if self._status[id] != "pending":
+            if self._status[id] != "pending" or record.marks.withdrawn:
                 return "known"
             self._optimizer.tell(id, _answer_in(record))
             self._status[id] = "failed"
             return "failed"
-        if self._status[id] == "done":
-            self._require_same(records, record.row, id, filter(None, record.outputs))
+        if self._repeats_withdrawn(record, id):
+            self.withdrawn.append(id)
             return "known"
-        answer: Any = with_derived_checked(self._problem, self._before.x[id], _answer_in(record))
+        answer = _answer_in(record)
+        if self._status[id] == "done":
+            held = self._require_same(records, record, id)
+            if answer.is_partial or not any(map(math.isnan, held)):
+                return "known"
+            # The row completes a partial result, whose own values may have more digits.
+            whole = np.where(np.isnan(held), answer.outputs, held)
+            answer = answer._replace(outputs=whole.tolist())
+        answer = with_derived_checked(self._problem, self._before.x[id], answer)
         self._optimizer.tell(id, answer)
         if answer.failure is not None:
             kind = "failed" if self._status[id] == "pending" else "known"
@@ -177,35 +222,43 @@ class _Teller:
         self._told_here[id] = answer.outputs, records.sheet.place_of(record.row)
         return "answered"
 
-    def _require_same(
-        self, records: Records, row: int, id: int, outputs: Iterable[Numeral]
-    ) -> None:
+    def _require_same(self, records: Records, record: Record, id: int) -> list[float]:
+        """Returns the outputs that the study holds, with NaN for any that it lacks."""
         names = self._problem.outputs
         earlier, source = self._told_here.get(id) or (
             [float(self._before[name][id]) for name in names],
             "the study",
         )
-        for name, numeral, value in zip(names, outputs, earlier, strict=True):
-            if not numeral.is_rounding_of(value):
+        for name, numeral, value in zip(names, record.outputs, earlier, strict=True):
+            if numeral and not math.isnan(value) and not numeral.is_rounding_of(value):
                 cause = (
                     f"candidate {id} has the result {value!r} in {source}, not {numeral.text}; "
                     "a result is never overwritten. A row without its id adds a replicate; "
-                    "to correct a mistake, tell an edited export to a new study"
+                    "to correct a mistake, withdraw the result first"
                 )
-                raise records.sheet.error(row, name, cause, ConflictingResult)
+                raise records.sheet.error(record.row, name, cause, ConflictingResult)
+        return earlier
 
     def _add(self, records: Records, record: Record) -> str:
         params, written = records.point(record)
         variables = self._problem.variables
         x = [variable.encode(params[name], name) for name, variable in variables.items()]
         answer: Any = with_derived_checked(self._problem, np.array(x), _answer_in(record))
-        if answer.failure is None:
+        if answer.failure is None and not answer.is_partial:
             numerals = [*map(written.get, variables), *record.outputs]
             if self._copies.has([*x, *answer.outputs], numerals):
                 return "known"
-        elif tuple(x) in self._failed_points:
+            if (withdrawn := self._withdrawn_copy(records, record)) is not None:
+                self.withdrawn.append(withdrawn)
+                return "known"
+        elif tuple(x) in (self._points_with_results if answer.is_partial else self._failed_points):
             return "known"
         id = self._optimizer.add(params, answer)
+        if answer.is_partial and id >= self._next_id:
+            self._partial.add(id)
+        elif id in self._partial and not answer.is_partial:
+            self._partial.remove(id)
+            return "answered"
         if id < self._next_id:
             return "known"
         self._next_id = id + 1
@@ -217,9 +270,28 @@ class _Teller:
             self.counts["breaking_rules"] += 1
         return "added"
 
+    def _withdrawn_copy(self, records: Records, record: Record) -> int | None:
+        for id in self._withdrawn:
+            x = self._before.x[id].tolist()
+            if self._repeats_withdrawn(record, id) and not records.first_difference(record, x):
+                return id
+        return None
+
+    @cached_property
+    def _withdrawn(self) -> dict[int, list[Mapping[str, float]]]:
+        values: dict[int, list[Mapping[str, float]]] = {}
+        for change in self._before.changes:
+            for id, told in change.values.items():
+                values.setdefault(id, []).append(told)
+        return values
+
+    @cached_property
+    def _points_with_results(self) -> set[tuple[float, ...]]:
+        return set(map(tuple, self._before.x[self._before.status == "done"].tolist()))
+
     @cached_property
     def _copies(self) -> RoundedCopies:
-        done = self._before[self._before.status == "done"]
+        done = self._before[(self._before.status == "done") & ~self._before.partial]
         outputs = (done[name] for name in self._problem.outputs)
         return RoundedCopies(np.column_stack([done.x, *outputs]))
 
@@ -232,4 +304,14 @@ def _answer_in(record: Record) -> Any:
     """`tell` and `add` take an `Answer` as it is, though their public types leave that out."""
     values = [numeral.value if numeral else math.nan for numeral in record.outputs]
     extras = json.dumps(record.extras) if record.extras else None
-    return Answer(values, extras, None if record.reason is None else read_reason(record.reason))
+    failure = None if record.reason is None else read_reason(record.reason)
+    withdrawn = failure is not None and bool(record.marks.withdrawn)
+    return Answer(values, extras, failure, record.marks.outdated, withdrawn)
+
+
+def _has_point(records: Records, record: Record) -> bool:
+    try:
+        records.point(record)
+    except InvalidInput:
+        return False
+    return True

@@ -239,3 +239,37 @@ def test_a_fingerprint_differs_until_outdate(optimizer):
     assert note_fingerprint(optimizer, new) == []
     advance(optimizer, 1)
     assert note_fingerprint(optimizer, old) == ["deck", "gone"]
+
+
+@pytest.mark.parametrize("with_ids", [True, False])
+def test_a_withdrawn_value_does_not_come_back_with_its_sheet(optimizer, tmp_path, with_ids):
+    frame = optimizer.history().to_pandas()[["id"] * with_ids + ["x0", "x1", "x2", "f0", "f1"]]
+    frame.to_csv(sheet := tmp_path / "results.csv", index=False, float_format="%.5g")
+    optimizer.withdraw([3, 4], "wrong")
+    optimizer.tell(4, [7, 7])
+    before = table(optimizer.history())
+    with pytest.warns(UserWarning, match=r"candidate 3 was withdrawn \(and so were 1 more"):
+        assert ao.tell_csv(optimizer, sheet).known == 12
+    assert table(optimizer.history()) == before
+    optimizer.retry(3)
+    with pytest.warns(UserWarning, match="candidate 4 was withdrawn, and"):
+        assert ao.tell_csv(optimizer, sheet).known == 11
+
+
+def test_an_outdated_row_of_an_export_answers_no_current_candidate(optimizer, tmp_path):
+    optimizer.outdate("new mesh")
+    optimizer.history().to_csv(tmp_path / "export.csv")
+    twin = ao.Optimizer(PLANE, BRISK, seed=1)
+    twin.ask(8)
+    assert ao.tell_csv(twin, tmp_path / "export.csv").added == 12
+    assert (len(twin.pending), len(twin.front())) == (8, 0)
+
+
+def test_a_stalled_study_goes_on_after_outdate():
+    optimizer, stop = ao.Optimizer(PLANE, BRISK, budget=99, seed=1), ao.after_stall(5)
+    for _ in range(9):
+        stop(optimizer)
+        advance(optimizer, 1, lambda x: [1, 1])
+    assert stop(optimizer)
+    optimizer.outdate("new mesh")
+    assert not stop(optimizer)

@@ -1,0 +1,135 @@
+"""Carries a study's points over to other variables."""
+
+import reprlib
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from askodemo import checks
+from askodemo.analysis.changes import REVISE
+from askodemo.arrays import Bools, Floats
+from askodemo.errors import InvalidInput, MissingName, WrongType
+from askodemo.space.problem import Problem, with_variables
+from askodemo.space.variables import (
+    Choice,
+    Fidelity,
+    Label,
+    Variable,
+    first_value,
+    label_text,
+    with_removed,
+)
+from askodemo.study.change_log import details_of
+from askodemo.study.history import History
+
+
+class Points(NamedTuple):
+    problem: Problem
+    """The new problem, whose choices also know the labels that only old rows have."""
+    x: Floats
+    moved: Bools
+    """Which rows were run with a removed variable at another value than it has from now on."""
+
+
+def revised_points(history: History, problem: Problem, earlier: Mapping[str, object]) -> Points:
+    old = history.problem.variables
+    _check_names(earlier, old, problem.variables)
+    x, unknown = np.empty((len(history), len(problem.variables))), {}
+    variables = dict(problem.variables)
+    for column, (name, variable) in enumerate(problem.variables.items()):
+        if name in old:
+            values = dict(enumerate(values_of(history, name)))
+        else:
+            values = _values_before(history, name, variable, earlier)
+        variables[name], codes = _encoded(name, variable, list(values.values()))
+        x[:, column] = first_value(variable)
+        x[list(values), column] = codes
+        unknown[name] = ~np.isin(np.arange(len(x)), list(values))
+    problem = with_variables(problem, variables)
+    active = dict(zip(variables, ~problem.definitions.inactive(x).T, strict=True))
+    if missing := [name for name in variables if (unknown[name] & active[name]).any()]:
+        raise MissingName(
+            f"the study's rows have no value for {', '.join(map(repr, missing))}; give the value "
+            f"that each had so far: earlier={{{', '.join(f'{name!r}: ...' for name in missing)}}}, "
+            f"or in the shell {' '.join(f'{name}=VALUE' for name in missing)}"
+        )
+    moved = np.zeros(len(x), dtype=bool)
+    for name in old.keys() - variables.keys():
+        moved |= _moved(history, name, earlier)
+    return Points(problem, x, moved)
+
+
+def values_of(history: History, name: str) -> list[Any]:
+    """A variable's value in every row, as `params` has it."""
+    variables = history.problem.variables
+    column = history.x[: len(history), list(variables).index(name)]
+    return list(map(variables[name].decode, column.tolist()))
+
+
+def _check_names(earlier: object, old: Mapping[str, Variable], new: Mapping[str, Variable]) -> None:
+    if not isinstance(earlier, Mapping):
+        raise WrongType(
+            f'earlier must be a dict such as {{"depth": 3}}, not {reprlib.repr(earlier)}'
+        )
+    options = sorted(old.keys() ^ new.keys())
+    for name in earlier:
+        if name not in options:
+            raise InvalidInput(
+                f"{name!r}{checks.suggestion(name, options)} is neither a new variable nor a "
+                f"removed one, so it takes no earlier value; those are {options}"
+            )
+
+
+def _values_before(
+    history: History, name: str, variable: Variable, earlier: Mapping[str, object]
+) -> dict[int, Any]:
+    """A new variable's value by id, where it is known. One that comes back brings its own."""
+    values = {}
+    if name in earlier:
+        values = dict.fromkeys(
+            range(len(history)), variable.decode(variable.encode(earlier[name], name))
+        )
+    for entry in history.log:
+        if entry.kind == REVISE:
+            values.update(enumerate(details_of(entry)["removed"].get(name, ())))
+    return values
+
+
+def _encoded(name: str, variable: Variable, values: list[Any]) -> tuple[Variable, list[float]]:
+    if not isinstance(variable, Choice):
+        for value in values:
+            if isinstance(value, str | bool | None):
+                raise InvalidInput(
+                    f"variable {name!r} cannot become a number, since a row has {value!r}; "
+                    "give the new variable another name"
+                )
+        return variable, values
+    codes = {label_text(label): float(index) for index, label in enumerate(variable.labels)}
+    removed: list[Label] = []
+    for value in values:
+        if (text := label_text(value)) not in codes:
+            try:
+                codes[text] = variable.encode(value, name)  # 2.0 is the label 2.
+            except InvalidInput:
+                codes[text] = float(len(variable.labels) + len(removed))
+                removed.append(value)
+    variable = with_removed(variable, removed) if removed or variable.removed else variable
+    return variable, [codes[label_text(value)] for value in values]
+
+
+def _moved(history: History, name: str, earlier: Mapping[str, object]) -> Bools:
+    """Unless the user or the study says at which value a removed variable stays, every row has."""
+    variable, column = history.problem.variables[name], list(history.problem.variables).index(name)
+    x = history.x[: len(history)]
+    active = ~history.cube.inactive(x)[:, column]
+    run = [id for id in history.counting(history.answers) if active[id]]
+    seen = np.unique(x[run or active, column])
+    if name in earlier:
+        kept = variable.encode(earlier[name], name)
+    elif isinstance(variable, Fidelity) or history.cube.levels[column] == 1:
+        kept = history.cube.highest[column]
+    else:
+        kept = seen[0] if len(seen) == 1 else np.nan
+    moved: Bools = active & (x[:, column] != kept)
+    return moved
