@@ -43,7 +43,8 @@ def read_news(file: StudyFile, history: History) -> None:
 
 def write_news(file: StudyFile, history: History) -> None:
     """Write what has changed in memory."""
-    history.revision = revision = history.revision + 1
+    # Only rows and facts record a revision, so the log alone must not use one up.
+    history.revision = revision = history.revision + bool(history.changed or history.changed_facts)
     file.write_rows(history.problem, history.rows(sorted(set(history.changed))), revision)
     file.write_log(history.log[history.logged :])
     file.write_facts({name: history.facts.get(name) for name in history.changed_facts}, revision)
