@@ -16,8 +16,8 @@ _DIFFERENCE_STEP = 2e-5  # Above the spacing of short numbers in the narrowest r
 # How far inside a boundary each cycle aims, so that rounding does not cross it. Coarse numbers
 # need the large values, and two inequalities that make an equation need 0.
 _CLEARANCES = 1e-10, 0.0, 1e-7, 0.0, 1e-5
-_POLISHES = 2
-_RIDGE = 1e-13
+_POLISHES = 2  # Steps that follow arrival. Each squares the distance to the boundary.
+_RIDGE = 1e-13  # Keeps the system solvable where clauses are parallel.
 _MOST_NUMBERS = 2_000_000  # In the Jacobians of one group of points.
 
 
@@ -41,6 +41,8 @@ class _Newton:
         self._reals = used & (cube.levels == 0)
         self._ordered = used & (cube.levels > 1) & ~cube.unordered
         self._spacing = np.where(cube.levels > 1, 1 / np.maximum(cube.levels, 1), _DIFFERENCE_STEP)
+        flat = len(rules.forms) == len(rules.clauses) and cube.affine[used].all()
+        self._constant_slopes = rules.forms[:, :-1] * cube.width if flat else None
 
     def move(self, unit: Floats, cycles: int) -> Bools:
         """Change the points in place. Returns which are allowed."""
@@ -69,9 +71,9 @@ class _Newton:
             kept = False if with_levels else active[rows]
             active[rows] = (broken | kept | rules.equal) & ~rules.waived(x)
             free = (self._reals | (self._ordered & with_levels)) & ~held[rows] & ~cube.inactive(x)
+            before, clearance = unit[rows], _CLEARANCES[cycle % len(_CLEARANCES)]
             if not active[rows].any():
                 break
-            before, clearance = unit[rows], _CLEARANCES[cycle % len(_CLEARANCES)]
             change = self._step(before, x, active[rows], free, clearance)
             if with_levels:
                 stuck = ~(broken @ rules.uses & self._reals).any(axis=1) | (cycle > 0)
@@ -92,7 +94,7 @@ class _Newton:
         chosen = np.argsort(~active, axis=1, kind="stable")[:, : active.sum(axis=1).max()]
         with np.errstate(all="ignore"):
             margins, jacobian = self._linearized(unit, x, chosen)
-            jacobian *= free[:, None, :]
+            jacobian *= free.astype(float)[:, None, :]
             gram = jacobian @ jacobian.transpose(0, 2, 1)
             lengths = np.sqrt(np.einsum("pcc->pc", gram))
             usable = active[points, chosen] & (lengths > 0) & np.isfinite(lengths + margins)
@@ -102,7 +104,8 @@ class _Newton:
             aims = np.where(usable, margins * scales + clearance * ~rules.equal[chosen], 0.0)
             gram += _RIDGE * np.eye(chosen.shape[1])
             weights = np.linalg.solve(gram, aims[..., None])[..., 0] * scales
-            change: Floats = np.nan_to_num(-(weights[:, None, :] @ jacobian)[:, 0])
+            change: Floats = -(weights[:, None, :] @ jacobian)[:, 0]
+        change[~np.isfinite(change)] = 0.0
         # Far from a curved boundary, or between parallel ones, the linear step is too long.
         change /= np.maximum(np.abs(change).max(axis=1, keepdims=True), 1.0)
         return change
@@ -110,9 +113,11 @@ class _Newton:
     def _linearized(self, unit: Floats, x: Floats, chosen: np.ndarray) -> tuple[Floats, Floats]:
         """The chosen clauses' margins, and their slopes along the cube's axes."""
         rules, points, linear = self._rules, np.arange(len(x))[:, None], len(self._rules.forms)
+        margins = rules.linear_margins(x)
+        if self._constant_slopes is not None:
+            return margins[points, chosen], self._constant_slopes[chosen]
         nudge = np.where(unit + self._spacing > 1, -self._spacing, self._spacing)
         nudged = self._cube.unpinned(unit + nudge)
-        margins = rules.linear_margins(x)
         if chosen.max() < linear:
             slopes = rules.forms[:, :-1][chosen]
             slopes *= ((nudged - x) / nudge)[:, None, :]
