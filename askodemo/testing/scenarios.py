@@ -55,7 +55,9 @@ class Scenario:
         # Each objective pulls towards a point of its own, on the infeasible side.
         goals = np.random.default_rng(0).uniform(0.4, 1, (len(problem.objectives), len(unit)))
         values = self.slope * ((unit - goals) ** 2).sum(axis=1) * objective_signs(problem)
-        return outputs | dict(zip(problem.objectives, values.tolist(), strict=True))
+        outputs |= dict(zip(problem.objectives, values.tolist(), strict=True))
+        # The outputs that only formulas use are positive, which suits roots and quotients.
+        return {name: outputs.get(name, 1 + unit.mean()) for name in problem.outputs}
 
 
 def scenarios(problem: Problem | None) -> list[Scenario]:
@@ -72,6 +74,16 @@ def scenarios(problem: Problem | None) -> list[Scenario]:
         },
         {"mass": "min", "stiffness": "max", "cost": "min"},
     )
+    ruled = Problem(
+        {
+            **dict.fromkeys("abc", Real(0, 1)),
+            "section": Choice(["bar", "tube"]),
+            "bore": Real(0, 1, step=0.1, when="section == 'tube'"),
+        },
+        {"mass": "min", "sag": "min"},
+        derived={"mass": "a + 2 * b - bore", "sag": "uz / (1 + a)"},
+        rules=["a + b + c == 1", "bore <= a"],
+    )
     every = [
         Scenario("plain study", "real variables", plain, long=True),
         Scenario("constraints", "constraints", limited, long=True, budget=500),
@@ -82,6 +94,7 @@ def scenarios(problem: Problem | None) -> list[Scenario]:
             "one dimension", "one variable and one objective", Problem.from_bounds([0], [1], 1)
         ),
         Scenario("ties", "equal objectives everywhere", plain, slope=0),
+        Scenario("rules", "rules, formulas and a conditional variable", ruled),
     ]
     if problem is None:
         return every
