@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 import askodemo as ao
-from askodemo.cli import changing, checking, exchanging, scaffold, simulating, viewing
+from askodemo.cli import changing, checking, exchanging, explaining, scaffold, simulating, viewing
 from askodemo.formats.table import FORMATS
 
 
@@ -50,6 +50,8 @@ def parse(arguments: Sequence[str]) -> Namespace:
     _status(add(viewing.status, "show the progress, and failures by reason"))
     _front(add(viewing.front, "print the feasible designs that no other dominates"))
     _pick(add(viewing.pick, "choose one design from the front"))
+    _predict(add(explaining.predict, "estimate the outputs of a design that was not run"))
+    _explain(add(explaining.explain, "show which variables matter for each output"))
     _export(add(viewing.export, "print the whole history"))
     _report(add(viewing.report, "write an interactive page that works offline"))
     if arguments and arguments[0] in commands.choices:
@@ -165,6 +167,17 @@ def _pick(command: ArgumentParser) -> None:
     )
     _several(command, "--at-least", "NAME=LIMIT", "first drop the designs below these limits")
     _several(command, "--at-most", "NAME=LIMIT", "first drop the designs above these limits")
+    _format(command, "table")
+
+
+def _predict(command: ArgumentParser) -> None:
+    _study_file_or_storage(command)
+    command.add_argument("point", metavar="NAME=VALUE", nargs="+", help="each active variable")
+    _format(command, "table")
+
+
+def _explain(command: ArgumentParser) -> None:
+    _study_file_or_storage(command)
     _format(command, "table")
 
 

@@ -1,0 +1,66 @@
+"""`predict` and `explain`: the commands that ask a model of the study."""
+
+import warnings
+from argparse import Namespace
+from collections.abc import Sequence
+
+import askodemo as ao
+from askodemo import checks
+from askodemo.cli.console import say, write
+from askodemo.cli.named_values import number, split_pairs
+from askodemo.cli.viewing import read_history
+from askodemo.errors import InvalidInput
+from askodemo.formats.table import as_json, table_lines
+from askodemo.formats.variable_cells import label_in
+from askodemo.space.problem import with_unit
+
+
+def predict(options: Namespace) -> None:
+    history = read_history(options.study)
+    params = _point(options.point, history.problem)
+    predictions = history.surrogate().predict(params)
+    if options.format == "json":
+        write([as_json({name: each._asdict() for name, each in predictions.items()}), "\n"])
+        return
+    names = [with_unit(history.problem, n) if options.format == "table" else n for n in predictions]
+    columns = zip(ao.Prediction._fields, zip(*predictions.values(), strict=True), strict=True)
+    write(table_lines({"output": names, **dict(columns)}, options.format))
+    say("From lower to upper is a 90% interval.")
+
+
+def explain(options: Namespace) -> None:
+    surrogate = read_history(options.study).surrogate()
+    with warnings.catch_warnings(record=True, action="always") as remarks:
+        importance = surrogate.importance()
+    accuracy, doubts = surrogate.accuracy(), surrogate.doubts()
+    if options.format == "json":
+        write([as_json({"accuracy": accuracy, "importance": importance, "doubts": doubts}), "\n"])
+    else:
+        variables, digits = (
+            list(next(iter(importance.values()))),
+            2 + 14 * (options.format == "csv"),
+        )
+        heading = "variable" if "variable" not in importance else "_variable"
+        columns: dict[str, Sequence[object]] = {heading: [*variables, "(accuracy)"]}
+        for name, shares in importance.items():
+            columns[name] = [round(each, digits) for each in (*shares.values(), accuracy[name])]
+        write(table_lines(columns, options.format))
+        say("A column gives each variable's share in an output, then R² on held-out results.")
+    for remark in remarks:
+        say(f"askodemo: warning: {remark.message}")
+
+
+def _point(arguments: Sequence[str], problem: ao.Problem) -> dict[str, object]:
+    by_folded = {name.casefold(): name for name in problem.variables}
+    params: dict[str, object] = {}
+    for given, text in split_pairs(arguments, "predict"):
+        if (name := by_folded.get(given.casefold())) is None:
+            raise InvalidInput(
+                f"there is no variable {given!r}{checks.suggestion(given, problem.variables)}; "
+                f"there are {', '.join(problem.variables)}"
+            )
+        if name in params:
+            raise InvalidInput(f"{name!r} is given twice; give it once")
+        kind = problem.variables[name]
+        params[name] = label_in(text, kind) if isinstance(kind, ao.Choice) else number(text, name)
+    return params
