@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from askodemo import checks
-from askodemo.analysis.results import Results
+from askodemo.analysis.results import Results, with_estimates
 from askodemo.arrays import Ints
 from askodemo.pareto.boxes import locate
 from askodemo.space.per_objective import as_vector
@@ -62,7 +62,7 @@ class _Stall:
         self._last_progress = -1
 
     def length(self, optimizer: Optimizer) -> int:
-        archive, history = optimizer.archive(), optimizer.history()
+        archive, history = optimizer.archive(), with_estimates(optimizer.history())
         turns = np.append(self._turns, np.full(len(history) - len(self._turns), -1))
         turns[history.status == "pending"] = -1
         new = np.flatnonzero((turns < 0) & (history.status != "pending"))

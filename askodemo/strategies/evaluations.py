@@ -10,6 +10,7 @@ from askodemo.arrays import Bools, Floats, Ints, read_only
 from askodemo.errors import InvalidInput
 
 Names = NDArray[np.object_]
+_FLOAT = np.finfo(float)
 
 
 class Columns(NamedTuple):
@@ -132,3 +133,36 @@ def same_source(one: Evaluations, other: Evaluations) -> bool:
 
 def with_ids(table: Evaluations, ids: Ints) -> Evaluations:
     return Evaluations(table._columns, ids)
+
+
+def with_values(
+    table: Evaluations, objectives: Floats, constraints: Floats, outputs: Floats
+) -> Evaluations:
+    """The same rows with other values."""
+    order = np.argsort(table.ids)
+
+    def column(values: Floats) -> Callable[[Ints], Floats]:
+        return lambda ids: values.take(order[table.ids.searchsorted(ids, sorter=order)], axis=0)
+
+    columns = table._columns._replace(
+        objectives=column(objectives), constraints=column(constraints), outputs=column(outputs)
+    )
+    return Evaluations(rescaled(columns, table.ids), table.ids)
+
+
+def rescaled(columns: Columns, ids: Ints) -> Columns:
+    """The columns with each violation measured in its median among `ids`, so that units cancel."""
+    violated = [np.sort(column[column > 0]) for column in columns.constraints(ids).T]
+    scales = np.array([sizes[len(sizes) // 2] if len(sizes) else np.nan for sizes in violated])
+    fetch = columns.constraints
+
+    def violation(ids: Ints) -> Floats:
+        excess = fetch(ids)
+        with np.errstate(over="ignore", under="ignore"):
+            # A constraint's first violations are, for all that is known, typical.
+            shares = np.where(np.isnan(scales), 1.0, excess / scales)
+        shares = np.clip(shares, _FLOAT.tiny, _FLOAT.max / (len(scales) + 1))
+        total: Floats = np.where(excess > 0, shares, 0.0).sum(axis=1)
+        return total
+
+    return columns._replace(violation=violation)

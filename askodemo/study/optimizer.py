@@ -9,7 +9,6 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, Literal, NoReturn, Self, overload
 
-import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -17,7 +16,7 @@ from askodemo import checks
 from askodemo.analysis.changes import Change
 from askodemo.analysis.results import Results
 from askodemo.analysis.statuses import DONE
-from askodemo.arrays import Ints, read_only
+from askodemo.arrays import Ints
 from askodemo.errors import ConflictingResult, Exhausted, InvalidInput, WrongType
 from askodemo.space.problem import Problem
 from askodemo.strategies import returns
@@ -26,6 +25,8 @@ from askodemo.strategies.recipes import auto
 from askodemo.strategies.roles import Algorithm
 from askodemo.study import changing, inputs
 from askodemo.study.answers import EarlierWork, record_answer, record_answers, record_failures
+from askodemo.study.archiving import archive_of
+from askodemo.study.averaging import ReplicateGroups, undeclared_noise
 from askodemo.study.candidate import Batch, Candidate
 from askodemo.study.change_log import as_change
 from askodemo.study.facts import Facts
@@ -33,7 +34,8 @@ from askodemo.study.file_ledger import DEFAULT_ALGORITHM, FileLedger
 from askodemo.study.history import BRED, DESIGN, ENQUEUED, History
 from askodemo.study.ledger import Ledger
 from askodemo.study.matching import matched, snapped
-from askodemo.study.proposals import append_proposals
+from askodemo.study.proposals import append_proposals, append_with_replicates
+from askodemo.study.replicates import Replicates
 from askodemo.study.reruns import Reruns, still_wanted
 from askodemo.study.reserve import Reserve
 from askodemo.study.search import Search
@@ -238,24 +240,10 @@ class Optimizer:
             array([2.5, 3. , 1.5])
         """
         with self._ledger.writing():
-            history = self._history()
-            if history.earlier_attempts:
-                self._tell_by_attempt(candidate, values)
-                return
-            if isinstance(candidate, Candidate) or inputs.is_one(candidate):
-                id = inputs.read_id(history, candidate)
-                answer = inputs.read_answer(self._problem, values)
-                if answer.extras:
-                    (answer,) = matched(history, [id], [answer])
-                record_answer(history, id, answer)
-                return
-            ids = inputs.read_ids(history, candidate)
-            table = inputs.plain_table(self._problem, values, len(ids))
-            if table is not None and not self._problem.derived and history.untroubled(ids):
-                history.finish_pending(ids, table)
-            else:
-                answers = inputs.read_answers(self._problem, values, len(ids))
-                record_answers(history, ids, matched(history, ids, answers))
+            self._tell(candidate, values)
+            remark = undeclared_noise(self._groups)
+        if remark:
+            warnings.warn(remark, stacklevel=2)
 
     def fail(self, candidate: One | Several, reason: str | BaseException) -> None:
         """Record that an evaluation gave no result. A late `tell` still replaces the failure.
@@ -345,7 +333,11 @@ class Optimizer:
             x = snapped(self._problem, x)
         with self._ledger.writing():
             self._history()
-            return self._earlier_work.add(x, answer)
+            id = self._earlier_work.add(x, answer)
+            remark = undeclared_noise(self._groups)
+        if remark:
+            warnings.warn(remark, stacklevel=2)
+        return id
 
     def withdraw(self, ids: One | Several, reason: str) -> Change | None:
         """Take wrong results out of the front and the search, in every process at once.
@@ -425,18 +417,12 @@ class Optimizer:
         """The results that the algorithm keeps as its best.
 
         Returns:
-            One for each ε-box, or the least violating if none is feasible.
+            One for each ε-box, or the least violating if none is feasible. With `noise`, they
+            hold the same estimates as the front.
         """
         with self._ledger.reading():
-            history = self._history()
-            context = self._search.context()
-            if not context.archive:
-                return self.front()
-            members = results_of(history, self.budget, sorted(context.archive.ids.tolist()))
-            box_size = getattr(self._algorithm.archive, "box_size", None)
-            return attrs.evolve(
-                members, epsilon=box_size and read_only(np.array(box_size(context)))
-            )
+            self._history()
+            return archive_of(self._search)
 
     def close(self) -> None:
         """Release the storage. Results can still be read."""
@@ -470,10 +456,32 @@ class Optimizer:
         ledger = self._ledger
         search = Search(ledger.history, self._algorithm, ledger.budget, ledger.seed)
         self._reserve, self._reruns = Reserve(search), Reruns(search)
+        self._groups = ReplicateGroups(ledger.history)
+        self._replicates = Replicates(ledger.history, ledger.budget)
         if self._earlier_work.history is not ledger.history:
             self._earlier_work = EarlierWork(ledger.history)
         # Last, since it tells whether all is derived.
         self._search = search
+
+    def _tell(self, candidate: One | Several, values: object) -> None:
+        history = self._history()
+        if history.earlier_attempts:
+            self._tell_by_attempt(candidate, values)
+            return
+        if isinstance(candidate, Candidate) or inputs.is_one(candidate):
+            id = inputs.read_id(history, candidate)
+            answer = inputs.read_answer(self._problem, values)
+            if answer.extras:
+                (answer,) = matched(history, [id], [answer])
+            record_answer(history, id, answer)
+            return
+        ids = inputs.read_ids(history, candidate)
+        table = inputs.plain_table(self._problem, values, len(ids))
+        if table is not None and not self._problem.derived and history.untroubled(ids):
+            history.finish_pending(ids, table)
+        else:
+            answers = inputs.read_answers(self._problem, values, len(ids))
+            record_answers(history, ids, matched(history, ids, answers))
 
     def _tell_by_attempt(self, candidate: object, values: object) -> None:
         if inputs.is_one(candidate):
@@ -491,7 +499,8 @@ class Optimizer:
         return math.inf if ledger.budget is None else (ledger.budget - ledger.history.spent) // 1
 
     def _room(self) -> float:
-        return min(self._budget_left(), self._search.known.unasked())
+        left, unasked = self._budget_left(), self._search.known.unasked()
+        return left if unasked >= left or self._replicates.possible() else unasked
 
     def _exhausted(self) -> Exhausted:
         if self._budget_left() <= 0:
@@ -507,9 +516,12 @@ class Optimizer:
         ids = self._reruns.queue(count) if self._reruns else []
         if len(ids) == count:
             return ids
-        if count == 1 and (id := self._reserve.append_next()) is not None:
+        history, count = self._search.history, count - len(ids)
+        if history.problem.noise:
+            return ids + append_with_replicates(self._search, self._replicates, count)
+        if count == 1 and not ids and (id := self._reserve.append_next()) is not None:
             return [id]
-        return ids + append_proposals(self._search, count - len(ids))
+        return ids + append_proposals(self._search, count)
 
     def _check_design(self) -> None:
         self._design_checked = True

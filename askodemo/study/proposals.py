@@ -14,8 +14,9 @@ from askodemo.strategies.context import Context
 from askodemo.strategies.roles import Variation
 from askodemo.strategies.variations.mutation import mutate_one
 from askodemo.study.budget import LevelBudget
-from askodemo.study.history import BRED, DESIGN
+from askodemo.study.history import BRED, DESIGN, ENQUEUED
 from askodemo.study.known_points import at_depths, keys_of
+from askodemo.study.replicates import REPLICATE, Replicates
 from askodemo.study.search import Search
 
 # A repeat is bred again, then mutated, so many times, before a random point replaces it. Guesses.
@@ -49,6 +50,21 @@ def append_proposals(search: Search, count: int) -> list[int]:
         search.known.note_all(appended, keys)
         ids += appended
     return ids
+
+
+def append_with_replicates(search: Search, replicates: Replicates, count: int) -> list[int]:
+    """As `append_proposals`, where some rows may repeat a design that has passed the gate before.
+
+    They also make up for the points that a finite space lacks.
+    """
+    history = search.history
+    lacking = int(max(count - search.known.unasked(), 0))
+    again = replicates.choose(count, lacking)
+    fresh = count - max(len(again), lacking)
+    ids = append_proposals(search, fresh) if fresh else []
+    again += replicates.in_turn(count - fresh - len(again))
+    children = Children(history.cube.pinned(history.x[again]), np.array(again), REPLICATE)
+    return [*ids, *history.append(children, ENQUEUED)] if again else ids
 
 
 class Gate:

@@ -10,11 +10,12 @@ from askodemo.space.problem import objective_signs
 from askodemo.strategies import returns
 from askodemo.strategies.checkpoints import next_checkpoint
 from askodemo.strategies.context import Context, Setting
-from askodemo.strategies.evaluations import Evaluations
+from askodemo.strategies.evaluations import Columns, Evaluations, rescaled
 from askodemo.strategies.evidence import Evidence
 from askodemo.strategies.roles import Algorithm, check_part
 from askodemo.study import streams
-from askodemo.study.columns import columns_over, rescaled
+from askodemo.study.averaging import ReplicateMeans
+from askodemo.study.columns import columns_over
 from askodemo.study.evidence import evidence_of
 from askodemo.study.history import BRED, DESIGN, History
 from askodemo.study.known_points import KnownPoints
@@ -24,9 +25,21 @@ _LARGEST_GROUP = 2048
 
 
 class Search:
-    """Rebuilds the archive and the population. It runs at ask, so `tell` runs no strategy."""
+    """Rebuilds the archive and the population. It runs at ask, so `tell` runs no strategy.
 
-    def __init__(self, history: History, algorithm: Algorithm, budget: int | None, seed: int):
+    With noise, parts see the means of replicates, unless `columns` gives other values.
+    """
+
+    def __init__(
+        self,
+        history: History,
+        algorithm: Algorithm,
+        budget: int | None,
+        seed: int,
+        columns: Columns | None = None,
+    ) -> None:
+        self._given = columns
+        self._means = ReplicateMeans(history) if history.problem.noise and not columns else None
         self.history, self.algorithm, self.budget, self.seed = history, algorithm, budget, seed
         self.version = history.version
         self.known = KnownPoints(history)
@@ -77,7 +90,8 @@ class Search:
         return attrs.evolve(self._replay_context(rng), ask_number=answers)
 
     def _reset(self) -> None:
-        self._columns = columns_over(self.history)
+        values = (self._means or self.history).quantities
+        self._columns = self._given or columns_over(self.history, values)
         self._order: Ints = np.empty(0, dtype=np.int64)
         self._seen = self._count = 0
         self._results = self._archive = self._population = self._table(self._order[:0])
@@ -89,6 +103,8 @@ class Search:
 
     def _catch_up(self, answers: int) -> None:
         try:
+            if self._means and self._means.renew(answers):
+                self._reset()
             self._replay_until(answers)
         except BaseException:
             # A part stopped halfway. Starting over gives what an undisturbed run has.

@@ -6,7 +6,7 @@ from askodemo.arrays import Bools, Floats
 from askodemo.space.cube import UnitCube
 from askodemo.space.problem import Problem, constraint_excess, constraint_values
 from askodemo.surrogates.features import clip_penalties, features
-from askodemo.surrogates.regression import OVERCONFIDENCE, Designs, Regression, tune
+from askodemo.surrogates.regression import OVERCONFIDENCE, Designs, Regression, least_noise, tune
 
 CONFIDENCE = 0.9
 CONFIDENT_MARGIN = 1.2815515655446004  # The normal distribution's 90% quantile.
@@ -62,7 +62,7 @@ class Estimates:
             rows = np.flatnonzero(fitted[designs.of_row])
             if modelled and fitted.sum() >= _FEWEST_DESIGNS_FOR_A_MODEL and np.ptp(y[rows]):
                 early = rows[: max(tuning_rows or len(rows), 2)]
-                prior = tune(inputs[early], y[early], deviation)
+                prior = tune(inputs[early], y[early], deviation, noisy=True)
                 self.models[name] = model = Regression(prior, inputs[rows], y[rows])
                 z, spread = model.latent(inputs[designs.first[fitted]])
                 self.values[fitted, column] = model.output(z)
@@ -157,7 +157,8 @@ def _noise_size(designs: Designs, y: Floats, ordinary: Bools) -> float:
     if not freedom:
         return np.nan
     # Widened so that a normal 90% interval is as wide as Student's.
-    return float((scatter / freedom) ** 0.5 * stdtrit(freedom, 0.95) / stdtrit(1e9, 0.95))
+    size = max((scatter / freedom) ** 0.5, least_noise(y[ordinary]))
+    return float(size * stdtrit(freedom, 0.95) / stdtrit(1e9, 0.95))
 
 
 def _root_mean_square(draws: Floats) -> Floats:

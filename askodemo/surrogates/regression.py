@@ -49,7 +49,7 @@ class Designs(NamedTuple):
         return np.bincount(self.of_row, (y - self.means(y)[self.of_row]) ** 2).astype(float)
 
 
-def tune(x: Floats, y: Floats, deviation: float | None = None) -> Prior:
+def tune(x: Floats, y: Floats, deviation: float | None = None, noisy: bool = False) -> Prior:
     """Hyperparameters from some of the rows. `deviation` is that of the noise, if it is known."""
     designs = Designs.of(x)
     chosen = np.zeros(len(designs.first), dtype=bool)
@@ -61,14 +61,20 @@ def tune(x: Floats, y: Floats, deviation: float | None = None) -> Prior:
     earlier_runs = np.arange(len(rows)) - designs.of_row[rows].searchsorted(designs.of_row[rows])
     rows = rows[np.argsort(earlier_runs, kind="stable")[:_MOST_TUNING_ROWS]]
     rows = np.union1d(rows, [y.argmin(), y.argmax()])
-    return _tuned(x[rows].tobytes(), y[rows].tobytes(), deviation)
+    return _tuned(x[rows].tobytes(), y[rows].tobytes(), deviation, noisy * least_noise(y))
+
+
+def least_noise(y: Floats) -> float:
+    """Half the resolution of counts or rounded readings, whose ties would suggest no noise."""
+    gaps = np.diff(np.unique(y))
+    return float(gaps.min()) / 2 if 0 < len(gaps) < len(y) - 1 else 0.0
 
 
 @functools.lru_cache(maxsize=32)
-def _tuned(x: bytes, y: bytes, deviation: float | None) -> Prior:
+def _tuned(x: bytes, y: bytes, deviation: float | None, least: float) -> Prior:
     """The search, its replicates and every call of `front()` often tune on the same rows."""
     targets = np.frombuffer(y)
-    return tuned_prior(np.frombuffer(x).reshape(len(targets), -1), targets, deviation)
+    return tuned_prior(np.frombuffer(x).reshape(len(targets), -1), targets, deviation, least)
 
 
 class Regression:

@@ -101,16 +101,20 @@ class Prior(NamedTuple):
         return np.asarray(self.warp_scale * np.expm1(exponent))
 
 
-def tuned_prior(x: Floats, y: Floats, deviation: float | None = None) -> Prior:
+def tuned_prior(x: Floats, y: Floats, deviation: float | None, least: float) -> Prior:
     """The most probable hyperparameters, from a fixed start. O(rows³).
 
-    `deviation` is that of the noise in `y`, if it is known.
+    `deviation` is that of the noise in `y`, if it is known. Else it is at least `least`.
     """
-    (plain, prior), (mirrored, other) = (_tuned(x, y, deviation, sign) for sign in (1.0, -1.0))
+    (plain, prior), (mirrored, other) = (
+        _tuned(x, y, deviation, least, sign) for sign in (1.0, -1.0)
+    )
     return other if mirrored < plain - _EVIDENCE_FOR_MIRRORING else prior
 
 
-def _tuned(x: Floats, y: Floats, deviation: float | None, sign: float) -> tuple[float, Prior]:
+def _tuned(
+    x: Floats, y: Floats, deviation: float | None, least: float, sign: float
+) -> tuple[float, Prior]:
     from scipy.optimize import minimize
 
     lowest = float((sign * y).min())
@@ -120,6 +124,8 @@ def _tuned(x: Floats, y: Floats, deviation: float | None, sign: float) -> tuple[
     lower, upper = _LOWER.copy(), _UPPER.copy()
     if deviation is not None:
         lower[_NOISE] = upper[_NOISE] = 2 * math.log(deviation / spread), _LOWER[_NOISE][1]
+    elif least:
+        lower[_NOISE.start] = np.clip(2 * math.log(least / spread), -25.0, 0.0)
     found = minimize(
         negative_log_posterior,
         np.concatenate([np.full(count, usual), _MEAN.clip(lower, upper)]),

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from askodemo.arrays import Floats, Ints
+from askodemo.surrogates.estimates import repeats_exactly
 from askodemo.surrogates.regression import OVERCONFIDENCE, Designs, Regression, tune
 
 COVERAGE = 0.9
@@ -27,7 +28,8 @@ class ValidatedRegression:
     """Intervals hold the true value of a noisy output, and a run's result of any other."""
 
     def __init__(self, x: Floats, y: Floats, noisy: bool, deviation: float | None) -> None:
-        self._x, self._y, self._noisy, self._deviation = x, y, noisy, deviation
+        self._x, self._y, self._deviation = x, y, deviation
+        self._noisy = noisy and (deviation is not None or not repeats_exactly(Designs.of(x), y))
 
     def mean(self, points: Floats) -> Floats:
         return self._model.mean(points)
@@ -67,4 +69,4 @@ class ValidatedRegression:
         return max(float(surprise[rank - 1]) / HALF_WIDTH, OVERCONFIDENCE if self._noisy else 0.0)
 
     def _fitted(self, x: Floats, y: Floats) -> Regression:
-        return Regression(tune(x, y, self._deviation), x, y)
+        return Regression(tune(x, y, self._deviation, self._noisy), x, y)

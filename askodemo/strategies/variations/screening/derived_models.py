@@ -14,6 +14,7 @@ from askodemo.space.problem import objective_signs
 from askodemo.strategies.checkpoints import last_checkpoint
 from askodemo.strategies.context import Context, space_of
 from askodemo.strategies.evaluations import Evaluations
+from askodemo.strategies.variations.screening.denoising import Denoised
 from askodemo.strategies.variations.screening.training import (
     TRAINING_SIZE,
     Target,
@@ -21,6 +22,7 @@ from askodemo.strategies.variations.screening.training import (
     inputs_of,
     target_of,
 )
+from askodemo.surrogates.estimates import depends_on_noise
 from askodemo.surrogates.features import clip_penalties
 from askodemo.surrogates.model import Model, Predictor, Regressor
 
@@ -36,8 +38,10 @@ _VETO = -1e3  # The log weight of a point at which an objective is expected to h
 class DerivedModels:
     """The columns are the objectives, minimized, and then the constraints' excess."""
 
-    def __init__(self, model: Model | Regressor, context: Context) -> None:
-        self._model, self._context = model, context
+    def __init__(
+        self, model: Model | Regressor, context: Context, noise: Denoised | None = None
+    ) -> None:
+        self._model, self._context, self._noise = model, context, noise
         self._problem, self._cube = space_of(context)
         self._names = [*self._problem.objectives, *self._problem.constraints]
         self._seen = context.history[: last_checkpoint(len(context.history))]
@@ -52,6 +56,8 @@ class DerivedModels:
             return None
         if self.is_known(column):
             return lambda points: (self._values(column, points, {}), np.zeros(len(points)))
+        if self._noise and depends_on_noise(self._problem, self._names[column]):
+            return self._composite(column, rows)
         slot, version = (DerivedModels, id(self._model), column), (self._model, self._seen.version)
         pays = self._context.cached(slot, version, lambda: self._composite_pays(column))
         return self._composite(column, rows) if pays else None
@@ -96,7 +102,9 @@ class DerivedModels:
                 targets = clip_penalties(sign * rows.outputs[:, [place]])[:, 0]
                 return inputs_of(rows.x, self._context), targets
 
-            predict = fit_target(self._model, rows, Target(("output", place), data), self._context)
+            noisy = self._noise and self._noise.output_predictor(output, sign)
+            target = Target(("output", place), data)
+            predict = noisy or fit_target(self._model, rows, target, self._context)
 
             def signed(x: Floats) -> tuple[Floats, Floats]:
                 mean, deviation = predict(x)

@@ -8,6 +8,7 @@ from askodemo.acquisition.feasibility import log_probability_below_zero, log_wei
 from askodemo.acquisition.function import Prediction
 from askodemo.arrays import Floats
 from askodemo.strategies.context import Context
+from askodemo.strategies.variations.screening.denoising import Denoised
 from askodemo.strategies.variations.screening.derived_models import DerivedModels, without_hopeless
 from askodemo.strategies.variations.screening.neighbourhood import Neighbourhood
 from askodemo.strategies.variations.screening.training import (
@@ -16,6 +17,7 @@ from askodemo.strategies.variations.screening.training import (
     inputs_of,
     target_of,
 )
+from askodemo.surrogates.gaussian_process import GaussianProcess
 from askodemo.surrogates.model import Model, Regressor
 
 _OfPointsAndInputs = Callable[[Floats, Floats], tuple[Floats, Floats]]
@@ -25,29 +27,42 @@ class OutputModels:
     """A predictor for each objective, each constraint that was ever broken, and failures."""
 
     def __init__(
-        self, model: Model | Regressor, context: Context, place: Neighbourhood, failed: Floats
+        self,
+        model: Model | Regressor,
+        context: Context,
+        place: Neighbourhood,
+        failed: Floats,
+        noise: Denoised | None = None,
     ) -> None:
         self._context, self._training = context, place.training
-        derived, objectives = DerivedModels(model, context), len(context.objective_names)
-        at_risk = objectives + np.flatnonzero((context.history.constraints > 0).any(axis=0))
+        broken = ((noise or context).history.constraints > 0).any(axis=0)
+        # Any other model is fitted to the estimates, which are in `place`.
+        self._noise = noise = noise if isinstance(model, GaussianProcess) else None
+        derived, objectives = DerivedModels(model, context, noise), len(context.objective_names)
+        at_risk = objectives + np.flatnonzero(broken)
 
         def predictor(column: int) -> _OfPointsAndInputs:
             if of_points := derived.predictor(column, place.training):
                 return lambda points, x: of_points(points)
-            of_inputs = fit_target(model, place.training, target_of(column, context), context)
+            of_inputs = (noise and noise.predictor(column)) or fit_target(
+                model, place.training, target_of(column, context), context
+            )
             return lambda points, x: of_inputs(x)
 
         self._objectives = [predictor(column) for column in range(objectives)]
         # A constraint on a known value is enforced like a rule.
-        self._constraints = [predictor(c) for c in at_risk.tolist() if not derived.is_known(c)]
+        self._constraints = {c: predictor(c) for c in at_risk.tolist() if not derived.is_known(c)}
         self._failure = fit_failures(model, failed, place.centre, context) if len(failed) else None
 
     def predict(self, points: Floats) -> Prediction:
         x = inputs_of(points, self._context)
         mean, deviation = np.stack([predict(points, x) for predict in self._objectives], axis=2)
         log_feasible = without_hopeless(mean, deviation, self._training.objectives)
-        for predict in self._constraints:
-            log_feasible += log_probability_below_zero(*predict(points, x))
+        for column, predict in self._constraints.items():
+            excess, spread = predict(points, x)
+            if self._noise:
+                excess = excess + self._noise.margin(column, spread)
+            log_feasible += log_probability_below_zero(excess, spread)
         if self._failure is not None:
             log_feasible += log_weight_of_success(*self._failure(x))
         return Prediction(mean, deviation, log_feasible)

@@ -12,6 +12,8 @@ from askodemo.strategies.children import Children
 from askodemo.strategies.context import Context, confined
 from askodemo.strategies.roles import Variation
 from askodemo.strategies.variations.screening.acquisition_optimizer import maximize
+from askodemo.strategies.variations.screening.denoising import denoised
+from askodemo.strategies.variations.screening.locating import locating_count, locating_points
 from askodemo.strategies.variations.screening.neighbourhood import Frontier, neighbourhood
 from askodemo.strategies.variations.screening.output_models import OutputModels
 from askodemo.strategies.variations.screening.training import TRAINING_SIZE
@@ -33,15 +35,26 @@ class BayesianStep(NamedTuple):
     ) -> Children:
         """Up to `count` children, the most promising first."""
         history, budget = context.history, context.budget
+        progress = None if budget is None else min(len(history) / budget, 1.0)
+        if noise := denoised(context):
+            history, frontier = noise.history, noise.frontier
         at_end = len(history) > TRAINING_SIZE and context.rng.random() < _AT_AN_END
         place = neighbourhood(history, frontier.rows, TRAINING_SIZE, context, at_end)
-        predict = OutputModels(self.model, context, place, failed).predict
+        predict = OutputModels(self.model, context, place, failed, noise).predict
+        located = Children(pending[:0], origin=[])
+        if noise and (wanted := locating_count(noise, context, len(pending), count)):
+            located = Children(
+                locating_points(noise, predict, context, pending, wanted, len(failed) > 0)
+            )
+            if wanted == count:
+                return located
+            pending, count = np.concatenate([pending, located.points]), count - wanted
         values = clip_penalties(history.objectives)
         observed = Observations(
             values,
             values[frontier.rows],
             context.rng,
-            None if budget is None else min(len(history) / budget, 1.0),
+            progress,
             at_end=at_end,
             nearby=place.elite.objectives,
             partition=frontier.partition,
@@ -53,5 +66,6 @@ class BayesianStep(NamedTuple):
         known = np.concatenate([place.training.x, pending, failed[-TRAINING_SIZE:]])
         best, expected = maximize(scorer, predict, self.variation, start, self.rounds, known, count)
         if not best:
-            return best
-        return best[greedy_batch(scorer, best.points, expected, place.training.x, pending, count)]
+            return located
+        picks = greedy_batch(scorer, best.points, expected, place.training.x, pending, count)
+        return located + best[picks] if located else best[picks]

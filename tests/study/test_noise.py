@@ -1,0 +1,207 @@
+import pickle
+import warnings
+
+import attrs
+import numpy as np
+import pytest
+
+import askodemo as ao
+
+LINE = {"x": ao.Real(0, 1), "y": ao.Real(0, 1)}
+PLAIN = ao.Problem(LINE, {"cost": "min", "gain": "max"})
+NOISY = attrs.evolve(PLAIN, noise=["cost", "gain"])
+
+
+def truth(x):
+    x, y = np.asarray(x).T
+    return np.transpose([x + (y - 0.5) ** 2, np.sqrt(x + 0.1) - (y - 0.5) ** 2])
+
+
+def measured(candidate, size=0.1):
+    return truth(candidate.x) + size * np.random.default_rng(candidate.id).standard_normal(2)
+
+
+def finished(optimizer, evaluate=measured, batch=1):
+    while asked := optimizer.ask(batch):
+        optimizer.tell(asked, [evaluate(each) for each in asked])
+    return optimizer
+
+
+@pytest.fixture(scope="module")
+def stored(tmp_path_factory):
+    path = tmp_path_factory.mktemp("noise") / "study.db"
+    with ao.Optimizer(NOISY, budget=50, seed=0, storage=path) as optimizer:
+        return finished(optimizer, batch=5), path
+
+
+def test_the_front_holds_estimates_and_the_history_measurements(stored):
+    history, front = stored[0].history(), stored[0].front()
+    errors = front.objectives - truth(front.x)
+    assert np.sqrt(np.mean(errors**2)) < 0.05 < np.std(history.objectives - truth(history.x))
+    assert np.mean(np.abs(errors) < 1.645 * front.standard_errors) > 0.6
+    assert ((front.standard_errors > 0) & (front.standard_errors < 0.1)).all()
+    assert np.isnan(history.standard_errors).all()
+    assert len(np.unique(front.x, axis=0)) == len(front)
+    assert "replicate" in history.origin
+
+
+def test_every_view_has_the_same_estimates(stored):
+    optimizer, path = stored
+    front, history = optimizer.front(), ao.load(path)
+    assert history.nondominated().objectives.tolist() == front.objectives.tolist()
+    views = [optimizer.archive(), history.pick(), history.thin(0.1), history[front.ids[:2]]]
+    for view in [*views, pickle.loads(pickle.dumps(history))]:
+        view = view.nondominated()
+        same = front[np.isin(front.ids, view.ids)]
+        assert len(view)
+        assert view.objectives.tolist() == same.objectives.tolist()
+        assert view.standard_errors.tolist() == same.standard_errors.tolist()
+    predicted = history.surrogate().predict(front.x)["cost"].mean
+    assert predicted == pytest.approx(front["cost"])
+
+
+def test_tables_show_standard_errors_beside_estimates_only(stored):
+    front, history = stored[0].front(), stored[0].history()
+    assert "± cost" in repr(front)
+    assert "±" not in repr(history)
+    assert front.to_pandas()["_standard_error.gain"].tolist() == [*front.standard_errors[:, 1]]
+
+
+@pytest.mark.parametrize(("recipe", "budget"), [(ao.auto, 24), (ao.eps_moea, 130)])
+def test_a_reopened_study_asks_what_an_unbroken_one_does(tmp_path, recipe, budget):
+    algorithm = attrs.evolve(recipe(), initializer=ao.RandomInitializer(6))
+    options = {"budget": budget, "seed": 1}
+    whole = finished(ao.Optimizer(NOISY, algorithm, **options), batch=3).history()
+    for _ in range(0, budget, 12):
+        with ao.Optimizer(NOISY, algorithm, storage=tmp_path / "s.db", **options) as optimizer:
+            for _ in range(4):
+                if asked := optimizer.ask(3):
+                    optimizer.tell(asked, [measured(each) for each in asked])
+    assert ao.load(tmp_path / "s.db").x.tolist() == whole.x.tolist()
+    assert "replicate" in whole.origin
+
+
+def test_a_design_beside_a_noisy_limit_needs_confidence():
+    problem = ao.Problem(LINE, {"cost": "min"}, {"load": ao.AtMost(10)}, noise={"load": 1.0})
+    optimizer = ao.Optimizer(problem)
+    optimizer.add([0.1, 0.1], [1.0, 9.0])
+    assert optimizer.history().feasible.all()
+    assert "feasible with 90% confidence" in repr(optimizer.front())
+    assert optimizer.archive().ids.tolist() == [0]
+    optimizer.add([0.9, 0.9], [2.0, 8.5])
+    assert optimizer.front().ids.tolist() == optimizer.archive().ids.tolist() == [1]
+    optimizer.add([0.1, 0.1], [1.0, 9.1])
+    assert optimizer.front().ids.tolist() == optimizer.archive().ids.tolist() == [0]
+    assert optimizer.front()["load"] == pytest.approx([9.05])
+    assert optimizer.front().standard_errors.tolist() == [[0.0]]
+
+
+def test_a_formula_takes_the_estimate_of_its_output():
+    derived = {"sag": "1000 * abs(uz)", "mass": "x + y"}
+    problem = ao.Problem(LINE, {"mass": "min", "sag": "min"}, derived=derived, noise={"uz": 0.002})
+    optimizer = ao.Optimizer(problem)
+    for uz in -0.011, -0.009, -0.012, -0.008:
+        optimizer.add([0.25, 0.5], [uz])
+    assert optimizer.front().objectives[0] == pytest.approx([0.75, 10])
+    assert optimizer.front().standard_errors[0] == pytest.approx([0, 1], rel=0.01)
+
+
+def test_the_search_takes_formulas_and_limits_of_noisy_outputs():
+    problem = ao.Problem(
+        LINE,
+        {"size": "min", "loss": "min"},
+        {"cost": ao.AtMost(0.6)},
+        derived={"size": "x", "loss": "-2 * gain"},
+        noise=["cost", "gain"],
+    )
+    with warnings.catch_warnings(action="error"):
+        optimizer = finished(
+            ao.Optimizer(problem, budget=40, seed=0), lambda each: measured(each, 0.03), batch=4
+        )
+    front = optimizer.front()
+    assert 0.5 < truth(front.x)[:, 0].max() < 0.62
+    assert np.median(np.abs(front["y"] - 0.5)) < 0.12
+
+
+def test_a_part_without_a_model_sees_the_means_of_replicates():
+    seen = []
+
+    class Spy:
+        def breed(self, context, count):
+            seen.append((context.history.objectives.tolist(), context.archive.ids.tolist()))
+            return context.rng.random((count, 2))
+
+    algorithm = attrs.evolve(ao.eps_demo(), initializer=ao.RandomInitializer(1), variation=Spy())
+    optimizer = ao.Optimizer(ao.Problem(LINE, {"f": "min"}, noise={"f": 1}), algorithm, seed=0)
+    lucky = optimizer.ask()
+    optimizer.tell(lucky, [0.0])
+    optimizer.add([0.5, 0.5], [2.0])
+    optimizer.ask()
+    optimizer.add(lucky.x, [6.0])
+    optimizer.ask()
+    assert seen == [([[0], [2]], [0]), ([[3], [2], [3]], [1])]
+
+
+def test_a_small_space_spends_its_budget_on_the_close_contenders():
+    means = {"a": 0.0, "b": 0.3, "c": 5.0, "d": 6.0, "e": 7.0, "f": 9.0}
+    problem = ao.Problem({"kind": ao.Choice(list(means))}, {"f": "min"}, noise={"f": 0.5})
+
+    def evaluate(each):
+        return [means[each.params["kind"]] + np.random.default_rng(each.id).normal(0, 0.5)]
+
+    history = finished(ao.Optimizer(problem, budget=40, seed=0), evaluate).history()
+    assert len(history) == 40
+    assert np.isin(history["kind"], ["a", "b"]).sum() > 28
+    at_once = ao.Optimizer(problem, budget=40, seed=0).ask(18)
+    assert np.bincount(at_once.x[:, 0].astype(int)).tolist() == [3] * 6
+    assert len(finished(ao.Optimizer(problem, seed=0), evaluate).history()) < 12
+
+
+def test_one_replicate_shows_that_declared_noise_is_absent():
+    optimizer = finished(ao.Optimizer(NOISY, budget=30, seed=0), lambda each: truth(each.x))
+    front = optimizer.front()
+    assert np.sum(optimizer.history().origin == "replicate") == 1
+    assert front.objectives.tolist() == truth(front.x).tolist()
+    assert not front.standard_errors.any()
+
+
+def test_counts_that_agree_by_chance_are_still_noisy():
+    optimizer = ao.Optimizer(ao.Problem(LINE, {"f": "min"}, noise=["f"]))
+    for x, count in enumerate([12, 15, 9, 14, 11, 17]):
+        optimizer.add([x / 10, 0.5], [count])
+    optimizer.enqueue([0.2, 0.5])
+    optimizer.tell(optimizer.ask(), [9])
+    assert optimizer.front().standard_errors.min() > 0.3
+
+
+def test_a_penalty_value_disturbs_no_other_estimate():
+    optimizer = ao.Optimizer(NOISY)
+    rng = np.random.default_rng(0)
+    for x in rng.random((40, 2)):
+        optimizer.add(x, [1e9, -1e9] if x[1] > 0.85 else truth(x) + rng.normal(0, 0.05, 2))
+    front = optimizer.front()
+    assert np.sqrt(np.mean((front.objectives - truth(front.x)) ** 2)) < 0.04
+
+
+def test_outdated_and_withdrawn_runs_are_no_replicates():
+    optimizer = ao.Optimizer(ao.Problem(LINE, {"f": "min"}, noise={"f": 1}))
+    optimizer.add([0.5, 0.5], [100.0])
+    optimizer.outdate("a new mesh")
+    ids = [optimizer.add([0.5, 0.5], [value]) for value in (50.0, 1.0, 2.0)]
+    optimizer.withdraw(ids[0], "a typing error")
+    for view in optimizer.front(), optimizer.archive():
+        assert (view.ids.tolist(), view["f"].tolist()) == ([ids[1]], [1.5])
+
+
+def test_replicates_that_disagree_are_mentioned_once_in_a_study(tmp_path):
+    with warnings.catch_warnings(action="error"):
+        with ao.Optimizer(PLAIN, storage=tmp_path / "s.db") as optimizer:
+            optimizer.add([0.5, 0.5], [1 / 3, 2.0])
+            optimizer.add([0.5, 0.5], [0.333333, 2.0])
+            optimizer.enqueue([0.5, 0.5])
+            with pytest.warns(UserWarning, match=r"'gain' is 2 in one and 3 .*noise=\['gain'\]"):
+                optimizer.tell(optimizer.ask(), [1 / 3, 3.0])
+        with ao.Optimizer(PLAIN, storage=tmp_path / "s.db") as optimizer:
+            optimizer.add([0.5, 0.5], [5.0, 5.0])
+    assert optimizer.front().ids.tolist() == [1, 2, 3]
+    assert not optimizer.front().standard_errors.any()
