@@ -24,6 +24,7 @@ from askodemo.errors import (
 from askodemo.running.dispatch import Dispatcher, ExecutorDispatcher
 from askodemo.running.outcomes import Evaluate, Failure
 from askodemo.running.progress import Progress, logger, someone_watches
+from askodemo.running.resuming import resume
 from askodemo.running.signals import Signals, deferred_signals
 from askodemo.running.slurm_jobs import JobDispatcher
 from askodemo.running.stops import Stop
@@ -100,6 +101,8 @@ def run(
     if isinstance(evaluate, Command):
         evaluate = evaluate.for_problem(optimizer.problem, timeout=timeout)
     dispatcher = _dispatcher(optimizer, evaluate, workers, executor, timeout)
+    if isinstance(evaluate, Command):
+        resume(optimizer, evaluate)
     with deferred_signals() as signals, contextlib.closing(Progress(optimizer, progress)) as shown:
         _Loop(optimizer, dispatcher, signals, shown, workers, retries, stop, failure_streak).run()
     return optimizer.front()
@@ -248,17 +251,18 @@ class _Loop:
                 future = self._finished.get_nowait()
 
     def _save(self, candidate: Candidate, outcome: object) -> None:
-        succeeded = not isinstance(outcome, Failure)
+        failed = False
         try:
             # Someone who shares the study may have answered first. That answer stands.
             with contextlib.suppress(ConflictingResult):
-                succeeded = self._record(candidate, outcome)
+                failed = self._record(candidate, outcome)
         except StorageError:
             self._unsaved.append((candidate, outcome))
             raise
-        self._dispatcher.release(candidate, failed=not succeeded)
+        self._dispatcher.release(candidate, failed)
 
     def _record(self, candidate: Candidate, outcome: object) -> bool:
+        """Returns whether it counts as a failure."""
         failure = outcome if isinstance(outcome, Failure) else self._tell(candidate, outcome)
         if failure is None:
             self._succeeded(candidate)
@@ -276,7 +280,8 @@ class _Loop:
                 self._optimizer.retry(candidate)
             elif self._guard is not None:
                 self._optimizer.retry(self._guard.failed(candidate.id, failure.reason))
-        return failure is None
+            return True
+        return False
 
     def _succeeded(self, candidate: Candidate) -> None:
         if self._guard is not None:

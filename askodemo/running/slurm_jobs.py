@@ -103,8 +103,9 @@ class JobDispatcher:
             ]
             if self._cancel(unfinished):
                 started = {id: job for id, job in started.items() if job not in unfinished}
-        if left := [job for job in started.values() if not self._futures[job].done()]:
-            ids = " ".join(job.id for job in left if job.id)
+        if self._optimizer.storage is None:
+            return ()
+        if ids := " ".join(filter(None, (job.id for job in started.values()))):
             logger.warning("SLURM jobs are left running: %s. Run again to collect them.", ids)
         return started
 

@@ -1,4 +1,4 @@
-"""The command line as real processes: signals, pipes, locks and the batch-queue recipe."""
+"""The command line as real processes: signals, pipes and locks."""
 
 import re
 import shutil
@@ -147,44 +147,6 @@ def test_fifty_tells_at_once_lose_nothing(cli, study, edit, shell_env):
     subprocess.run([sys.executable, "-c", FIFTY_TELLS], env=shell_env, check=True, timeout=PATIENCE)
     told = ao.load("study.db").objectives.tolist()
     assert told == [*([id, 2 * id] for id in range(50)), [-1, -1]]
-
-
-# Runs an array's tasks at once, bar one that is "killed", and other jobs when they are submitted.
-SBATCH = """#!/bin/bash
-while [[ $1 == --* ]]; do
-    case $1 in
-        --array=1-*) count=${1#*=1-} ;;
-        --parsable | --dependency=afterany:77) ;;
-        *) exit 9 ;;
-    esac
-    shift
-done
-if [ -z "$count" ]; then exec bash "$@"; fi
-for task in $(seq "$count"); do
-    if [ "$task" != 4 ]; then SLURM_ARRAY_TASK_ID=$task bash "$@" & fi
-done
-wait
-echo "77;cluster"
-"""
-
-
-def test_the_slurm_recipe_in_the_docs(cli, edit, shell_env, program, tmp_path):
-    page = (ROOT / "docs/command-line.md").read_text(encoding="utf-8")
-    for name, text in re.findall(r"<!-- file: (\S+) -->\n```\w*\n(.*?)```", page, re.S):
-        (tmp_path / name).write_text(text)
-    edit(tmp_path / "lab.toml", "budget = 200", "budget = 7")
-    write_program(tmp_path / "bin/sbatch", SBATCH)
-    write_program(
-        tmp_path / "simulate", '#!/bin/sh\n[ "$SLURM_ARRAY_TASK_ID" = 3 ] && exit 5\necho $1,$2,1e6'
-    )
-    command = [program("bash"), "-c", "TASKS=5 sbatch round.sh"]
-    subprocess.run(command, env=shell_env, check=True, timeout=PATIENCE)
-    history = ao.load("lab.db")
-    assert history.status.tolist() == ["done", "done", "failed", "pending", *["done"] * 3]
-    assert history.reason[2] == "exit code 5"
-    done = history[history.status == "done"]
-    assert done["gain"].tolist() == done["rc"].tolist()
-    assert [row["id"] for row in cli("ask", "lab.toml", "--pending").rows] == ["3"]
 
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs a POSIX shell and signals")

@@ -106,6 +106,7 @@ class Job:
         """
         # Listing a folder makes an NFS client drop what it has cached about missing files.
         with contextlib.suppress(OSError):
+            os.listdir(self.folder)
             os.listdir(self._path(""))
         if self._path("requeued").exists():
             return self._imposed("REQUEUED")

@@ -19,7 +19,7 @@ RECORD = "slurm-job"
 _JOB = """\
 #!/bin/bash
 cd {folder} || exit
-record=$PWD/{record}
+record={record}
 
 # Only one start may simulate here: a later one would find the files of the first.
 if ! (set -o noclobber; echo "$SLURM_JOB_ID" > "$record/started"); then
