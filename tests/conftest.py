@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 import signal
 import sys
@@ -6,12 +7,27 @@ import sys
 import pytest
 from hypothesis import settings
 
+from askodemo.errors import InvalidInput
 from tests.study.examples import RECIPES
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 # A shell's background job ignores Ctrl-C, and so would the processes that tests interrupt.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call(item):
+    """On Windows, a test whose simulator is a POSIX tool is skipped for lack of that tool."""
+    try:
+        return (yield)
+    except (InvalidInput, AssertionError) as error:
+        missing = re.search(
+            r"the program '(sh|bash|echo|cat|true|false)' was not found", str(error)
+        )
+        if sys.platform == "win32" and missing:
+            pytest.skip(f"its simulator needs {missing[1]}, which Windows lacks")
+        raise
 
 
 @pytest.fixture(scope="session")

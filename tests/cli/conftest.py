@@ -71,7 +71,12 @@ def study(tmp_path):
     """A study whose simulator notes each id that it is run for in calls.txt."""
     script = f'echo $2 >> "{tmp_path}/calls.txt"\necho "cost = $1"\necho "gain = $1"\n'
     (tmp_path / "simulator.sh").write_text(script)
-    (tmp_path / "study.toml").write_text(STUDY, encoding="utf-8")
+    text = STUDY
+    if sys.platform == "win32":
+        script = f'@>>"{tmp_path}\\calls.txt" echo %2\n@echo cost = %1\n@echo gain = %1\n'
+        (tmp_path / "simulator.bat").write_text(script)
+        text = text.replace('"sh", "simulator.sh"', '"simulator.bat"')
+    (tmp_path / "study.toml").write_text(text, encoding="utf-8")
     return tmp_path / "study.toml"
 
 
@@ -103,7 +108,7 @@ def start(tmp_path, shell_env):
     def start(*arguments, env=None):
         processes.append(
             subprocess.Popen(
-                ["askodemo", *map(str, arguments)],
+                [sys.executable, "-m", "askodemo", *map(str, arguments)],
                 cwd=tmp_path,
                 env=shell_env | (env or {}),
                 stdout=subprocess.PIPE,

@@ -75,6 +75,7 @@ def test_data_is_utf8_in_an_ascii_locale(cli, study, start):
     assert ",ü," in process.communicate(timeout=PATIENCE)[0]
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a POSIX shell and signals")
 def test_the_amplifier_is_run_interrupted_and_resumed(cli, start, program, tmp_path):
     for name in "study.toml", "amplifier.cir":
         shutil.copy(ROOT / "examples/amplifier" / name, tmp_path)
@@ -139,6 +140,7 @@ sys.exit(any(process.exitcode for process in processes))
 """
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="forks")
 def test_fifty_tells_at_once_lose_nothing(cli, study, edit, shell_env):
     edit(study, "budget = 6", "budget = 50")
     cli("ask", study, "-n", 50)
@@ -147,6 +149,3 @@ def test_fifty_tells_at_once_lose_nothing(cli, study, edit, shell_env):
     subprocess.run([sys.executable, "-c", FIFTY_TELLS], env=shell_env, check=True, timeout=PATIENCE)
     told = ao.load("study.db").objectives.tolist()
     assert told == [*([id, 2 * id] for id in range(50)), [-1, -1]]
-
-
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs a POSIX shell and signals")

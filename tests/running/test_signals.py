@@ -14,6 +14,10 @@ import askodemo as ao
 from tests.running.studies import simulate, statuses, study
 from tests.running.watching import alive, family, pids_in, wait_until
 
+pytestmark = pytest.mark.skipif(
+    sys.platform == "win32", reason="sends POSIX signals; test_windows.py covers Windows"
+)
+
 SCRIPT = """
 import concurrent.futures as futures, logging, signal, subprocess, sys, time
 import askodemo as ao

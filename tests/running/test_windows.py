@@ -1,6 +1,7 @@
 """Batch files, Ctrl-C and orphans on Windows. `.ci/windows` runs these under Wine."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -8,6 +9,7 @@ import sys
 import pytest
 
 import askodemo as ao
+from askodemo.cli import main
 from tests.running.studies import statuses, study
 from tests.running.watching import alive, pids_in, wait_until
 
@@ -83,6 +85,30 @@ def test_a_child_does_not_outlive_its_launcher(tmp_path):
     result_of(ao.Command([sys.executable, "-c", LAUNCHER, tmp_path / "pids", 0], workdir="runs"))
     assert [alive(pid) for pid in pids_in(tmp_path / "pids")] == [False, False]
     assert os.listdir("runs") == []
+
+
+def test_a_crash_or_a_timeout_fails_that_evaluation_and_ends_its_children(tmp_path):
+    def evaluate(candidate):
+        if candidate.id == 0:
+            os._exit(0xC0000005 - 2**32)
+        if candidate.id == 1:
+            subprocess.run([sys.executable, "-c", LAUNCHER, tmp_path / "pids", "600"])
+        return 1, 2
+
+    ao.run(optimizer := study(3), evaluate, timeout=10)
+    assert optimizer.history().reason.tolist() == [
+        "the worker process exited with code 0xC0000005",
+        "timed out after 10 s",
+        "",
+    ]
+    assert [alive(pid) for pid in pids_in(tmp_path / "pids")] == [False, False]
+
+
+def test_the_commands_that_init_prints_run_in_cmd(capsys):
+    assert main(["init", "R&D beam"]) == 0
+    (arguments,) = re.findall(r"askodemo (check .*)", capsys.readouterr().err)
+    write("next.bat", f'@"{sys.executable}" -m askodemo {arguments}\n')
+    subprocess.run("next.bat", shell=True, check=True)
 
 
 DRIVER = """

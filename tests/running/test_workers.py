@@ -7,9 +7,13 @@ import sys
 import threading
 import time
 
+import pytest
+
 import askodemo as ao
 from tests.running.studies import simulate, statuses, study
 from tests.running.watching import alive, family, pids_in
+
+posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs a POSIX shell or signals")
 
 
 def test_lambdas_run_in_as_many_lasting_processes_as_workers():
@@ -44,6 +48,7 @@ print(ao.run(study(1), evaluate)["f"])
     assert (ran.stdout, ran.stderr) == ("from the worker\n[3.]\n", "")
 
 
+@posix_only
 def test_a_crash_fails_that_evaluation_alone(tmp_path):
     class Odd(Exception):
         def __init__(self, code, lock):
@@ -79,6 +84,7 @@ def test_a_crash_fails_that_evaluation_alone(tmp_path):
     assert [alive(pid) for pid in pids_in(tmp_path / "pids")] == [False]
 
 
+@posix_only
 def test_the_exit_code_is_that_of_the_last_thread_to_end():
     def exit_late():
         os.closerange(3, 256)
@@ -94,6 +100,7 @@ def test_the_exit_code_is_that_of_the_last_thread_to_end():
     assert optimizer.history().reason.tolist() == ["the worker process exited with code 7"]
 
 
+@posix_only
 def test_an_exit_code_that_the_system_discards_is_not_made_up():
     script = """
 import os, signal
@@ -107,6 +114,7 @@ print(*optimizer.history().reason)
     assert ran.stdout == "the worker process ended, and its exit code is lost\n"
 
 
+@posix_only
 def test_a_timeout_ends_the_evaluation_and_all_it_started(tmp_path):
     script = f"echo $PPID >> {tmp_path}/pids\n" + family(tmp_path / "pids")
 
