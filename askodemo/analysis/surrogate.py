@@ -303,7 +303,7 @@ class Surrogate:
         with one_thread():
             for name, model in self._models.items():
                 low, middle, high = model.quantiles(inputs, np.array([-1.0, 0.0, 1.0]))
-                doubt = np.mean((high - low) ** 2) / 4
+                doubt = np.mean((high - middle) * (middle - low))
                 if doubt > (1 - _LEAST_ACCURACY) * (doubt + middle.var()):
                     unexplored.add(name)
         return unexplored

@@ -20,8 +20,10 @@ _ENOUGH_HELD_OUT = 400
 class HeldOut(NamedTuple):
     rows: Ints
     predicted: Floats
+    deviation: Floats
+    """What the model expected of each warped error."""
     surprise: Floats
-    """Each error, in deviations that the model expected."""
+    """Each error, in those deviations."""
 
 
 class ValidatedRegression:
@@ -39,7 +41,10 @@ class ValidatedRegression:
         z, deviation = self._model.latent(points)
         if not self._noisy:
             deviation = np.hypot(deviation, self._model.noise(z))
-        return self._model.output(z + scores[:, None] * (self._widening * deviation))
+        # Held-out results vouch for narrower intervals only where the model is as sure as at them.
+        unchecked = np.maximum(deviation - np.median(self.held_out.deviation), 0.0)
+        deviation = self._widening * deviation + max(OVERCONFIDENCE - self._widening, 0) * unchecked
+        return self._model.output(z + scores[:, None] * deviation)
 
     @cached_property
     def held_out(self) -> HeldOut:
@@ -51,8 +56,9 @@ class ValidatedRegression:
             out = fold_of[designs.of_row] == fold
             model = self._fitted(x[~out], y[~out])
             z, deviation = model.latent(x[out])
-            surprise = np.abs(model.warped(y[out]) - z) / np.hypot(deviation, model.noise(z))
-            parts.append((np.flatnonzero(out), model.output(z), surprise))
+            deviation = np.hypot(deviation, model.noise(z))
+            surprise = np.abs(model.warped(y[out]) - z) / deviation
+            parts.append((np.flatnonzero(out), model.output(z), deviation, surprise))
         return HeldOut(*map(np.concatenate, zip(*parts, strict=True)))
 
     @cached_property
