@@ -21,18 +21,46 @@ def gamma(points: ArrayLike, reference_front: ArrayLike) -> float:
     """Convergence γ: the mean distance from a point to the reference front.
 
     A single point on the front scores 0, so read it beside `igd`. pymoo calls this GD.
+
+    Args:
+        points: Rows of objectives, all minimized.
+        reference_front: Points on the true front, in the same form.
+
+    Returns:
+        The distance. Smaller is better.
     """
     return float(_distances(*_pair(points, reference_front)).mean())
 
 
 def gd(points: ArrayLike, reference_front: ArrayLike) -> float:
-    """Generational distance: √(Σd²) / n, over the n points' distances to the reference front."""
+    """Generational distance: √(Σd²) / n, over the n points' distances to the reference front.
+
+    Args:
+        points: Rows of objectives, all minimized.
+        reference_front: Points on the true front, in the same form.
+
+    Returns:
+        The distance. Smaller is better.
+    """
     distances = _distances(*_pair(points, reference_front))
     return float(np.linalg.norm(distances) / len(distances))
 
 
 def igd(points: ArrayLike, reference_front: ArrayLike) -> float:
-    """Inverted generational distance: the mean distance from a reference point to the points."""
+    """Inverted generational distance: the mean distance from a reference point to the points.
+
+    Args:
+        points: Rows of objectives, all minimized.
+        reference_front: Points on the true front, in the same form.
+
+    Returns:
+        The distance. Smaller is better.
+
+    Example:
+        >>> from askodemo import indicators
+        >>> indicators.igd([[0, 1]], [[0, 1], [3, 5]])
+        2.5
+    """
     found, front = _pair(points, reference_front)
     return float(_distances(front, found).mean())
 
@@ -40,8 +68,14 @@ def igd(points: ArrayLike, reference_front: ArrayLike) -> float:
 def delta(points: ArrayLike, reference_front: ArrayLike, *, count_gaps: bool = True) -> float:
     """Deb's diversity Δ, for two objectives: 0 for even spacing that reaches both ends.
 
-    With `count_gaps=False`, a step from one piece of a disconnected front to another is left
-    out. The pieces are read from the reference front, which must be evenly spaced.
+    Args:
+        points: Rows of objectives, all minimized.
+        reference_front: Points on the true front, in the same form.
+        count_gaps: With False, a step from one piece of a disconnected front to another is left
+            out. The pieces are read from the reference front, which must be evenly spaced.
+
+    Returns:
+        Δ. Smaller is better.
     """
     found, front = _pair(points, reference_front)
     if front.shape[1] != 2:
@@ -60,9 +94,21 @@ def delta(points: ArrayLike, reference_front: ArrayLike, *, count_gaps: bool = T
 
 
 def hypervolume(points: ArrayLike, reference: ArrayLike) -> float:
-    """The volume that the points dominate, up to the reference point. Larger is better.
+    """The volume that the points dominate, up to the reference point.
 
     Exact: O(n log n) up to three objectives, O(n²) for four, and exponential in more.
+
+    Args:
+        points: Rows of objectives, all minimized.
+        reference: The worst value that counts in each objective.
+
+    Returns:
+        The volume. Larger is better.
+
+    Example:
+        >>> from askodemo import indicators
+        >>> indicators.hypervolume([[1, 2], [2, 1]], [3, 3])
+        3.0
     """
     import moocore
 

@@ -254,6 +254,15 @@ class Results:
 
         Returns:
             A table of that one row.
+
+        Example:
+            >>> import askodemo as ao
+            >>> optimizer = ao.Optimizer(ao.Problem({"a": ao.Real(0, 1)}, {"f": "min", "g": "min"}))
+            >>> optimizer.tell(optimizer.ask(3), [[0.0, 9.0], [4.0, 4.0], [9.0, 0.0]])
+            >>> optimizer.history().pick().objectives
+            array([[4., 4.]])
+            >>> optimizer.history().pick({"f": 1}).objectives
+            array([[0., 9.]])
         """
         setting = as_setting(1.0 if weights is None else weights, "weights")
         shares = self._vector(setting, "weights", default=0.0)
@@ -307,7 +316,7 @@ class Results:
         """Write every column. Numbers read back bit for bit.
 
         Args:
-            path: The file to write or replace.
+            path: The file. It appears whole or not at all.
         """
         write_text(csv_lines(columns_of(self), self.problem), path)
 
