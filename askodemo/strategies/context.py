@@ -276,3 +276,12 @@ def accumulated(
     result = extend(value, history[seen:]) if seen < len(history) else value
     cache[extend] = history.version, (len(history), result)
     return result
+
+
+def age(context: Context) -> int:
+    """How many results the study has asked for itself. Earlier work does not make it older."""
+    return accumulated(context, 0, _plus_own)
+
+
+def _plus_own(count: int, newcomers: Evaluations) -> int:
+    return count + int(np.count_nonzero(newcomers.origin != "added"))

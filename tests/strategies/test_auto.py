@@ -113,3 +113,14 @@ def test_a_hundred_variables():
 
     plain = history_of(simulate, 90, problem, 3, ao.auto(model=None))
     assert history_of(simulate, 90, problem, 3).objectives.min() < 0.7 * plain.objectives.min()
+
+
+@pytest.mark.parametrize("budget", [12, None])
+def test_much_earlier_work_is_not_taken_for_a_long_study(budget):
+    optimizer = ao.Optimizer(CUBE, budget=budget, seed=1)
+    for x in np.random.default_rng(0).random((5000, 4)):
+        optimizer.add(x, distances(x))
+    for _ in range(12):
+        candidate = optimizer.ask()
+        optimizer.tell(candidate, distances(candidate))
+    assert sum("screened" in origin for origin in optimizer.history().origin) >= 10

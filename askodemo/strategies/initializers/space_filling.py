@@ -5,7 +5,7 @@ import numpy as np
 
 from askodemo.arrays import Floats
 from askodemo.strategies import fields
-from askodemo.strategies.context import Context
+from askodemo.strategies.context import Context, age
 
 _SLOT = object()  # In the cache, where no other part can name it.
 # Guesses for the default size.
@@ -26,10 +26,7 @@ class SpaceFillingInitializer:
     origin = "space-filling"
 
     def design_size(self, context: Context) -> int:
-        size = self._full_size(context)
-        if context.ask_number >= size:
-            return size  # The design is over, so counting would be wasted.
-        return max(size - int(np.count_nonzero(context.history.origin == "added")), 0)
+        return max(self._full_size(context) - (len(context.history) - age(context)), 0)
 
     def design(self, context: Context, count: int) -> Floats:
         from scipy.stats import qmc

@@ -4,12 +4,12 @@ import attrs
 
 from askodemo.arrays import Floats
 from askodemo.strategies import fields
-from askodemo.strategies.context import Context
+from askodemo.strategies.context import Context, age
 
 
 @attrs.frozen
 class RandomInitializer:
-    """Points drawn uniformly.
+    """Points drawn uniformly, less one for each result that was added.
 
     Args:
         size: How many.
@@ -19,7 +19,7 @@ class RandomInitializer:
     origin = "random"
 
     def design_size(self, context: Context) -> int:
-        return self.size
+        return max(self.size - (len(context.history) - age(context)), 0)
 
     def design(self, context: Context, count: int) -> Floats:
         return context.rng.random((count, context.dimension))

@@ -11,7 +11,7 @@ from askodemo.pareto.epsilon_indicator import additive_epsilon, extent_of
 from askodemo.strategies import fields, returns
 from askodemo.strategies.checkpoints import last_checkpoint
 from askodemo.strategies.children import Children, joined
-from askodemo.strategies.context import Context
+from askodemo.strategies.context import Context, age
 from askodemo.strategies.evaluations import Evaluations
 from askodemo.strategies.roles import Variation, check_part, require_role
 
@@ -49,13 +49,14 @@ class Exploration:
         check_part(self.variation, context)
 
     def breed(self, context: Context, count: int) -> Children:
-        answers = len(context.history)
+        answers = age(context)
         step = max(last_checkpoint(answers) // _REVIEWS_PER_CHECKPOINT, _FEWEST_LATEST)
-        seen = context.history[: answers - answers % step]
-        stall = context.cached(_stall, seen.version, lambda: _stall(seen))
+        reviewed = answers - answers % step
+        seen = context.history[: len(context.history) - answers + reviewed]
+        stall = context.cached(_stall, (seen.version, reviewed), lambda: _stall(seen, reviewed))
         # Polishing a local front can pass for progress for ever.
-        age = min(math.log10(max(answers / _LONG_STUDY, 1.0)), _MOST_BY_AGE)
-        far = int(context.rng.binomial(count, self.share * max(stall, age)))
+        by_age = min(math.log10(max(answers / _LONG_STUDY, 1.0)), _MOST_BY_AGE)
+        far = int(context.rng.binomial(count, self.share * max(stall, by_age)))
         groups = []
         if far:
             groups.append(Children(_jumps(context, far), origin=self.origin))
@@ -75,11 +76,11 @@ def _jumps(context: Context, count: int) -> Floats:
     return np.where(rng.random((count, 1)) < _ANYWHERE, rng.random(points.shape), points)
 
 
-def _stall(history: Evaluations) -> float:
+def _stall(history: Evaluations, answers: int) -> float:
     """From 0 while the latest answers move the front, to 1 when they do not."""
-    if len(history) < 2 * _FEWEST_LATEST:
+    if answers < 2 * _FEWEST_LATEST:
         return 0.0
-    latest = min(max(len(history) // 10, _FEWEST_LATEST), _MOST_LATEST)
+    latest = min(max(answers // 10, _FEWEST_LATEST), _MOST_LATEST)
     with np.errstate(all="ignore"):
         progress = _progress(history, len(history) - latest)
     slow = _SLOW * 100 ** (-1 / max(history.objectives.shape[1] - 1, 1))

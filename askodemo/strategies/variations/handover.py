@@ -4,7 +4,7 @@ import attrs
 
 from askodemo.strategies import fields, returns
 from askodemo.strategies.children import Children, joined
-from askodemo.strategies.context import Context
+from askodemo.strategies.context import Context, age
 from askodemo.strategies.roles import Variation, check_part, require_role
 
 
@@ -18,7 +18,7 @@ class Handover:
     Args:
         variation: The first part.
         successor: The part that takes over.
-        after: Past this many answers, `variation` keeps (after / answers)² of the asks.
+        after: Past this many answers to its own asks, `variation` keeps (after / answers)² of them.
     """
 
     variation: Variation
@@ -35,7 +35,7 @@ class Handover:
         check_part(self.successor, context)
 
     def breed(self, context: Context, count: int) -> Children:
-        answers, kept = len(context.history), count
+        answers, kept = age(context), count
         if answers > self.after:
             kept = int(context.rng.binomial(count, (self.after / answers) ** 2))
         shares = (self.variation, kept), (self.successor, count - kept)

@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from askodemo.strategies.children import Children
-from askodemo.strategies.context import Context, accumulated
+from askodemo.strategies.context import Context, accumulated, age
 from askodemo.strategies.variations.screening.neighbourhood import Frontier
 from askodemo.strategies.variations.screening.step import BayesianStep
 
@@ -23,7 +23,8 @@ _MOST_PENDING = 500  # Only the latest pending points are fantasized.
 
 def screened(step: BayesianStep, context: Context, count: int) -> Children:
     """Up to `count` new children: the current plan's, then those of fits for this ask."""
-    seen, size = plan_at(len(context.history), context.budget)
+    planned_at, size = plan_at(answers := age(context), context.budget)
+    seen = len(context.history) - answers + planned_at
     then = attrs.evolve(context, history=context.history[:seen])
     frontier = accumulated(then, Frontier.empty(len(context.objective_names)), Frontier.extended)
     pending = context.pending
@@ -67,4 +68,4 @@ def _plan(step: BayesianStep, context: Context, frontier: Frontier, size: int) -
         return step.propose(then, frontier, failed[:0], failed, size)
 
     # The version holds the step's parts, so that no others can take their ids.
-    return context.cached((_plan, *map(id, step)), (step, history.version, failed.tobytes()), plan)
+    return context.cached((_plan, *map(id, step)), (step, size, history.version, failed.tobytes()), plan)
