@@ -42,12 +42,15 @@ class Kernel(NamedTuple):
     def cholesky(self, covariance: Floats) -> Floats:
         from scipy.linalg import lapack
 
-        covariance.flat[:: len(covariance) + 1] += self.noise + JITTER * self.roughness
-        factor: Floats
-        factor, failed = lapack.dpotrf(covariance.T, lower=True, overwrite_a=True)
-        if failed:
-            raise np.linalg.LinAlgError("the points are too close together")
-        return factor
+        diagonal = covariance.flat[:: len(covariance) + 1] + (self.noise + JITTER * self.roughness)
+        # Rounding can make the matrix of a very smooth output indefinite.
+        for jitter in 0.0, 1e-10, 1e-8, 1e-6:
+            covariance.flat[:: len(covariance) + 1] = diagonal * (1 + jitter)
+            factor: Floats
+            factor, failed = lapack.dpotrf(covariance.T, lower=True)
+            if not failed:
+                return factor
+        raise np.linalg.LinAlgError("the points are too close together")
 
 
 def mean_terms(x: Floats) -> Floats:

@@ -124,3 +124,16 @@ def test_much_earlier_work_is_not_taken_for_a_long_study(budget):
         candidate = optimizer.ask()
         optimizer.tell(candidate, distances(candidate))
     assert sum("screened" in origin for origin in optimizer.history().origin) >= 10
+
+
+def test_a_narrow_band_is_followed():
+    problem = ao.Problem.from_bounds([0] * 4, [1] * 4, constraints=[ao.Between(0.195, 0.205)])
+    history = history_of(lambda c: [*distances(c), c.x[1] - c.x[0]], 45, problem)
+    assert history.feasible[20:].sum() >= 18
+    assert gap(history.x[history.feasible]) < 0.05
+
+
+def test_an_optimum_in_a_corner_is_not_asked_again_and_again():
+    x = history_of(lambda c: [c.x.sum(), (c.x**2).sum() + c.x[0]], 40).x
+    assert not x.sum(axis=1).min()
+    assert sum(np.abs(x[:row] - x[row]).max(axis=1).min() < 1e-3 for row in range(1, 40)) <= 1

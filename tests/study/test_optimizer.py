@@ -209,7 +209,7 @@ def test_an_added_row_breeds_unless_it_is_outside_the_bounds():
         def breed(self, context, count):
             return context.population.x[:count] / 2
 
-    algorithm = attrs.evolve(BRISK, initializer=ao.RandomInitializer(1), variation=Halve())
+    algorithm = attrs.evolve(BRISK, initializer=ao.RandomInitializer(2), variation=Halve())
     optimizer = ao.Optimizer(PLANE, algorithm)
     optimizer.add([2, 2, 2], [0, 0])
     assert "outside the bounds" in repr(optimizer.front())

@@ -15,10 +15,11 @@ from askodemo.strategies.variations.screening.training import (
     fit_failures,
     fit_target,
     inputs_of,
+    sides_of,
     target_of,
 )
 from askodemo.surrogates.gaussian_process import GaussianProcess
-from askodemo.surrogates.model import Model, Regressor
+from askodemo.surrogates.model import Model, Predictor, Regressor
 
 _OfPointsAndInputs = Callable[[Floats, Floats], tuple[Floats, Floats]]
 
@@ -41,24 +42,26 @@ class OutputModels:
         derived, objectives = DerivedModels(model, context, noise), len(context.objective_names)
         at_risk = objectives + np.flatnonzero(broken)
 
-        def predictor(column: int) -> _OfPointsAndInputs:
+        def predictors(column: int) -> list[_OfPointsAndInputs]:
             if of_points := derived.predictor(column, place.training):
-                return lambda points, x: of_points(points)
-            of_inputs = (noise and noise.predictor(column)) or fit_target(
-                model, place.training, target_of(column, context), context
-            )
-            return lambda points, x: of_inputs(x)
+                return [lambda points, x: of_points(points)]
+            if denoised := noise and noise.predictor(column):
+                return [_of_inputs(denoised)]
+            is_objective = column < objectives
+            targets = [target_of(column, context)] if is_objective else sides_of(column, context)
+            return [_of_inputs(fit_target(model, place.training, t, context)) for t in targets]
 
-        self._objectives = [predictor(column) for column in range(objectives)]
+        self._objectives = [predictors(column)[0] for column in range(objectives)]
         # A constraint on a known value is enforced like a rule.
-        self._constraints = {c: predictor(c) for c in at_risk.tolist() if not derived.is_known(c)}
+        modelled = [column for column in at_risk.tolist() if not derived.is_known(column)]
+        self._constraints = [(column, each) for column in modelled for each in predictors(column)]
         self._failure = fit_failures(model, failed, place.centre, context) if len(failed) else None
 
     def predict(self, points: Floats) -> Prediction:
         x = inputs_of(points, self._context)
         mean, deviation = np.stack([predict(points, x) for predict in self._objectives], axis=2)
         log_feasible = without_hopeless(mean, deviation, self._training.objectives)
-        for column, predict in self._constraints.items():
+        for column, predict in self._constraints:
             excess, spread = predict(points, x)
             if self._noise:
                 excess = excess + self._noise.margin(column, spread)
@@ -66,3 +69,7 @@ class OutputModels:
         if self._failure is not None:
             log_feasible += log_weight_of_success(*self._failure(x))
         return Prediction(mean, deviation, log_feasible)
+
+
+def _of_inputs(predict: Predictor) -> _OfPointsAndInputs:
+    return lambda points, x: predict(x)

@@ -68,4 +68,6 @@ def _plan(step: BayesianStep, context: Context, frontier: Frontier, size: int) -
         return step.propose(then, frontier, failed[:0], failed, size)
 
     # The version holds the step's parts, so that no others can take their ids.
-    return context.cached((_plan, *map(id, step)), (step, size, history.version, failed.tobytes()), plan)
+    return context.cached(
+        (_plan, *map(id, step)), (step, size, history.version, failed.tobytes()), plan
+    )

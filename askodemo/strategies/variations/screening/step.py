@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from askodemo.acquisition.batch import greedy_batch
-from askodemo.acquisition.function import Acquisition, Observations
+from askodemo.acquisition.function import Acquisition, Observations, Prediction
+from askodemo.acquisition.repeats import Repeats
 from askodemo.acquisition.scorer import Scorer
 from askodemo.arrays import Floats
 from askodemo.strategies.children import Children
-from askodemo.strategies.context import Context, confined
+from askodemo.strategies.context import Context, age, confined
 from askodemo.strategies.roles import Variation
 from askodemo.strategies.variations.screening.acquisition_optimizer import maximize
 from askodemo.strategies.variations.screening.denoising import denoised
@@ -35,7 +36,7 @@ class BayesianStep(NamedTuple):
     ) -> Children:
         """Up to `count` children, the most promising first."""
         history, budget = context.history, context.budget
-        progress = None if budget is None else min(len(history) / budget, 1.0)
+        progress = None if budget is None else min(age(context) / budget, 1.0)
         if noise := denoised(context):
             history, frontier = noise.history, noise.frontier
         at_end = len(history) > TRAINING_SIZE and context.rng.random() < _AT_AN_END
@@ -64,7 +65,12 @@ class BayesianStep(NamedTuple):
             scorer.fantasize(predict(pending))
         start = confined(context, place.elite, place.parents)
         known = np.concatenate([place.training.x, pending, failed[-TRAINING_SIZE:]])
-        best, expected = maximize(scorer, predict, self.variation, start, self.rounds, known, count)
+        repeats = Repeats(place.training.x, observed)
+
+        def judged(points: Floats) -> Prediction:
+            return repeats.vetoed(points, predict(points))
+
+        best, expected = maximize(scorer, judged, self.variation, start, self.rounds, known, count)
         if not best:
             return located
         picks = greedy_batch(scorer, best.points, expected, place.training.x, pending, count)

@@ -8,8 +8,9 @@ import numpy as np
 
 from askodemo.arrays import Floats
 from askodemo.pareto.dominance import undominated
+from askodemo.space.problem import quantities_of
 from askodemo.strategies.checkpoints import last_checkpoint
-from askodemo.strategies.context import Context
+from askodemo.strategies.context import Context, space_of
 from askodemo.strategies.evaluations import Evaluations
 from askodemo.strategies.variations.screening.neighbourhood import around, neighbourhood
 from askodemo.surrogates.features import clip_penalties, depth_in_failure, features
@@ -52,6 +53,24 @@ def failure_data(
 
 def target_of(column: int, context: Context) -> Target:
     return Target(column, lambda rows: output_data(rows, column, context))
+
+
+def sides_of(column: int, context: Context) -> list[Target]:
+    """A target for each limit of a `Between`, whose excess is a V that no smooth model can fit."""
+    problem, cube = space_of(context)
+    name = [*problem.objectives, *problem.constraints][column]
+    lower, upper = problem.constraints[name].interval
+
+    def side(sign: float, limit: float) -> Target:
+        def data(rows: Evaluations) -> tuple[Floats, Floats]:
+            table = quantities_of(problem, cube.to_user(rows.x), rows.outputs)
+            excess = sign * (table[:, [problem.quantities.index(name)]] - limit)
+            return inputs_of(rows.x, context), clip_penalties(excess, 0.0)[:, 0]
+
+        return Target((column, sign), data)
+
+    two_sided = -np.inf < lower and upper < np.inf
+    return [side(-1.0, lower), side(1.0, upper)] if two_sided else [target_of(column, context)]
 
 
 def fit_target(
