@@ -2,6 +2,7 @@ import ast
 import multiprocessing
 import os
 import re
+import sys
 import threading
 from collections import Counter
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
@@ -236,7 +237,7 @@ def test_a_wrapped_command_still_gives_the_cause(threads):
         ({"failure_streak": 20}, "failure_streak"),
         ({"optimizer": PROBLEM}, "Optimizer"),
         ({"evaluate": ["ngspice"]}, "Command"),
-        ({"evaluate": ao.Command(["echo", "{{z}}"])}, "placeholder"),
+        ({"evaluate": ao.Command([sys.executable, "{{z}}"])}, "placeholder"),
         ({"evaluate": lambda c, lock=threading.Lock(): 0}, "ThreadPoolExecutor"),  # noqa: B008
     ],
 )
