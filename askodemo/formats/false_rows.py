@@ -13,11 +13,11 @@ from askodemo.formats.numerals import Numeral, means_no_value, parse, readings
 from askodemo.formats.sheet import Sheet
 
 _ONLY_SUMMARIES = (
-    r"(?:sub|grand )?totals?|sum|average|avg|mean|median|variance|sd|std|st(?:d|andard)?[ ._]*"
+    r"(?:sub|grand )?totals?|sum|average|avg|mean|variance|st(?:d|andard)?[ ._]*"
     r"(?:dev(?:iation)?|err(?:or)?)"
 )
 # These may also name a design or a load case.
-_OFTEN_SUMMARIES = r"m(?:in|ax)(?:imum)?|range|count|var|sem|best|worst|[257][05]%"
+_OFTEN_SUMMARIES = r"m(?:in|ax)(?:imum)?|median|range|count|sd|std|var|sem|best|worst|[257][05]%"
 _SUMMARY_WORD = re.compile(rf"(?<![^\W_])(?:({_ONLY_SUMMARIES})|{_OFTEN_SUMMARIES})(?![^\W_])")
 _LONGEST_LABEL = 40
 _STATISTICS: dict[str, Callable[[Floats], Floats]] = {

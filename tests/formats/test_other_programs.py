@@ -149,6 +149,7 @@ def test_what_is_no_result_is_refused_by_line(study, tell, content, message):
         ("x,mass,cost,note\n1,0,0,crashed", 1, "column 'note': the row says 'crashed'"),
         ("x,mass,cost,state\n1,0,0,RUNNING", 0, "'RUNNING', so it is left out"),
         ("n,x,mass,cost\nA,1,2,9\nB,2,7,3\nC,6,3,3\nMoyenne,3,4,5", 4, "line 5: it is the mean"),
+        ("case,x,mass,cost\nA,1,2,9\nstd,3,7,3\nB,4,8,1", 3, "line 3: 'std' suggests a summary"),
         ("case,x,mass,cost\nmin,1,2,9\nmax,2,7,3", 2, "line 2: 'min' suggests a summary"),
         ('x,mass,cost,note\n1,2,3,"rod\n2,3,4,bar 5"', 1, "joins lines 2 to 3"),
         ("x,mass,cost,note\n1,2,3\n2,3,4\n1,1,250.5,3", 3, "line 4: its cells may be shifted"),
