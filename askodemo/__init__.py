@@ -30,7 +30,7 @@ from askodemo.space.constraints import AtLeast, AtMost, Between
 from askodemo.space.problem import Problem
 from askodemo.space.variables import Choice, Fidelity, Integer, Ordinal, Real
 from askodemo.strategies.archives.epsilon_box import EpsilonBoxArchive
-from askodemo.strategies.archives.pareto import ParetoArchive
+from askodemo.strategies.archives.nondominated import ParetoArchive
 from askodemo.strategies.children import Children
 from askodemo.strategies.context import Context
 from askodemo.strategies.evaluations import Evaluations

@@ -8,8 +8,10 @@ _FORMER = (
     "csv_import.telling",
     "problem",
     "running.command",
+    "strategies.archives.pareto",
     "strategies.models",
     "strategies.models.gaussian_process",
+    "strategies.models.protocol",
     "study.results",
     "variables",
 )
