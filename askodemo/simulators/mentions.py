@@ -4,6 +4,7 @@ import enum
 import json
 import re
 import reprlib
+from collections import Counter
 from collections.abc import Iterator
 from functools import cached_property
 
@@ -16,27 +17,30 @@ from askodemo.simulators.table_columns import column_cells
 from askodemo.simulators.text_files import Line, Passage
 
 _NEARBY = 200
-_FINAL = r"final(?:ly)?|converged|convergence|resulting|computed|calculated|optimi[sz]ed"
+_MOST_LOOKS = 8
+_NO_DIGITS = str.maketrans("", "", "0123456789")
+_FINAL = r"final(?:ly)?|converged|convergence|resulting|computed|calculated|optimi[sz]ed|optimal"
 _RESULT = rf"{_FINAL}|results?|outputs?|solution"
-_LINKS = r"the|of|for|with|and|is|at|after|value"
+_LINKS = r"the|of|for|with|and|is|at|after|value|total"
 # Headings under which a value is the result as much as on a line of its own.
 _RESULT_HEADING = re.compile(
-    rf"\b(?:{_RESULT}|summary|report|objectives?|metrics|responses?|totals?|ans|info|debug"
-    r"|iter|iteration|step|cycle|epoch|increment)\b",
-    re.IGNORECASE,
+    rf"\b(?:(?i:{_RESULT}|ans|iter|iteration|step|cycle|epoch|increment)|INFO|DEBUG)\b"
 )
+# These head a log's results too. In YAML, though, they may be any nested key.
+_SUMMARY_HEADING = re.compile(r"\b(?:summary|report|objectives?|metrics|responses?)\b", re.I)
 _OTHER_QUANTITY = (
     r"(?:limit|target|bound|goal|tolerance|threshold|reference|baseline|nominal|initial|guess"
-    r"|allowed|allowable|expected|required|previous|default|setting|option|config|weight|unit)s?"
+    r"|allowed|allowable|expected|required|previous|default|setting|option|config)s?"
 )
 _OTHER_HEADING = re.compile(rf"\b{_OTHER_QUANTITY}\b", re.IGNORECASE)
-_OTHER_LABEL = re.compile(rf"(?:^|[,;|\]]\s)\s*{_OTHER_QUANTITY}\s*:[^:]*$", re.IGNORECASE)
+_OTHER_LABEL = re.compile(rf"(?:^|[,;|\]]\s)\s*{_OTHER_QUANTITY}\s*:\s*(?:\w+ ?= ?\S+\s+)*$", re.I)
 _OTHER_REMARK = re.compile(rf"[\d\s,:]*|[ijk]|.*\b(?:{_OTHER_QUANTITY}|max|min)\b.*", re.IGNORECASE)
 
 _EQUALS = r"""[ \t]*["']?[ \t.]*+(?P<sign>=>|:=|=(?!=)|:(?!:))"""
 _REMARK = r"""(?:["']?[ \t]*[(\[](?P<remark>[^()\[\]\n]{1,30})[)\]])?"""
 _ASSIGNED = re.compile(
-    rf"(?P<suffix>(?:,? (?i:{_LINKS}))*,? (?i:{_RESULT}|value)(?: value)?)?{_REMARK}{_EQUALS}"
+    rf"(?P<suffix>(?:,? (?i:{_LINKS}))*,? (?i:{_RESULT}|value)(?: value)?"
+    rf"|(?P<unit>(?:, ?| in | ?/ ?)(?:{UNIT.pattern})))?{_REMARK}{_EQUALS}"
 )
 _STATED = re.compile(
     rf"""{_REMARK}(?:[ \t]+(?:is|was|equals|of|converged[ ]to)[ \t]
@@ -82,7 +86,7 @@ class Mention:
     """A name in a passage. Among mentions of one `form`, the last wins.
 
     `value` is None for a column, whose last row may lie in a later passage. `members` are those
-    of the JSON object that the name is a key of.
+    of the JSON object that the name is a key of. `text` is what follows an `=` on its line.
     """
 
     role: Role
@@ -111,23 +115,31 @@ class Mentions:
         keys = {_lower(each) for each in (name, escaped, escaped.replace("/", r"\/"))}
         text, lowered = self.passage.text, self._lowered
         ahead = {key: lowered.rfind(key) for key in keys}
+        idle: Counter[tuple[str, str]] = Counter()
         while (start := max(ahead.values())) >= 0:
             key = max(ahead, key=ahead.__getitem__)
             ahead[key], end = lowered.rfind(key, 0, start + len(key) - 1), start + len(key)
             if _in_a_word(text, start - 1, start) or _in_a_word(text, end, end - 1):
                 continue
             spelling = text[start:end] if len(key) == len(name) else name
-            if mention := self._at(start, end, spelling):
-                yield mention
+            # A long log repeats a few lines with other numbers, and a few looks at each tell all.
+            before = text[max(0, start - _NEARBY) : start].rpartition("\n")[2]
+            after = text[start : end + _NEARBY].partition("\n")[0]
+            shape = before.translate(_NO_DIGITS), after.translate(_NO_DIGITS)
+            if idle[shape] < _MOST_LOOKS:
+                mention = self._at(start, end, spelling, before)
+                if mention is None or (mention.role is Role.OTHER and mention.form != "nested"):
+                    idle[shape] += 1
+                if mention:
+                    yield mention
 
     @cached_property
     def _lowered(self) -> str:
         # A search for lower-case text is many times faster than one that ignores case.
         return _lower(self.passage.text)
 
-    def _at(self, start: int, end: int, spelling: str) -> Mention | None:
+    def _at(self, start: int, end: int, spelling: str, before: str) -> Mention | None:
         text = self.passage.text
-        before = text[max(0, start - _NEARBY) : start].rpartition("\n")[2]
         here = Mention(Role.OTHER, self.passage, start, spelling, None)
         if match := _ASSIGNED.match(text, end):
             return self._assigned(here, before, match)
@@ -176,6 +188,8 @@ class Mentions:
         elif remark not in (None, "-") and not UNIT.fullmatch(remark):
             known = UNIT_IN_WORDS.fullmatch(remark) or re.fullmatch(_RESULT, remark.lower())
             here = attrs.evolve(here, role=Role.LIKELY if known else Role.UNREAD, form=remark)
+        elif match["unit"]:
+            here = attrs.evolve(here, role=Role.UNREAD, form=match["unit"])
         elif match["suffix"] or not alone:
             here = attrs.evolve(here, role=Role.LIKELY, form="final")
         else:
@@ -190,12 +204,15 @@ def stands_alone(before: str) -> bool:
 
 def _enclosed(mention: Mention, enclosure: Enclosure) -> Mention:
     labels = [re.sub(r"[\d_]+", " ", label) for label in enclosure.labels]
-    for_results = bool(labels) and bool(_RESULT_HEADING.search(labels[-1]))
+    innermost, in_yaml = "".join(labels[-1:]), mention.text is None
+    for_results = _RESULT_HEADING.search(innermost) or (
+        not in_yaml and _SUMMARY_HEADING.search(innermost)
+    )
     if any(_OTHER_HEADING.search(each) and not _RESULT_HEADING.search(each) for each in labels):
-        return attrs.evolve(mention, role=Role.OTHER)
+        return attrs.evolve(mention, role=Role.OTHER, form="nested")
     if enclosure.in_quotes or enclosure.depth > 1:
         # `{"result": {"mass": 1.5}}` may well be the result, and `{"mesh": {"mass": 99}}` is not.
-        meant = not enclosure.in_quotes and labels and re.search(_RESULT, labels[-1].lower())
+        meant = not enclosure.in_quotes and re.search(_RESULT, innermost.lower())
         return attrs.evolve(mention, role=Role.UNREAD if meant else Role.OTHER, form="nested")
     if labels and not for_results and mention.role is Role.RESULT:
         return attrs.evolve(mention, role=Role.LIKELY, form="/".join(labels))

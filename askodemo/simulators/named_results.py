@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterable, Sequence
+from itertools import chain, islice
 
 import attrs
 
@@ -10,7 +11,7 @@ from askodemo.simulators.mentions import Mention, Mentions, Role, stands_alone
 from askodemo.simulators.patterns import propose_for
 from askodemo.simulators.quantities import Unreadable
 from askodemo.simulators.reductions import Reading, read_column
-from askodemo.simulators.text_files import Passage, TextFile
+from askodemo.simulators.text_files import TextFile
 
 END_BYTES = 2**18
 # Mentions kept of each role. Earlier ones could only be quoted in a message.
@@ -29,40 +30,48 @@ def read_names(
 
     The end of a long log usually settles it. With `whole`, the lines' numbers are always known.
     """
-    found = {} if whole else mentions_in(files[-1].passages(END_BYTES), names)
+    found = {} if whole else mentions_in(map(Mentions, files[-1].passages(END_BYTES)), names)
     if open_names := [name for name in names if not _settled(name, found.get(name, []))]:
-        found |= mentions_in((each for file in files for each in file.passages()), open_names)
+        found |= mentions_in(
+            (Mentions(each) for file in files for each in file.passages()), open_names
+        )
     return {name: decide(name, found[name], files) for name in names if found[name]}
 
 
-def mentions_in(passages: Iterable[Passage], names: Collection[str]) -> dict[str, list[Mention]]:
-    """For each name, its last plain result and the mentions after that, latest first."""
+def mentions_in(
+    finders: Iterable[Mentions], names: Collection[str], most: int | None = None
+) -> dict[str, list[Mention]]:
+    """For each name, its last plain result and the mentions after that, latest first.
+
+    `most` is how many of a name's mentions are looked at before giving up on it.
+    """
     found: dict[str, list[Mention]] = {name: [] for name in names}
-    for passage in passages:
-        finder = Mentions(passage)
+    for finder in finders:
         for name in names:
             mentions = (
                 mention
                 for mention in finder.latest_first(name)
-                if mention.spelling == name or mention.spelling not in names
+                if mention.spelling == name or mention.spelling not in found
             )
-            found[name] = _worth_keeping(name, mentions, found[name])
+            found[name] = _worth_keeping(name, islice(chain(mentions, found[name]), most))
     return found
 
 
-def names_in(passage: Passage, signs: str = "=:") -> list[str]:
+def names_in(finder: Mentions, signs: str = "=:") -> list[str]:
     """The names that are given a value, latest first. A name may have several words."""
-    text, names = passage.text, {}
+    text = finder.passage.text
+    names: dict[str, None] = {}
     places = [
         (braces.start, key)
-        for braces in Mentions(passage).nesting.objects
+        for braces in finder.nesting.objects
         for key in braces.members or ()
         if key and ":" in signs
     ]
     for match in _ANY_NAME.finditer(text) if any(sign in text for sign in signs) else ():
         if match["sign"] in signs:
             places.append((match.start(), match["name"].rstrip(".")))
-    for start, label in sorted(places, key=lambda place: place[0])[::-1]:
+    latest = {label: start for start, label in sorted(places, key=lambda place: place[0])}
+    for label, start in sorted(latest.items(), key=lambda item: item[1])[::-1]:
         before = text[max(0, start - 200) : start].rpartition("\n")[2] if " " in label else ""
         # In `3 mW gain = 12`, the words before the last belong to the value before.
         whole = " " not in label or text[start] == "{" or not re.search(r"\d\s*$", before)
@@ -142,16 +151,15 @@ def _settled(name: str, mentions: list[Mention]) -> bool:
     return bool(mentions) and mentions[-1].role is Role.RESULT and mentions[-1].spelling == name
 
 
-def _worth_keeping(name: str, *latest_first: Iterable[Mention]) -> list[Mention]:
+def _worth_keeping(name: str, latest_first: Iterable[Mention]) -> list[Mention]:
     kept: list[Mention] = []
     seen: dict[tuple[Role, bool], set[str]] = {}
-    for mentions in latest_first:
-        for mention in mentions:
-            forms = seen.setdefault((mention.role, mention.spelling == name), set())
-            form = str(len(kept)) if mention.role is Role.OTHER else mention.form
-            if form not in forms and len(forms) < _MOST_KEPT:
-                forms.add(form)
-                kept.append(mention)
-                if _settled(name, kept):
-                    return kept
+    for mention in latest_first:
+        forms = seen.setdefault((mention.role, mention.spelling == name), set())
+        form = str(len(kept)) if mention.role is Role.OTHER else mention.form
+        if form not in forms and len(forms) < _MOST_KEPT:
+            forms.add(form)
+            kept.append(mention)
+            if _settled(name, kept):
+                break
     return kept

@@ -8,6 +8,7 @@ import attrs
 
 from askodemo.simulators import patterns
 from askodemo.simulators.input_files import STDOUT
+from askodemo.simulators.mentions import Mentions
 from askodemo.simulators.named_results import decide, mentions_in, names_in, read_names
 from askodemo.simulators.quantities import Unreadable
 from askodemo.simulators.reductions import Reading, read_column
@@ -17,6 +18,8 @@ from askodemo.space.problem import RESERVED_NAMES
 MOST_EXTRAS = 100
 EXTRAS_BYTES = 2**20
 LONGEST_EXTRA = 80
+# An extra that is only ever nested is not worth a search through the whole megabyte.
+_MOST_MENTIONS = 50
 # Chatter can hold any number of names; a problem has fewer than these.
 MOST_NAMES = 10_000
 
@@ -91,7 +94,9 @@ class OutputReader:
         for place in self.files:
             for file in self._at(folder, place):
                 for passage in file.passages():
-                    names = dict.fromkeys([*self.recipes, *names_in(passage), *names][:MOST_NAMES])
+                    names = dict.fromkeys(
+                        [*self.recipes, *names_in(Mentions(passage)), *names][:MOST_NAMES]
+                    )
         readings = self.read(folder, names)
         return {name: _as_printed(readings[name]) for name in reversed(names) if name in readings}
 
@@ -163,11 +168,11 @@ def _printed(
     file: TextFile, signs: str, skipped: Collection[str], most: int
 ) -> Iterator[tuple[str, object]]:
     """Names and values near the file's end, latest first."""
-    passages = list(file.passages(EXTRAS_BYTES)) if most else []
-    names = dict.fromkeys(name for each in reversed(passages) for name in names_in(each, signs))
+    finders = list(map(Mentions, file.passages(EXTRAS_BYTES))) if most else []
+    names = dict.fromkeys(name for each in reversed(finders) for name in names_in(each, signs))
     # Some of the names will turn out to have no value.
     wanted = [name for name in names if name.casefold() not in skipped and name[0] != "_"]
-    for name, mentions in mentions_in(passages, wanted[: 3 * most]).items():
+    for name, mentions in mentions_in(finders, wanted[: 3 * most], _MOST_MENTIONS).items():
         if not most or not mentions or name.casefold() in skipped:
             continue
         reading = decide(name, mentions, [file])

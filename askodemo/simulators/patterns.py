@@ -66,7 +66,10 @@ def propose(name: str, passages: Iterable[Passage]) -> tuple[Line, str] | None:
     for _, _, passage, hit in sorted(ranked, key=lambda each: each[:2]):
         if advice := propose_for(name, passage, hit.start(), hit.end()):
             return passage.line_at(hit.start()), advice
-    return None
+    if not places:
+        return None
+    advice = "give it a pattern whose one group is the number, or a column in `read`"
+    return places[-1][0].line_at(places[-1][1].start()), advice
 
 
 def propose_for(name: str, passage: Passage, start: int, end: int) -> str | None:
@@ -110,8 +113,8 @@ def _number_after(text: str, end: int) -> tuple[int, re.Match[str]] | None:
             return 0, number
         if own_line and between.strip().count("\n") == 0 and not _NUMBER.search(rest):
             return 1, number
-    near = numbers and text[end : numbers[0].start()].strip().count("\n") < 2
-    return (2, numbers[0]) if near else None
+    # Of several numbers on a later line, none is more likely than another.
+    return (2, numbers[0]) if numbers and "\n" not in text[end : numbers[0].start()] else None
 
 
 def _generalized(text: str) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 import attrs
 
 from askodemo.formats.splitting import cells_of
-from askodemo.simulators.quantities import Unreadable
+from askodemo.simulators.quantities import UNIT, UNIT_IN_WORDS, Unreadable
 
 _SEPARATORS = "\t", ";", ",", "|", "  ", " "
 _RULE = re.compile(r"[\s#%+|:]*+(?:[-=_─]{2,}+[\s+|:,]*+)++")
@@ -18,6 +18,8 @@ _UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
 _UNITS_LINE = re.compile(r"[\s#%,;|]*(?:(?:[(\[][^()\[\]]*[)\]]|-)[\s,;|]*)+")
 # "center of mass" above three numbers is a title, not three headings.
 _PROSE = re.compile(r"\b(?:of|the|for|and|at|per|is|are|with|to|by|on|matrix|vector)\b", re.I)
+_UNIT_WORD = re.compile(rf"{UNIT.pattern}|(?:{UNIT_IN_WORDS.pattern})(?:/\w+)?", re.IGNORECASE)
+_LONGEST_UNITS_LINE = 1000
 _LONGEST_QUOTED_ROW = 2**17  # The csv module refuses a longer cell.
 
 
@@ -36,12 +38,17 @@ class _Layout:
     separator: str
     place: int
     numeric: tuple[bool, ...]
+    first_row: str
 
     def cells_in(self, line: str) -> list[str] | None:
         """The line's cells, if it is a row of this table."""
         cells = _cells(line, self.separator)
         if len(cells) != len(self.numeric):
-            return None
+            # Between spaces an empty cell leaves no trace, but the others still stand in line.
+            ends, usual = _ends(line), _ends(self.first_row)
+            whole = self.separator == " " and ends[-1] == usual[-1] and set(ends) < set(usual)
+            before = slice(self.place + 1)
+            return cells if whole and ends[before] == usual[before] else None
         if self.separator.strip():
             return cells if any(cell and _VALUE.match(cell) for cell in cells) else None
         others = [at for at, numeric in enumerate(self.numeric) if numeric and at != self.place]
@@ -71,7 +78,7 @@ def _headed(lines: Iterable[str], heading: str) -> Iterator[Cell]:
     key, text, apart = heading.casefold(), "", False
     # `text` is the latest line since the last row, and `apart` says that a gap or a rule came too.
     for number, line in enumerate(lines, 1):
-        if not line.strip() or _RULE.fullmatch(line) or _UNITS_LINE.fullmatch(line):
+        if not line.strip() or _RULE.fullmatch(line) or (text and _gives_units(line)):
             apart = True
             continue
         if key in text.casefold() and (fresh := _layout(text, line, heading)):
@@ -96,6 +103,20 @@ def _headed(lines: Iterable[str], heading: str) -> Iterator[Cell]:
             text = line
             continue
         text, apart = "", False
+
+
+def _gives_units(line: str) -> bool:
+    """Whether a line below the headings holds their units, as `(s) (kg)` or `DEGREES DB` does."""
+    if _UNITS_LINE.fullmatch(line):
+        return True
+    words = re.findall(r"[^\s,;|#]+", line) if len(line) < _LONGEST_UNITS_LINE else []
+    units = [word for word in words if _UNIT_WORD.fullmatch(word)]
+    # Single letters are as likely to be the headings themselves.
+    return 3 * len(units) >= 2 * len(words) and any(len(word) > 1 for word in units)
+
+
+def _ends(line: str) -> list[int]:
+    return [word.end() for word in re.finditer(r"\S+", line)]
 
 
 def _begins_as_a_row(line: str, layout: _Layout) -> bool:
@@ -124,9 +145,12 @@ def _layout(header: str, row: str, heading: str) -> _Layout | None:
         # R and pandas put no heading above the rows' names.
         named = len(cells) == len(titles) + 1 and header[0] in ' "' and cells[0] in ("0", "1")
         numeric = tuple(bool(_VALUE.match(cell)) for cell in cells)
-        fits = len(cells) == len(titles) + named and numeric[place + named]
-        if fits and (between.strip() or 2 * sum(numeric) >= len(cells)):
-            return _Layout(between, place + named, numeric)
+        if len(cells) != len(titles) + named:
+            continue
+        # Between spaces, any two lines of prose might pass for a table, so it takes more numbers.
+        signs = numeric[place + named], 2 * sum(numeric) >= len(cells)
+        if any(signs) if between.strip() else all(signs):
+            return _Layout(between, place + named, numeric, row)
     return None
 
 

@@ -82,9 +82,9 @@ class TextFile:
         """The file, or its end, cut where no object or indented section is open."""
         if last_bytes is not None and self.path.stat().st_size > last_bytes:
             end = "".join(self.blocks(last_bytes))
-            cut = TOP_LEVEL.search(end, 1)
-            if cut or not _has_structure(end):
-                yield Passage(self.name, None, end[cut.end() if cut else end.find("\n") + 1 :])
+            top = TOP_LEVEL.search(end, 1)
+            if top or not _has_structure(end):
+                yield Passage(self.name, None, end[top.end() if top else end.find("\n") + 1 :])
             return
         held, number = "", 1
         for block in self.blocks():

@@ -44,6 +44,8 @@ RESULT_FORMS = [
     "Iteration 1:\n  mass: 99\nIteration 2:\n  mass: {}",
     "mass = {}\n[limits]\ncost = 3\nmass = 99",
     "mass = {}\nlimits = {{'mass': 99}}",
+    "Summary:\n  mass = {}",
+    "mass = {}\n" + "wing mass = 3\n" * 30,
     "mass = {}\nTarget: mass = 99",
     "mass = {}\ntarget mass = 20\nwing mass = 3\nfinal wing mass = 4\nmass flow = 5",
 ]
@@ -56,6 +58,8 @@ LIKELY_FORMS = [
     "mass at convergence = {}",
     "mass (tonnes) = {}",
     "wing:\n  mass: {}",
+    "debug:\n  mass: {}",
+    "Final total mass = {}",
     "parts:\n- name: spar\n  mass: {}",
     "[wing]\nmass = {}",
     "wing = {{'mass': {}}}",
@@ -66,6 +70,7 @@ LIKELY_FORMS = [
 ]
 UNREAD_FORMS = [
     "mass (slugs) = {}",
+    "mass in kg = {}",
     "The mass is {} kg",
     "mass -> {}",
     "mass\t{}",
