@@ -54,8 +54,8 @@ _R_NAME = re.compile(r"(?:\$(?P<list>[\w.$]+))?\$`?|> (?:print\()?")
 # MATLAB and YAML may indent the value below its name. MATLAB may put the type between.
 _BELOW = re.compile(r"\n+(?:[ \t]+(?:single|double|u?int\d+|logical)\n+)?((?:[ \t]+\S.*\n?){1,2})")
 # What may stand before a name. After any other word, as in `target gain = 20`, it is another name.
-_OPENING = r"""(?: ^[\s*>+=•$-]* | [,;|{>\]:]\s* | [\d)%]\s+ | \s[-*]\s+ | \d[ ]?\S+(?:\t|[ ][ ])\s*
-                 | \b(?:INFO|DEBUG|RESULTS?|OUTPUT)\s+ )["']?[ ]?"""
+_OPENING = r"""(?: ^[\s*>+=•$-]* | [,;|{}>\]:]\s* | [\d)%]\s+ | \s[-*]\s+
+                 | \d[ ]?\S+(?:\t|[ ][ ])\s* | \b(?:INFO|DEBUG|RESULTS?|OUTPUT)\s+ )["']?[ ]?"""
 _ALONE = re.compile(rf"(?:{_OPENING}|\d[ ]?(?:{UNIT.pattern})[ ])$", re.VERBOSE)
 _IN_A_SENTENCE = re.compile(r"(?:^\s*<|\b[Tt]he )$")
 _MARKED_FINAL = re.compile(

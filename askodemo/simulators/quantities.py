@@ -25,14 +25,18 @@ _MIXED_UNITS = (
 UNIT_IN_WORDS = re.compile(rf"{'|'.join(_MIXED_UNITS)}|\w*(?:watt|volt|newton|pascal|joule)s?")
 _COMPOUND = re.compile(
     "|".join(
-        rf"\s*(?:{units})\.?\s*(?:,|-|and)?\s*\d[\d.]*\s*(?:(?:{units})(?![\w/^])|:\d)"
+        # The 2 of `9 m2 in all` is a power.
+        rf"\s*(?:{units})(?![23]\s)\.?\s*(?:,|-|and)?\s*\d[\d.]*\s*(?:(?:{units})(?![\w/^])|:\d)"
         for units in _MIXED_UNITS
     ),
     re.IGNORECASE,
 )
-# In any language, a whole number of one unit that is followed by another number.
+# After a whole number: a smaller unit that goes without saying, or two units in another language.
 _WHOLE_THEN_MORE = re.compile(
-    r"\s?(?![fpnuµμkKMGT]\d|(?:at|after|in|for|on|with|from|over|using|by)\b)(?:[^\W\d]+\.?|°) ?\d"
+    rf"""\s?(?: (?:h|hours?|min|minutes?|ft|feet|°)[ ]?\d\d?\b(?![ ]?[=:]\s)
+              | (?!(?:at|after|in|for|on|with|from|over|using|by|{UNIT.pattern})\s)
+                [^\W\d]+\.?[ ]\d[\d.]*[ ]?[^\W\d]++(?!\s*[=:]) )""",
+    re.VERBOSE,
 )
 _WRAPPER = re.compile(r"""(?:\[1\]\s+|num\s+)?(?:(?:np\.\w+|array|tensor)\(|["'\[])*\s*[$€£]?""")
 _WORD = re.compile(r"[^\s,;|)\]}\"']*")

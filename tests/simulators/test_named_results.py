@@ -119,6 +119,7 @@ def test_lines_that_were_passed_over_are_known(reading):
         "2 Minuten 30 Sekunden",
         "1 day, 2:03:04",
         "1h30m",
+        "1 h 30",
         "5 ft 3 in",
         "5lb 3oz",
         "12° 30'",
@@ -135,7 +136,23 @@ def test_a_compound_quantity_is_refused(reading, value):
     assert "more" in reading(f"mass = 7\nmass = {value}\n").value.cause
 
 
-@pytest.mark.parametrize("rest", ["kg at 3 Hz", "after 30 steps", "kg, 3 passes", "kg cost = 3"])
+@pytest.mark.parametrize(
+    "rest",
+    [
+        "kg at 3 Hz",
+        "after 30 steps",
+        "kg, 3 passes",
+        "kg 3 passes",
+        "kg cost = 3",
+        "epoch 3",
+        "m2",
+        "m3 in all",
+        "kg/m3",
+        "kgCO2e",
+        "mm^2",
+        "W m-2 K-1",
+    ],
+)
 def test_a_remark_with_a_number_is_no_compound(reading, rest):
     assert reading(f"mass = 2 {rest}").value == 2
 

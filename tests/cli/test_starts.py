@@ -1,0 +1,58 @@
+import pytest
+
+TODAY = '\n[[start]]\nname = "today"\nx = 0.5\nkind = "a"\n'
+
+
+def append(study, text):
+    study.write_text(study.read_text("utf-8") + text, "utf-8")
+
+
+def test_a_start_runs_first_and_once_and_is_compared(cli, study):
+    append(study, TODAY)
+    cli("run", study, "--budget", 3)
+    assert "design" in cli("run", study).err.splitlines()[-1]
+    rows = cli("export", study).rows
+    assert [row["id"] for row in rows if row["x"] == "0.5"] == ["0"]
+    assert len(rows) == 6
+    least = min(float(row["cost"]) for row in rows)
+    change = f"−{100 - 200 * least:.0f}%"
+    picked = cli("pick", study.with_suffix(".db"), "--weights", "cost=1")
+    assert f"cost {change}, gain {change} against today" in picked.err
+    assert "today" in cli("front", study).err
+
+
+def test_ask_hands_out_a_start_that_was_added_later(cli, study):
+    cli("ask", study)
+    append(study, TODAY)
+    assert cli("ask", study).rows[0]["x"] == "0.5"
+    assert cli("ask", study).rows[0]["x"] != "0.5"
+
+
+def test_a_changed_file_gets_the_outdate_command_and_then_the_start_runs_again(cli, study):
+    append(study, TODAY)
+    cli("run", study, "--budget", 2)
+    append(study.parent / "simulator.sh", "# finer\n")
+    err = cli("run", "study.toml", "--budget", 3).err
+    assert "warning: simulator.sh changed" in err
+    assert "askodemo outdate study.toml --reason" in err
+    cli("outdate", study, "--reason", "finer")
+    assert "changed" not in cli("run", study).err
+    assert [row["id"] for row in cli("export", study).rows if row["x"] == "0.5"] == ["0", "3"]
+
+
+def test_a_variable_called_name_wins_over_the_label(cli, study, edit):
+    edit(study, "kind = ", "name = ")
+    append(study, '\n[[start]]\nx = 0.5\nname = "ü"\n')
+    assert cli("ask", study).rows == [{"id": "0", "x": "0.5", "name": "ü"}]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [("0.5", "2", "outside"), ("kind", "kin", "did you mean"), ('kind = "a"', "", "kind")],
+)
+def test_a_faulty_start_is_refused_before_anything_is_stored(cli, study, old, new, message):
+    append(study, TODAY.replace(old, new))
+    err = cli("run", study, code=2).err
+    assert "[[start]] 1" in err
+    assert message in err
+    assert not study.with_suffix(".db").exists()
