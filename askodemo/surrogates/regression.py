@@ -21,7 +21,7 @@ _POOLED_FREEDOM = 4.0
 _CHUNK = 2048
 # The posterior takes its hyperparameters for certain. Under noise, its deviations were measured
 # to be too small by about this factor.
-OVERCONFIDENCE = 1.15
+OVERCONFIDENCE = 1.1
 
 
 class Designs(NamedTuple):

@@ -14,11 +14,12 @@ from askodemo.arrays import Floats
 from askodemo.surrogates.kernel import JITTER, Kernel
 
 # The logarithm of each hyperparameter after the length scales has a normal prior, and bounds.
-# All are guesses, made wide so that a few dozen results outweigh them.
+# They are wide, so that a few dozen results outweigh them. Trials chose the rough part's: less of
+# it smooths more, and makes the intervals too narrow on rippled outputs. The rest are guesses.
 _MEAN, _DEVIATION, _LOWER, _UPPER = np.array(
     [
         (0.0, 3.0, -16.0, 14.0),  # the kernel's variance
-        (-4.0, 3.0, -20.0, 1.0),  # the share of its rough part
+        (-6.0, 3.0, -20.0, 1.0),  # the share of its rough part
         (1.8, 1.0, 0.5, 5.7),  # how much shorter the rough part's length scales are
         (-5.0, 6.0, -25.0, 6.0),  # the variance of the noise in t
         (-9.0, 6.0, -25.0, 1.0),  # the variance of the noise in z
