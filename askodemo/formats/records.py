@@ -16,7 +16,7 @@ from askodemo.formats.decimal_marks import DecimalMarks
 from askodemo.formats.decoding import decode
 from askodemo.formats.export import extra_in, unguarded
 from askodemo.formats.headings import Headings
-from askodemo.formats.marks import MARK_COLUMNS, Marks, marks_in
+from askodemo.formats.marks import ERROR_PREFIX, MARK_COLUMNS, Marks, marks_in
 from askodemo.formats.numerals import Numeral, means_no_value, readings
 from askodemo.formats.sheet import Sheet, read_sheet
 from askodemo.formats.variable_cells import could_show, label_in, number_in
@@ -89,6 +89,13 @@ class Records:
         false_rows.check_summaries(sheet, self._earlier_numbers(numeric))
         self._warn_of_doubtful_statuses()
         self._warn_of_unnamed_objectives()
+        if self._records and any(name.startswith(ERROR_PREFIX) for name in sheet.others):
+            sheet.warn(
+                0,
+                None,
+                "these values are a noisy front's estimates, and each is taken as one measurement; "
+                "to carry a study over, export its history instead",
+            )
 
     def __iter__(self) -> Iterator[Record]:
         return iter(self._records)
@@ -191,7 +198,7 @@ class Records:
         extras = {
             heading: extra_in(cell)
             for heading, cell in others
-            if heading not in ("", *MARK_COLUMNS)
+            if heading not in ("", *MARK_COLUMNS) and not heading.startswith(ERROR_PREFIX)
         }
         return Record(row, identifier, outputs, reason, extras, marks)
 
