@@ -26,8 +26,9 @@ _ALWAYS_REVIEWED, _REVIEWS_IN_A_CHECKPOINT, _MOST_MODELLED = 200, 16, 1000
 # Guesses. Replicates measure the noise: one as the search begins, and one more for each so many
 # answers. Besides, they take no more than a share of the runs while new designs are left.
 _ANSWERS_FOR_A_PROBE, _MOST_PROBES, _MOST_SHARE = 25, 8, 0.25
-# A new design is worth this share of the spacing of the front's designs. Chosen by trials.
-_WORTH_OF_A_NEW_DESIGN = 0.5
+# Guesses. A new design is worth what so many of the latest ones lead the front by on average, and
+# at least this much divided by the number of designs.
+_LATEST_DESIGNS, _LEAST_WORTH = 20, 0.25
 _PROGRESS_WITHOUT_BUDGET = 0.5
 _CONTENDERS = 300
 
@@ -164,7 +165,8 @@ def _worth(history: History, estimates: Estimates) -> Floats:
     passing = ndtr(scores).prod(axis=1)
     tie_break = 1e-12 / estimates.designs.counts
     if not feasible.any():
-        return np.asarray(passing / _WORTH_OF_A_NEW_DESIGN + tie_break)
+        # A first feasible design is worth a run if it is likelier than not.
+        return np.asarray(2 * passing + tie_break)
     front = np.flatnonzero(feasible)[undominated(objectives[feasible])]
     extent = extent_of(objectives[front], objectives)
     extent = np.maximum(
@@ -182,5 +184,5 @@ def _worth(history: History, estimates: Estimates) -> Floats:
     crossing = np.exp(-(distance**2) / 2) / math.sqrt(2 * math.pi) - distance * ndtr(-distance)
     # A design can change places with a rival, or with the limit of a constraint.
     worth = passing * spread * crossing + np.where(feasible, 1 - passing, passing) * lead.clip(0)
-    spacing = len(front) ** (-1 / max(len(signs) - 1, 1))
-    return np.asarray(worth / (_WORTH_OF_A_NEW_DESIGN * spacing) + tie_break)
+    of_a_new_design = (feasible * lead.clip(0))[-_LATEST_DESIGNS:].mean()
+    return np.asarray(worth / max(of_a_new_design, _LEAST_WORTH / len(lead)) + tie_break)

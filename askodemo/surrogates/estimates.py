@@ -125,7 +125,7 @@ def repeats_exactly(designs: Designs, y: Floats) -> bool:
     that only one design has and so many digits that chance is no explanation.
     """
     repeated, values = designs.counts > 1, y[designs.first]
-    if not repeated.any() or designs.scatter(y).max() ** 0.5 > _ROUNDING * np.ptp(y):
+    if not repeated.any() or np.abs(y - values[designs.of_row]).max() > _ROUNDING * np.ptp(y):
         return False
     if (designs.counts - 1).sum() >= 8 and repeated.sum() >= 4 and np.ptp(values[repeated]):
         return True
@@ -151,17 +151,18 @@ def _noise_size(designs: Designs, y: Floats, ordinary: Bools) -> float:
     """From replicates. Without any, all that differs between the results may be noise."""
     from scipy.special import stdtrit
 
-    freedom, scatter = int((designs.counts - 1).sum()), designs.scatter(y).sum()
+    unit = np.ptp(y[ordinary]) or 1.0  # Squares of the values themselves may overflow.
+    freedom, scatter = int((designs.counts - 1).sum()), designs.scatter(y / unit).sum()
     if not freedom:
-        freedom, scatter = ordinary.sum() - 1, y[ordinary].var() * ordinary.sum()
+        freedom, scatter = ordinary.sum() - 1, (y[ordinary] / unit).var() * ordinary.sum()
     if not freedom:
         return np.nan
     # Widened so that a normal 90% interval is as wide as Student's.
-    size = max((scatter / freedom) ** 0.5, least_noise(y[ordinary]))
+    size = max(unit * (scatter / freedom) ** 0.5, least_noise(y[ordinary]))
     return float(size * stdtrit(freedom, 0.95) / stdtrit(1e9, 0.95))
 
 
 def _root_mean_square(draws: Floats) -> Floats:
     finite = np.isfinite(draws)
     with np.errstate(invalid="ignore"):
-        return np.asarray(np.sqrt((np.where(finite, draws, 0.0) ** 2).sum(axis=0) / finite.sum(0)))
+        return np.asarray(np.hypot.reduce(np.where(finite, draws, 0.0)) / finite.sum(0) ** 0.5)

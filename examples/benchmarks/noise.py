@@ -77,7 +77,11 @@ def table(records: Sequence[Record]) -> str:
     problems = dict.fromkeys(record["problem"] for record in records)
     rows = {name: summary([run for run in records if run["problem"] == name]) for name in problems}
     gaps, errors, *others = zip(*rows.values(), strict=True)
-    rows["mean"] = [geometric_mean(gaps), geometric_mean(max(each, 1e-9) for each in errors), *map(fmean, others)]
+    rows["mean"] = [
+        geometric_mean(gaps),
+        geometric_mean(max(each, 1e-9) for each in errors),
+        *map(fmean, others),
+    ]
     headings = "gap", "error", "covered", "infeasible", "designs", "replicates", "CPU s"
     forms = ".4f", ".4f", ".0%", ".1%", ".0f", ".0f", ".1f"
     lines = [" " * 20 + "".join(f"{heading:>11}" for heading in headings)]

@@ -175,12 +175,13 @@ def test_counts_that_agree_by_chance_are_still_noisy():
 
 
 def test_a_penalty_value_disturbs_no_other_estimate():
-    optimizer = ao.Optimizer(NOISY)
-    rng = np.random.default_rng(0)
-    for x in rng.random((40, 2)):
-        optimizer.add(x, [1e9, -1e9] if x[1] > 0.85 else truth(x) + rng.normal(0, 0.05, 2))
-    front = optimizer.front()
-    assert np.sqrt(np.mean((front.objectives - truth(front.x)) ** 2)) < 0.04
+    clean, spoiled, rng = ao.Optimizer(NOISY), ao.Optimizer(NOISY), np.random.default_rng(0)
+    for x in rng.random((20, 2)):
+        values = truth(x) + rng.normal(0, 0.05, 2)
+        clean.add(x, values)
+        spoiled.add(x, values)
+        spoiled.add(rng.random(2), [1e9, -1e9])
+    assert spoiled.front().objectives == pytest.approx(clean.front().objectives)
 
 
 def test_outdated_and_withdrawn_runs_are_no_replicates():
@@ -205,3 +206,37 @@ def test_replicates_that_disagree_are_mentioned_once_in_a_study(tmp_path):
             optimizer.add([0.5, 0.5], [5.0, 5.0])
     assert optimizer.front().ids.tolist() == [1, 2, 3]
     assert not optimizer.front().standard_errors.any()
+
+
+@pytest.mark.parametrize("unit", [1e-200, 1e200])
+def test_standard_errors_follow_the_units(unit):
+    def errors(unit):
+        optimizer = ao.Optimizer(ao.Problem(LINE, {"f": "min"}, noise=["f"]))
+        for value in 1.2345678, 2.0, 4.0:
+            optimizer.add([0.5, 0.5], [value * unit])
+        return optimizer.front().standard_errors / unit
+
+    assert errors(unit) == pytest.approx(errors(1.0))
+
+
+def test_a_lucky_design_among_unrelated_ones_is_run_again_near_the_end():
+    problem = ao.Problem({"seed": ao.Integer(0, 10**6)}, {"f": "min"}, noise={"f": 1.0})
+
+    def evaluate(each):
+        true = np.random.default_rng(each.params["seed"]).normal(0, 1.5)
+        return [true + np.random.default_rng([each.id, 1]).normal()]
+
+    optimizer = finished(ao.Optimizer(problem, ao.auto(model=None), budget=60, seed=0), evaluate)
+    history = optimizer.history()
+    again = history[history.origin == "replicate"]
+    assert len(again) >= 3
+    assert np.median(again.ids) > 30
+    assert np.mean(again["f"]) < -1
+
+
+def test_a_table_of_estimates_is_not_silently_taken_for_measurements(stored, tmp_path):
+    stored[0].front().to_csv(tmp_path / "front.csv")
+    optimizer = ao.Optimizer(NOISY)
+    with pytest.warns(UserWarning, match="estimates"):
+        ao.tell_csv(optimizer, tmp_path / "front.csv")
+    assert "±" not in repr(optimizer.history())
