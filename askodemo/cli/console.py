@@ -10,6 +10,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from askodemo.cli.shell_wording import reworded
 from askodemo.formats.table import printable
 from askodemo.simulators import windows
 
@@ -73,7 +74,9 @@ def attached() -> Iterator[None]:
     logger.setLevel(logging.INFO)
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_: say(f"askodemo: warning: {message}")
+            warnings.showwarning = lambda message, *_: say(
+                reworded(f"askodemo: warning: {message}")
+            )
             yield
     finally:
         logger.removeHandler(handler)

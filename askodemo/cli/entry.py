@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from askodemo.cli import console
 from askodemo.cli.arguments import parse
+from askodemo.cli.shell_wording import reworded
 from askodemo.errors import AskodemoError, InvalidInput, MissingExtra
 
 SUCCESS, FAILED_RUN, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
@@ -29,7 +30,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         console.say("askodemo: out of memory; free some, or tell a large file in parts")
         return FAILED_RUN
     except (AskodemoError, OSError) as error:
-        console.say("\n".join([f"askodemo: {error}", *getattr(error, "__notes__", ())]))
+        console.say("\n".join([reworded(f"askodemo: {error}"), *getattr(error, "__notes__", ())]))
         _drop_unwritten_output()
         return BAD_INPUT if isinstance(error, InvalidInput | MissingExtra) else FAILED_RUN
     return SUCCESS

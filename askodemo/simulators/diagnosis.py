@@ -34,11 +34,13 @@ _BACKTRACE = re.compile(
 
 
 def first_error(logs: Sequence[TextFile]) -> str:
-    """The first line that reports an error, in the first log that has one. Empty if none does."""
-    alarms = [alarm for log in logs for alarm in itertools.islice(_alarms(log), 50)]
-    # A line that says "error" outranks an earlier "could not", which is often only a remark.
-    errors = (line for line in alarms if re.search(r"error|exception|fatal", line, re.IGNORECASE))
-    return next(errors, alarms[0] if alarms else "")
+    """The first line that reports an error, or else the last complaint. Empty if there is none."""
+    alarms = [list(_alarms(log)) for log in logs]
+    for line in itertools.chain(*alarms):
+        if re.search(r"error|exception|fatal", line, re.IGNORECASE):
+            return line
+    # An early "not found" is often only about an optional file.
+    return next((lines[-1] for lines in alarms if lines), "")
 
 
 def log_ends(logs: Sequence[TextFile]) -> Iterator[str]:

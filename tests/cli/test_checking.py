@@ -39,7 +39,7 @@ def test_it_takes_values_and_shows_where_everything_is(cli, beam):
 
 @pytest.mark.parametrize(
     ("value", "message"),
-    [("outr=5", "did you mean 'outer'"), ("outer=5", "outside"), ("kind=rod", "rod")],
+    [("outr=5", "did you mean 'outer'"), ("outer=5", "outside 20.0 to 80.0;"), ("kind=rod", "rod")],
 )
 def test_a_wrong_value_is_bad_input(cli, beam, value, message):
     assert message in cli("check", beam("mass = 1"), value, code=2).err
