@@ -1,5 +1,6 @@
 """What a Gaussian process expects of an output before it has seen any: a mean and a kernel."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -39,6 +40,23 @@ class Kernel(NamedTuple):
         squares += rough
         return distances, slope, rough, squares
 
+    def gradient(
+        self, by_covariance: Floats, scaled: Floats, parts: Sequence[Floats]
+    ) -> tuple[Floats, float, float]:
+        """By the log length scales, the log roughness and the log fineness.
+
+        `by_covariance` is the gradient by the covariance in `parts(scaled, scaled)`.
+        """
+        distances, slope, rough = parts[:3]
+        by_jitter = JITTER * self.roughness * by_covariance.trace()
+        by_roughness = np.vdot(by_covariance, rough) + by_jitter
+        steep = rough * self.fineness
+        by_fineness = -np.vdot(by_covariance, steep * distances)
+        by_squares = by_covariance * (slope / 3 + steep / np.maximum(distances, 1e-6))
+        by_lengths = by_squares.sum(axis=1) @ scaled**2
+        by_lengths -= (scaled * (by_squares @ scaled)).sum(axis=0)
+        return 10 * by_lengths, by_roughness, by_fineness
+
     def cholesky(self, covariance: Floats) -> Floats:
         from scipy.linalg import lapack
 
@@ -51,6 +69,16 @@ class Kernel(NamedTuple):
             if not failed:
                 return factor
         raise np.linalg.LinAlgError("the points are too close together")
+
+
+def inverse_from(factor: Floats) -> Floats:
+    """The inverse of a matrix from its lower Cholesky factor, which is overwritten."""
+    from scipy.linalg import lapack
+
+    half = lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
+    inverse: Floats = half + half.T
+    inverse.flat[:: len(inverse) + 1] /= 2
+    return inverse
 
 
 def mean_terms(x: Floats) -> Floats:

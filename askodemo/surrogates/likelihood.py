@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from askodemo.arrays import Floats
-from askodemo.surrogates.kernel import JITTER, Kernel, best_mean, mean_terms
+from askodemo.surrogates.kernel import Kernel, best_mean, inverse_from, mean_terms
 
 # The prior, guessed: the deviation of the log length scales, and a pull toward a smooth output.
 _LENGTH_SPREAD = 1.5
@@ -19,17 +19,13 @@ def negative_log_posterior(
 
     `hyperparameters` are the logarithms of the length scales, the kernel and the warp scale.
     """
-    from scipy.linalg import lapack
-
     count, lengths, others = len(y), hyperparameters[:-4], hyperparameters[-4:]
     kernel, warp_scale = Kernel(*np.exp(others[:3])), math.exp(others[3])
     scaled, terms = (x - x.mean(axis=0)) * np.exp(-lengths), mean_terms(x)
-    distances, slope, rough, covariance = kernel.parts(scaled, scaled)
-    factor = kernel.cholesky(covariance)
+    parts = kernel.parts(scaled, scaled)
+    factor = kernel.cholesky(parts[-1])
     half_log_determinant = np.log(factor.diagonal()).sum()
-    inverse = lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
-    inverse = inverse + inverse.T
-    inverse.flat[:: count + 1] /= 2
+    inverse = inverse_from(factor)
     warped, weighted_terms = np.log1p(y / warp_scale), terms @ inverse
     residual = warped - best_mean(weighted_terms @ terms.T, weighted_terms @ warped) @ terms
     weights = inverse @ residual
@@ -38,17 +34,13 @@ def negative_log_posterior(
 
     by_kernel = (inverse - np.outer(weights / variance, weights)) / 2
     by_noise = kernel.noise * by_kernel.trace()
-    by_roughness = np.vdot(by_kernel, rough) + JITTER * kernel.roughness * by_kernel.trace()
-    rough *= kernel.fineness
-    by_fineness = -np.vdot(by_kernel, rough * distances)
-    by_kernel *= slope / 3 + rough / np.maximum(distances, 1e-6)
-    by_lengths = by_kernel.sum(axis=1) @ scaled**2 - (scaled * (by_kernel @ scaled)).sum(axis=0)
+    by_lengths, by_roughness, by_fineness = kernel.gradient(by_kernel, scaled, parts)
     share = y / (y + warp_scale)
     by_warp_scale = count - share.sum() - weights @ share / variance
 
     # The length scales are expected near each other, and together near the usual one.
     own, common = lengths - lengths.mean(), lengths.mean() - usual
     value += (own @ own + common**2) / (2 * _LENGTH_SPREAD**2) + _PULL @ others
-    by_lengths = 10 * by_lengths + (own + common / len(own)) / _LENGTH_SPREAD**2
+    by_lengths = by_lengths + (own + common / len(own)) / _LENGTH_SPREAD**2
     by_others = np.array([by_noise, by_roughness, by_fineness, by_warp_scale]) + _PULL
     return value, np.concatenate([by_lengths, by_others])

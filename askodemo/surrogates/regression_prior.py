@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from askodemo.arrays import Floats
-from askodemo.surrogates.kernel import JITTER, Kernel
+from askodemo.surrogates.kernel import JITTER, Kernel, inverse_from
 
 # The logarithm of each hyperparameter after the length scales has a normal prior, and bounds.
 # They are wide, so that a few dozen results outweigh them. Trials chose the rough part's: less of
@@ -155,7 +155,7 @@ def negative_log_posterior(
 
     prior, count = Prior.from_logs(logs), len(t)
     kernel, scale, scaled = prior.kernel, prior.warp_scale, (x - 0.5) / prior.lengths
-    distances, slope, rough, correlation = kernel.parts(scaled, scaled)
+    *parts, correlation = kernel.parts(scaled, scaled)
     z, steepness = prior.warped(t)
     noise_from_t = prior.noise_in_t * steepness**2
     covariance = np.tensordot(prior.quadratic, terms, 1) + _LEVEL_VARIANCE
@@ -165,24 +165,17 @@ def negative_log_posterior(
     if failed:
         return 1e10, np.zeros(len(logs))
     value = np.log(factor.diagonal()).sum() - np.log(steepness).sum()
-    inverse = lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
-    inverse = inverse + inverse.T
-    inverse.flat[:: count + 1] /= 2
+    inverse = inverse_from(factor)
     weights = inverse @ (z - 1)
     value += weights @ (z - 1) / 2
 
     by_covariance = (inverse - np.outer(weights, weights)) / 2
-    by_diagonal = by_covariance.diagonal().copy()
+    by_diagonal = by_covariance.diagonal()
     trace = by_diagonal.sum()
     by_quadratic = terms.reshape(len(terms), -1) @ by_covariance.ravel() + _ROUNDING * trace
     by_jitter = JITTER * kernel.roughness * trace
     by_variance = np.vdot(by_covariance, correlation) + by_jitter + _ROUNDING * trace
-    by_roughness = np.vdot(by_covariance, rough) + by_jitter
-    rough *= kernel.fineness
-    by_fineness = -np.vdot(by_covariance, rough * distances)
-    by_covariance *= slope / 3 + rough / np.maximum(distances, 1e-6)
-    by_lengths = by_covariance.sum(axis=1) @ scaled**2
-    by_lengths -= (scaled * (by_covariance @ scaled)).sum(axis=0)
+    by_lengths, by_roughness, by_fineness = kernel.gradient(by_covariance, scaled, parts)
     unit = math.log1p(1 / scale)
     steepening = 1 / ((1 + scale) * unit) - scale / (t + scale)
     by_scale = weights @ (z / (1 + scale) - t / (t + scale)) / unit
@@ -190,7 +183,7 @@ def negative_log_posterior(
     from_noise = _STRAIGHT_DEVIATIONS * math.sqrt(prior.noise_in_t) / scale
     gradient = np.concatenate(
         [
-            prior.variance * np.array([*(10 * by_lengths), by_variance, by_roughness, by_fineness]),
+            prior.variance * np.array([*by_lengths, by_variance, by_roughness, by_fineness]),
             [by_diagonal @ noise_from_t + by_scale * from_noise / 2, prior.noise_in_z * trace],
             [by_scale * (1 - from_noise), *(prior.quadratic * by_quadratic)],
         ]

@@ -139,7 +139,7 @@ def _moved(points: Floats, sizes: tuple[float, float], context: Context) -> Floa
     rng, (count, dimension) = context.rng, points.shape
     moving = rng.random(points.shape) < rng.random((count, 1))
     moving[np.arange(count), rng.integers(dimension, size=count)] = True
-    size = np.exp(rng.uniform(*np.log(sizes), (count, 1)))
+    size = np.exp(rng.uniform(np.log(sizes[0]), np.log(sizes[1]), (count, 1)))
     moved = np.clip(points + size * rng.standard_normal(points.shape), 0, 1)
     moved = np.where(context.unordered, rng.random(points.shape), moved)
     return context.snap(context.repair(np.where(moving, moved, points)))
