@@ -70,6 +70,21 @@ def own_loop() -> ao.Results:
     return ao.load("a.db")
 
 
+def changing() -> None:
+    with ao.Optimizer(PROBLEM, storage="changing.db") as study:
+        study.tell(candidate := study.ask(), simulate(candidate))
+        assert_type(study.withdraw([candidate], "wrong units"), ao.Change | None)
+        print(study.outdate("finer mesh").time.year, study.history().outdated.max())
+        study.facts["solver"] = "2.1"
+    deeper = ao.Problem({**PROBLEM.variables, "wall": ao.Real(1, 2)}, PROBLEM.objectives)
+    ao.revise("changing.db", deeper, earlier={"wall": 1})
+    assert_type(ao.load("changing.db").changes, tuple[ao.Change, ...])
+
+
+def oldest(context: ao.Context) -> int:
+    return int(assert_type(context.evidence, ao.Evidence).age.max(initial=0))
+
+
 def ready_made_loop() -> None:
     command = ao.Command(["echo", "f0={{x0}}, f1={{x1}}, g0=0"], timeout=60, workdir=Path("runs"))
     study = ao.Optimizer(PLANE, ao.eps_moea(), budget=100)
@@ -224,6 +239,7 @@ def explaining() -> None:
 
 if __name__ == "__main__":
     results(own_loop())
+    changing()
     ready_made_loop()
     algorithms()
     measures()
