@@ -33,6 +33,7 @@ from askodemo.simulators.command import Command, submission_of
 from askodemo.simulators.options import seconds_or_none
 from askodemo.space.problem import Problem
 from askodemo.study.candidate import Candidate
+from askodemo.study.file_ledger import marked_as_running
 from askodemo.study.optimizer import Optimizer
 
 # How long a signal waits for its answer while nothing finishes.
@@ -103,7 +104,7 @@ def run(
     dispatcher = _dispatcher(optimizer, evaluate, workers, executor, timeout)
     if isinstance(evaluate, Command):
         resume(optimizer, evaluate)
-    with deferred_signals() as signals, contextlib.closing(Progress(optimizer, progress)) as shown:
+    with marked_as_running(optimizer.storage), deferred_signals() as signals, contextlib.closing(Progress(optimizer, progress)) as shown:
         _Loop(optimizer, dispatcher, signals, shown, workers, retries, stop, failure_streak).run()
     return optimizer.front()
 

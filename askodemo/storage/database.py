@@ -175,7 +175,7 @@ def _resolved(given: str | os.PathLike[str], create: bool) -> Path:
 
 def belongs_to_a_study(path: Path) -> bool:
     """Whether it is a study, its lock or its journal. Asking does not unlock it."""
-    study = Path(re.sub(r"(\.lock|-journal)$", "", os.path.realpath(path)))
+    study = Path(re.sub(r"((\.runs)?\.lock|-journal)$", "", os.path.realpath(path)))
     # SQLite's pages are multiples of 512 bytes, which spares most other files a closer look.
     if not study.is_file() or study.stat().st_size % 512:
         return False

@@ -1,22 +1,27 @@
-"""The lock of a study's one `pending="retry"` process."""
+"""The locks that say a study is running."""
 
 import contextlib
 import os
 import sqlite3
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 from askodemo.errors import StorageError, StudyInUse
 
+_RUNS = ".runs.lock"
+# A holder that is just leaving is waited for this long, and a revision that long.
+_LEAVING_SECONDS, _REVISING_SECONDS = 0.2, 120.0
 
-class RetryLock:
-    """An exclusive SQLite transaction on an empty file beside the study.
+
+class _FileLock:
+    """An open SQLite transaction on an empty file beside the study.
 
     The operating system ends it with the process, on every platform, and children don't inherit it.
     """
 
-    def __init__(self, study: Path) -> None:
-        self._path = study.with_name(study.name + ".lock")
+    def __init__(self, study: Path, suffix: str, shared: bool = False) -> None:
+        self._path, self._shared = study.with_name(study.name + suffix), shared
         self._process = os.getpid()
         try:
             # The last holder removes the file, and a lock on a removed file keeps nobody out.
@@ -39,18 +44,21 @@ class RetryLock:
         # while elsewhere the file must be gone before the lock ends.
         if sys.platform == "win32":
             self._connection.close()
-        with contextlib.suppress(OSError):
-            self._path.unlink()
+        if not self._shared:
+            with contextlib.suppress(OSError):
+                self._path.unlink()
         self._connection.close()
 
     def _lock_current_file(self) -> bool:
         before = self._identity()
+        patience = _REVISING_SECONDS if self._shared else _LEAVING_SECONDS
         self._connection = sqlite3.connect(
-            self._path, timeout=0.2, isolation_level=None, check_same_thread=False
+            self._path, timeout=patience, isolation_level=None, check_same_thread=False
         )
         try:
             self._connection.execute("PRAGMA journal_mode = OFF")
-            self._connection.execute("BEGIN EXCLUSIVE")
+            self._connection.execute("BEGIN" if self._shared else "BEGIN EXCLUSIVE")
+            self._connection.execute("PRAGMA schema_version").fetchall()
         except sqlite3.Error:
             self._connection.close()
             raise
@@ -61,3 +69,32 @@ class RetryLock:
             return self._path.stat().st_ino
         except OSError:
             return None
+
+
+class RetryLock(_FileLock):
+    """The lock of a study's one `pending="retry"` optimizer."""
+
+    def __init__(self, study: Path) -> None:
+        super().__init__(study, ".lock")
+
+
+@contextlib.contextmanager
+def shared_run(study: Path) -> Iterator[None]:
+    """Marks one of any number of runs that hold no `RetryLock`."""
+    lock = _FileLock(study, _RUNS, shared=True)
+    try:
+        yield
+    finally:
+        lock.release()
+        # Only the last run gets the file to itself, and so removes it.
+        with contextlib.suppress(StorageError):
+            _FileLock(study, _RUNS).release()
+
+
+@contextlib.contextmanager
+def without_runs(study: Path) -> Iterator[None]:
+    """Keeps runs of either kind from starting. Raises StudyInUse if one is going."""
+    with contextlib.ExitStack() as locks:
+        locks.callback(RetryLock(study).release)
+        locks.callback(_FileLock(study, _RUNS).release)
+        yield

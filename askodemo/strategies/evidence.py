@@ -1,6 +1,7 @@
 """Results that can teach a model, and can never reach the front."""
 
 import attrs
+import numpy as np
 
 from askodemo.arrays import Floats, Ints, read_only
 
@@ -29,16 +30,21 @@ class Evidence:
         spent: How much of the budget is used, by pending and failed runs too.
     """
 
-    ids: Ints = attrs.field(converter=read_only)
-    x: Floats = attrs.field(converter=read_only)
-    objectives: Floats = attrs.field(converter=read_only)
-    constraints: Floats = attrs.field(converter=read_only)
-    age: Ints = attrs.field(converter=read_only)
-    level: Ints = attrs.field(converter=read_only)
-    costs: Floats = attrs.field(converter=read_only)
-    pending: Floats = attrs.field(converter=read_only)
-    pending_level: Ints = attrs.field(converter=read_only)
+    ids: Ints
+    x: Floats
+    objectives: Floats
+    constraints: Floats
+    age: Ints
+    level: Ints
+    costs: Floats
+    pending: Floats
+    pending_level: Ints
     spent: float
+
+    def __attrs_post_init__(self) -> None:
+        for column in attrs.astuple(self, recurse=False):
+            if isinstance(column, np.ndarray):
+                read_only(column)
 
     def __len__(self) -> int:
         return len(self.ids)

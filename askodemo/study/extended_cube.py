@@ -32,7 +32,8 @@ def _placed(variable: Variable, levels: int, values: Floats) -> Floats:
             knots, values = np.log(knots), np.log(np.where(values > 0, values, np.nan))
     if levels == 1:
         span = np.ptp([knots[0], *values[np.isfinite(values)]])
-        return 0.5 + (values - knots[0]) / (span or 1.0)
+        offsets: Floats = (values - knots[0]) / (span or 1.0)
+        return 0.5 + offsets
     margin = 0.5 / levels if levels else 0.0
     places = np.linspace(margin, 1 - margin, len(knots))
     beyond = values - values.clip(knots[0], knots[-1])

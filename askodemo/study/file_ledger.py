@@ -9,7 +9,7 @@ from pathlib import Path
 from askodemo.analysis.changes import REVISE
 from askodemo.errors import AskodemoError, StorageError, StudyMismatch
 from askodemo.space.problem import Problem
-from askodemo.storage.lock import RetryLock
+from askodemo.storage.lock import RetryLock, shared_run
 from askodemo.storage.stored_problem import (
     problem_to_json,
     require_same_but_for_bounds,
@@ -23,6 +23,13 @@ DEFAULT_ALGORITHM = "auto"
 _retry_openers: weakref.WeakValueDictionary[tuple[int, Path], "FileLedger"] = (
     weakref.WeakValueDictionary()
 )
+
+
+def marked_as_running(path: Path | None) -> contextlib.AbstractContextManager[None]:
+    """While it lasts the study is not revised, which would cost the results on their way."""
+    opener = None if path is None else _retry_openers.get((os.getpid(), path))
+    locked = opener is not None and opener.is_open
+    return contextlib.nullcontext() if path is None or locked else shared_run(path)
 
 
 class FileLedger(Ledger):
@@ -56,6 +63,10 @@ class FileLedger(Ledger):
         except BaseException:
             self.close()
             raise
+
+    @property
+    def is_open(self) -> bool:
+        return self._closed_because is None
 
     @contextlib.contextmanager
     def reading(self) -> Iterator[None]:

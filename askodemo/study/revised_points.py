@@ -85,7 +85,7 @@ def _values_before(
     history: History, name: str, variable: Variable, earlier: Mapping[str, object]
 ) -> dict[int, Any]:
     """A new variable's value by id, where it is known. One that comes back brings its own."""
-    values = {}
+    values: dict[int, Any] = {}
     if name in earlier:
         values = dict.fromkeys(
             range(len(history)), variable.decode(variable.encode(earlier[name], name))

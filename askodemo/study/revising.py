@@ -17,7 +17,7 @@ from askodemo.analysis.statuses import DONE, FAILED
 from askodemo.arrays import Floats
 from askodemo.errors import StudyInUse, WrongType
 from askodemo.space.problem import Problem, quantities_of
-from askodemo.storage.lock import RetryLock
+from askodemo.storage.lock import without_runs
 from askodemo.storage.rows import Rows
 from askodemo.storage.stored_problem import problem_to_json
 from askodemo.storage.tables import StudyFile
@@ -73,7 +73,7 @@ def revise(
         with file.transaction(write=False):
             file.required_settings()
         try:
-            stack.callback(RetryLock(file.path).release)
+            stack.enter_context(without_runs(file.path))
         except StudyInUse:
             raise StudyInUse(
                 f"{file.path} cannot be revised while it is running; "
@@ -156,8 +156,8 @@ def _has_run_through(history: History, id: int) -> bool:
 def _judged(history: History, problem: Problem, stored: Rows) -> Rows:
     """The rows, each done, partial or failed as the new outputs and formulas have it."""
     rows, x, outputs = list(stored.rows), stored.x, stored.outputs
-    partial = np.isnan(outputs).any(axis=1)
-    finite = np.isfinite(quantities_of(problem, x, outputs)).all(axis=1)
+    partial = np.asarray(np.isnan(outputs).any(axis=1))
+    finite = np.asarray(np.isfinite(quantities_of(problem, x, outputs)).all(axis=1))
     revived = [id for id in sorted(history.failed) if _has_run_through(history, id)]
     places = itertools.count()
     for id in [*history.answers, *revived]:

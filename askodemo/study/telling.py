@@ -204,7 +204,7 @@ class _Teller:
         if self._repeats_withdrawn(record, id):
             self.withdrawn.append(id)
             return "known"
-        answer = _answer_in(record)
+        answer: Any = _answer_in(record)
         if self._status[id] == "done":
             held = self._require_same(records, record, id)
             if answer.is_partial or not any(map(math.isnan, held)):

@@ -271,6 +271,25 @@ def test_it_is_refused_while_the_study_runs(earlier, path):
         assert running.ask().id == 30
 
 
+def test_it_is_refused_while_runs_share_the_study(earlier, path):
+    def refused(candidate):
+        with pytest.raises(ao.StudyInUse):
+            ao.revise(path, after(objectives={"mass": "max"}))
+        return True
+
+    def evaluate(candidate):
+        with opened(BEFORE, path, pending="keep") as other:
+            ao.run(other, simulate)
+        seen.append(refused(candidate))
+        return simulate(candidate)
+
+    seen = []
+    with opened(BEFORE, path, budget=33, pending="keep") as optimizer:
+        ao.run(optimizer, evaluate)
+    assert seen == [True]
+    assert list(path.parent.iterdir()) == [path]
+
+
 def test_other_open_handles_notice(earlier, path):
     with opened(BEFORE, path, pending="keep") as other:
         ao.revise(path, after(objectives={"mass": "max"}))
