@@ -6,7 +6,8 @@ from functools import partial
 from pathlib import Path
 
 import askodemo as ao
-from askodemo.cli import changing, checking, exchanging, explaining, scaffold, simulating, viewing
+from askodemo.cli import amending, checking, exchanging, explaining, scaffold, simulating, viewing
+from askodemo.formats import numerals
 from askodemo.formats.table import FORMATS
 
 
@@ -44,9 +45,9 @@ def parse(arguments: Sequence[str]) -> Namespace:
     _ask(add(exchanging.ask, "print candidates for a batch queue or a lab"))
     _tell(add(exchanging.tell, "take results from CSV files or from the arguments"))
     _retry(add(exchanging.retry, "queue failed candidates again"))
-    _withdraw(add(changing.withdraw, "take wrong results out of the front and the search"))
-    _outdate(add(changing.outdate, "say that the simulator has changed since the results so far"))
-    _revise(add(changing.revise, "keep the results after a change to the study file's problem"))
+    _withdraw(add(amending.withdraw, "take wrong results out of the front and the search"))
+    _outdate(add(amending.outdate, "say that the simulator has changed since the results so far"))
+    _revise(add(amending.revise, "keep the results after a change to the study file's problem"))
     _status(add(viewing.status, "show the progress, and failures by reason"))
     _front(add(viewing.front, "print the feasible designs that no other dominates"))
     _pick(add(viewing.pick, "choose one design from the front"))
@@ -219,11 +220,9 @@ def _several(command: ArgumentParser, option: str, form: str, help: str) -> None
 
 
 def _whole(text: str, at_least: int = 0) -> int:
-    try:
-        if float(text).is_integer() and float(text) >= at_least:
-            return int(float(text))
-    except ValueError:
-        pass
+    numeral = numerals.parse(text, underscores=True)
+    if numeral and numeral.value.is_integer() and numeral.value >= at_least:
+        return int(numeral.value)
     raise ArgumentTypeError(f"needs a whole number from {at_least} up, not {text!r}")
 
 

@@ -104,7 +104,11 @@ def run(
     dispatcher = _dispatcher(optimizer, evaluate, workers, executor, timeout)
     if isinstance(evaluate, Command):
         resume(optimizer, evaluate)
-    with marked_as_running(optimizer.storage), deferred_signals() as signals, contextlib.closing(Progress(optimizer, progress)) as shown:
+    with (
+        marked_as_running(optimizer.storage),
+        deferred_signals() as signals,
+        contextlib.closing(Progress(optimizer, progress)) as shown,
+    ):
         _Loop(optimizer, dispatcher, signals, shown, workers, retries, stop, failure_streak).run()
     return optimizer.front()
 

@@ -14,6 +14,7 @@ from askodemo.storage.rows import Row, Rows
 from askodemo.study import inputs
 from askodemo.study.change_log import new_entry
 from askodemo.study.history import History
+from askodemo.study.history_rows import restore, row_of, rows_of
 
 
 def read_reason(reason: object) -> str:
@@ -34,7 +35,7 @@ def withdrawn(history: History, ids: list[int], reason: str) -> History:
     ids = sorted(set(ids) - history.withdrawn)
     if not ids:
         return history
-    stored, gone = history.rows(range(len(history))), set(ids)
+    stored, gone = rows_of(history, range(len(history))), set(ids)
     rows = list(stored.rows)
     for id in ids:
         rows[id] = rows[id]._replace(
@@ -55,7 +56,7 @@ def withdrawn(history: History, ids: list[int], reason: str) -> History:
 
 def outdated(history: History, reason: str, best: Sequence[int]) -> History:
     """The history in a new era. `best` are the rows to run again first."""
-    stored, era = history.rows(range(len(history))), history.era + 1
+    stored, era = rows_of(history, range(len(history))), history.era + 1
     rows = [moved_to(era, row) if never_ran(row) else row for row in stored.rows]
     ids = [row.id for row in rows if row.era == history.era and row.status != FAILED]
     done = sum(history.status[id] == DONE for id in ids)
@@ -78,11 +79,11 @@ def moved_to(era: int, row: Row) -> Row:
 def successor(history: History, problem: Problem, rows: Rows, era: int) -> History:
     """A history of these rows that replaces `history`, with what is still to be stored."""
     after = History(problem, era)
-    after.restore(rows)
+    restore(after, rows)
     after.facts, after.changed_facts = dict(history.facts), set(history.changed_facts)
     after.log, after.logged, after.revision = list(history.log), history.logged, history.revision
     after.changed = deque(history.changed, history.changed.maxlen)
-    after.changed.extend(row.id for row in rows.rows if row != history.row(row.id))
+    after.changed.extend(row.id for row in rows.rows if row != row_of(history, row.id))
     return after
 
 

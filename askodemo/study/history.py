@@ -2,9 +2,7 @@
 
 import copy
 import heapq
-import json
 import math
-import sys
 import time
 from array import array
 from collections import deque
@@ -20,7 +18,7 @@ from askodemo.space.cube import UnitCube
 from askodemo.space.levels import Levels
 from askodemo.space.problem import Problem, quantities_of
 from askodemo.space.region import Region
-from askodemo.storage.rows import LogEntry, Row, Rows
+from askodemo.storage.rows import LogEntry
 from askodemo.strategies.children import Children, origins_of, parents_of
 from askodemo.study.change_log import REPLACE, new_entry
 
@@ -94,9 +92,9 @@ class History:
         self._saved: int | Fraction = 0
         self.version = 0
         """Rises when a row joins or leaves `outdated` or `partial`, so that all is derived anew."""
-        self._answer = array("q")
-        self._claimed: set[int] = set()
-        self._abandoned: dict[int, int] = {}
+        self.answer_place = array("q")
+        self.claimed: set[int] = set()
+        self.abandoned: dict[int, int] = {}
 
     def __len__(self) -> int:
         return len(self.status)
@@ -167,10 +165,7 @@ class History:
         """None removes the fact."""
         if text != self.facts.get(name):
             self.changed_facts.add(name)
-            _keep(self.facts, name, text)
-
-    def restore_fact(self, name: str, text: str | None) -> None:
-        _keep(self.facts, name, text)
+            keep(self.facts, name, text)
 
     def append(self, children: Children, kind: str) -> range:
         """New pending rows. The points are in the user's units."""
@@ -194,7 +189,7 @@ class History:
         self.pending.update(dict.fromkeys(ids))
         for id, level in self._note_coarse(ids):
             if kind != ADDED:
-                self._charge(id, self.levels.costs[level])
+                self.charge(id, self.levels.costs[level])
         if kind == ADDED:
             self._note_outside(ids)
         self.changed.extend(ids)
@@ -233,12 +228,12 @@ class History:
         for ticket, id in enumerate(ids, start):
             if id in self.failed:
                 self.failed.remove(id)
-                self._abandoned.pop(id, None)
+                self.abandoned.pop(id, None)
             self.status[id], self.queue[id] = PENDING, ticket
             self.pending.setdefault(id, None)
-            self._claimed.discard(id)
+            self.claimed.discard(id)
             self.withdrawn.discard(id)
-            self._review(id)
+            self.review(id)
         self.changed.extend(ids)
 
     def hand_out(self, ids: Sequence[int], claim: bool) -> None:
@@ -246,30 +241,30 @@ class History:
         now = time.time()
         for id in ids:
             if self.eras.get(id, 0) != self.era:
-                _keep(self.eras, id, self.era or None)
-                _keep(self.earlier_attempts, id, self.attempts[id] or None)
+                keep(self.eras, id, self.era or None)
+                keep(self.earlier_attempts, id, self.attempts[id] or None)
             self.attempts[id] += 1
             self.pending[id] = now
             self.queue.pop(id, None)
         if claim:
-            self._claimed.update(ids)
+            self.claimed.update(ids)
         self.changed.extend(ids)
 
     def drop_claims(self, ids: Sequence[int]) -> None:
-        self._claimed.difference_update(ids)
+        self.claimed.difference_update(ids)
         self.changed.extend(ids)
 
     def unclaimed(self) -> list[int]:
         """The ids that are handed out, and that no reopening takes back."""
-        out = self.pending.keys() - self.queue.keys() - self._claimed
+        out = self.pending.keys() - self.queue.keys() - self.claimed
         return sorted(id for id in out if self.attempts[id])
 
     def take_back_claimed(self) -> None:
         """Queue what an earlier holder left unanswered, or fail it if that keeps happening."""
-        ids = sorted(self._claimed - self.outside)
+        ids = sorted(self.claimed - self.outside)
         for id in ids:
-            self._abandoned[id] = self._abandoned.get(id, 0) + 1
-            if self._abandoned[id] >= MOST_ABANDONMENTS:
+            self.abandoned[id] = self.abandoned.get(id, 0) + 1
+            if self.abandoned[id] >= MOST_ABANDONMENTS:
                 self.fail(id, f"abandoned {MOST_ABANDONMENTS} times: its process ended each time")
                 self.seconds[id] = math.nan
         self.put_in_queue([id for id in ids if id in self.pending], first=True)
@@ -279,20 +274,20 @@ class History:
         self.failed.discard(id)
         self.reasons.pop(id, None)
         self.withdrawn.discard(id)
-        self._answer[id] = len(self.answers)
+        self.answer_place[id] = len(self.answers)
         self.answers.append(id)
 
     def complete(self, id: int, outputs: Sequence[float]) -> None:
         """Give a partial row more of its outputs. It keeps its place among the answers."""
         self.outputs[id] = outputs
         self.changed.append(id)
-        self._note_partial(id, any(map(math.isnan, outputs)))
+        (self.partial.add if any(map(math.isnan, outputs)) else self.partial.discard)(id)
         self.version += 1
 
     def backdate(self, id: int, age: int) -> None:
         """Move a row that has just been added to an earlier era."""
-        _keep(self.eras, id, self.era - age or None)
-        self._review(id)
+        keep(self.eras, id, self.era - age or None)
+        self.review(id)
 
     def finish_pending(self, ids: list[int], outputs: Floats) -> None:
         """`finish` for many distinct ids at once. All are pending, with no extras or reason."""
@@ -301,9 +296,9 @@ class History:
         for place, id in enumerate(ids, len(self.answers)):
             if (asked_at := self.pending.pop(id)) is not None:
                 self.seconds[id] = now - asked_at if now > asked_at else 0.0
-            self.status[id], self._answer[id] = DONE, place
+            self.status[id], self.answer_place[id] = DONE, place
             self.answers.append(id)
-        self._claimed.difference_update(ids)
+        self.claimed.difference_update(ids)
         self.changed.extend(ids)
 
     def untroubled(self, ids: list[int]) -> bool:
@@ -327,94 +322,16 @@ class History:
         self.failed.add(id)
         self.reasons[id] = reason
 
-    def row(self, id: int) -> Row:
-        seconds, answer = self.seconds[id], self._answer[id]
-        return Row(
-            id=id,
-            status=self.status[id],
-            reason=self.reasons.get(id),
-            origin=self.origin[id],
-            seconds=None if math.isnan(seconds) else seconds,
-            extras=self.extras.get(id),
-            kind=self.kind[id],
-            parent=self.parent[id],
-            answer=None if answer < 0 else answer,
-            attempts=self.attempts[id],
-            abandoned=self._abandoned.get(id, 0),
-            queued=self.queue.get(id),
-            claimed=int(id in self._claimed),
-            asked_at=self.pending.get(id),
-            era=self.eras.get(id, 0),
-            earlier_attempts=self.earlier_attempts.get(id, 0),
-            withdrawn=int(id in self.withdrawn),
-            partial=int(id in self.partial),
-            lineage=self.lineage.get(id),
-            cost=str(self.costs[id]) if id in self.costs else None,
-            functions=self._functions_text(id) if self.function_values.size else None,
-        )
-
-    def rows(self, ids: Sequence[int]) -> Rows:
-        chosen = np.array(ids, dtype=np.int64)
-        return Rows([self.row(id) for id in ids], self.x[chosen], self.outputs[chosen])
-
-    def restore(self, stored: Rows) -> None:
-        """Take stored rows, new or changed, in the order of their ids.
-
-        Raises ValueError if they cannot be the continuation of this history.
-        """
-        rows, x, outputs = stored
-        ids = [row.id for row in rows]
+    def take_points(self, ids: list[int], x: Floats, function_values: Floats) -> range:
+        """For stored rows. Returns the ids that continue the history, as blank rows."""
         new = range(len(self), len(self) + sum(id >= len(self) for id in ids))
         if new.stop > len(self.x):
             self._make_room(new.stop)
         self.status += [PENDING] * len(new)
-        if ids[len(ids) - len(new) :] != list(new) or min(ids, default=0) < 0:
-            raise ValueError("some ids are missing")
-        self.x[ids], self.outputs[ids] = x, outputs
-        if (definitions := self.problem.definitions).absent:
-            self.function_values[ids] = stored_function_values(self.problem, rows)
-        elif definitions.functions:
-            self.function_values[ids] = definitions.call(definitions.functions, x)
+        self.x[ids], self.function_values[ids] = x, function_values
         self._note_outside(new)
         self._note_coarse(new)
-        answered = {
-            row.answer: row.id for row in rows if row.status == DONE and self.status[row.id] != DONE
-        }
-        for row in rows:
-            self._restore(row)
-            self.counts[row.kind] += row.id in new
-        places = range(len(self.answers), len(self.answers) + len(answered))
-        if answered.keys() != set(places) or self.status.count(DONE) != places.stop:
-            raise ValueError("the order of the answers has gaps")
-        self.answers.extend(answered[place] for place in places)
-
-    def _restore(self, row: Row) -> None:
-        id = row.id
-        self.status[id], self.kind[id] = sys.intern(row.status), sys.intern(row.kind)
-        self.origin[id], self.parent[id] = sys.intern(row.origin), row.parent
-        self.attempts[id] = row.attempts
-        self.seconds[id] = math.nan if row.seconds is None else row.seconds
-        self._answer[id] = -1 if row.answer is None else row.answer
-        _keep(self.reasons, id, row.reason)
-        _keep(self.extras, id, row.extras)
-        _keep(self.lineage, id, row.lineage)
-        if row.cost is not None and id not in self.costs:
-            self._charge(id, Fraction(row.cost))
-        _keep(self.queue, id, row.queued)
-        _keep(self._abandoned, id, row.abandoned or None)
-        _keep(self.eras, id, row.era or None)
-        _keep(self.earlier_attempts, id, row.earlier_attempts or None)
-        (self.withdrawn.add if row.withdrawn else self.withdrawn.discard)(id)
-        (self._claimed.add if row.claimed else self._claimed.discard)(id)
-        (self.failed.add if row.status == FAILED else self.failed.discard)(id)
-        if row.status == PENDING:
-            self.pending[id] = row.asked_at
-        else:
-            self.pending.pop(id, None)
-        if row.partial or id in self.partial:
-            self._note_partial(id, bool(row.partial))
-            self.version += 1
-        self._review(id)
+        return new
 
     def _close(self, id: int, status: str, outputs: Sequence[float], extras: str | None) -> None:
         if id in self.reasons:
@@ -423,11 +340,11 @@ class History:
         if asked_at is not None:
             self.seconds[id] = max(time.time() - asked_at, 0.0)
         self.status[id], self.outputs[id] = status, outputs
-        _keep(self.extras, id, extras)
-        self._claimed.discard(id)
+        keep(self.extras, id, extras)
+        self.claimed.discard(id)
         self.changed.append(id)
         if self.queue.pop(id, None) is not None:
-            self._review(id)
+            self.review(id)
 
     def _log_replaced(self, id: int) -> None:
         """Keep what a failed attempt had told, now that another answer takes its place."""
@@ -436,14 +353,12 @@ class History:
             details = {"values": {id: values}, "extras": {id: extras} if extras else {}}
             self.log.append(new_entry(REPLACE, self.reasons[id], self.era, details))
 
-    def _review(self, id: int) -> None:
+    def review(self, id: int) -> None:
+        """Bring `outdated` in line with a row's era and the queue."""
         outdated = self.eras.get(id, 0) < self.era and id not in self.queue
         if outdated != (id in self.outdated):
             self.outdated ^= {id}
             self.version += 1
-
-    def _functions_text(self, id: int) -> str:
-        return json.dumps({key: each.item() for key, each in self.functions_at([id]).items()})
 
     def _note_coarse(self, ids: range) -> list[tuple[int, int]]:
         """Returns each coarse id with its level."""
@@ -454,12 +369,9 @@ class History:
         self.coarse.update(id for id, _ in coarse)
         return coarse
 
-    def _charge(self, id: int, cost: Fraction) -> None:
+    def charge(self, id: int, cost: Fraction) -> None:
         self.costs[id] = cost
         self._saved += 1 - cost
-
-    def _note_partial(self, id: int, partial: bool) -> None:
-        (self.partial.add if partial else self.partial.discard)(id)
 
     def _make_room(self, rows: int) -> None:
         """Blank cells for that many rows and more, in every column but the status."""
@@ -470,7 +382,7 @@ class History:
         self.function_values = resized(self.function_values, used + spare)
         self.kind[used:] = self.origin[used:] = [""] * spare
         self.attempts[used:] = [0] * spare
-        self.parent[used:] = self._answer[used:] = array("q", [-1]) * spare
+        self.parent[used:] = self.answer_place[used:] = array("q", [-1]) * spare
         self.seconds[used:] = array("d", [math.nan]) * spare
         # Last, since its length tells whether there is room.
         self.x = resized(self.x, used + spare)
@@ -485,19 +397,8 @@ class History:
         self.outside.update((ids.start + np.flatnonzero(outside)).tolist())
 
 
-def stored_function_values(problem: Problem, rows: Sequence[Row]) -> Floats:
-    """Of shape (rows, functions). Raises ValueError if a row lacks one."""
-    keys = list(problem.definitions.functions)
-    if not keys:
-        return np.empty((len(rows), 0))
-    try:
-        table = [[json.loads(row.functions or "")[key] for key in keys] for row in rows]
-        return np.array(table, dtype=float).reshape(len(rows), len(keys))
-    except (KeyError, TypeError) as error:
-        raise ValueError("a row lacks the value of a function") from error
-
-
-def _keep(sparse: dict[_Key, _Value], key: _Key, value: _Value | None) -> None:
+def keep(sparse: dict[_Key, _Value], key: _Key, value: _Value | None) -> None:
+    """Set a cell of a sparse column. None clears it."""
     if value is None:
         sparse.pop(key, None)
     else:

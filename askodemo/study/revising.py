@@ -25,6 +25,7 @@ from askodemo.study import changing
 from askodemo.study.change_log import as_change
 from askodemo.study.fingerprint import FINGERPRINT
 from askodemo.study.history import History
+from askodemo.study.history_rows import rows_of
 from askodemo.study.problem_changes import described
 from askodemo.study.promising import most_promising
 from askodemo.study.reruns import still_wanted
@@ -110,7 +111,7 @@ def revised(history: History, problem: Problem, earlier: Mapping[str, object]) -
         changing.moved_to(era, row)
         if changing.never_ran(row) or (row.era == history.era and not moved[row.id])
         else row
-        for row in history.rows(range(len(history))).rows
+        for row in rows_of(history, range(len(history))).rows
     ]
     rows = [row._replace(extras=text) for row, text in zip(rows, extras, strict=True)]
     stored = _judged(history, problem, Rows(rows, x, outputs))

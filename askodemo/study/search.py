@@ -16,9 +16,9 @@ from askodemo.strategies.roles import Algorithm, check_part
 from askodemo.study import streams
 from askodemo.study.averaging import ReplicateMeans
 from askodemo.study.columns import columns_over
-from askodemo.study.evidence import evidence_of
 from askodemo.study.history import BRED, DESIGN, History
 from askodemo.study.known_points import KnownPoints
+from askodemo.study.teaching_rows import evidence_of
 
 # Large groups would cost a part that compares all pairs too much memory.
 _LARGEST_GROUP = 2048

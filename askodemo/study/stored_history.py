@@ -14,7 +14,8 @@ from askodemo.space.variables import Integer
 from askodemo.storage.rows import Rows
 from askodemo.storage.tables import StudyFile
 from askodemo.study.change_log import require_readable
-from askodemo.study.history import KINDS, History, stored_function_values
+from askodemo.study.history import KINDS, History, keep
+from askodemo.study.history_rows import restore, rows_of, stored_function_values
 
 
 def read_history(file: StudyFile, problem: Problem) -> History:
@@ -34,10 +35,10 @@ def read_news(file: StudyFile, history: History) -> None:
     with file.checking():
         _require_sound(history, stored)
         kept = stored_function_values(history.problem, stored.rows)
-        history.restore(stored)
+        restore(history, stored)
     _require_same_functions(file, history, [row.id for row in stored.rows], kept)
     for name, text in file.read_facts(history.revision).items():
-        history.restore_fact(name, text)
+        keep(history.facts, name, text)
     history.revision = file.revision()
 
 
@@ -45,7 +46,7 @@ def write_news(file: StudyFile, history: History) -> None:
     """Write what has changed in memory."""
     # Only rows and facts record a revision, so the log alone must not use one up.
     history.revision = revision = history.revision + bool(history.changed or history.changed_facts)
-    file.write_rows(history.problem, history.rows(sorted(set(history.changed))), revision)
+    file.write_rows(history.problem, rows_of(history, sorted(set(history.changed))), revision)
     file.write_log(history.log[history.logged :])
     file.write_facts({name: history.facts.get(name) for name in history.changed_facts}, revision)
     history.mark_saved()

@@ -4,6 +4,7 @@ import math
 import pickle
 import re
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -272,21 +273,16 @@ def test_it_is_refused_while_the_study_runs(earlier, path):
 
 
 def test_it_is_refused_while_runs_share_the_study(earlier, path):
-    def refused(candidate):
-        with pytest.raises(ao.StudyInUse):
-            ao.revise(path, after(objectives={"mass": "max"}))
-        return True
+    def run(evaluate):
+        with opened(BEFORE, path, budget=33, pending="keep") as each, ThreadPoolExecutor() as pool:
+            ao.run(each, evaluate, executor=pool)
 
-    def evaluate(candidate):
-        with opened(BEFORE, path, pending="keep") as other:
-            ao.run(other, simulate)
-        seen.append(refused(candidate))
-        return simulate(candidate)
+    def revise_after_another_run(candidate):
+        run(simulate)
+        ao.revise(path, after(objectives={"mass": "max"}))
 
-    seen = []
-    with opened(BEFORE, path, budget=33, pending="keep") as optimizer:
-        ao.run(optimizer, evaluate)
-    assert seen == [True]
+    run(revise_after_another_run)
+    assert "cannot be revised while it is running" in ao.load(path).reason[31]
     assert list(path.parent.iterdir()) == [path]
 
 
