@@ -368,3 +368,16 @@ def test_libensemble_drives_it_on_a_constrained_problem(tmp_path, home):
     # The answers steer the search: late points waste less than the random start.
     waste = 2 * ours["cost"] - ours["gain"]
     assert np.median(waste[-100:]) < 0.6 * np.median(waste[1:101])
+
+
+def test_rules_and_derived_values_come_beside_the_vocs_and_may_use_its_constants():
+    vocs = VOCS(
+        variables={"x": [0, 1], "y": [0, 1]},
+        objectives={"f": "MINIMIZE", "mass": "MAXIMIZE"},
+        constants={"k": 0.5},
+    )
+    generator = Generator(vocs, derived={"mass": "k * x"}, rules=["x + y <= k"])
+    points = generator.suggest(5)
+    generator.ingest([point | {"f": point["y"]} for point in points])
+    assert all(point["x"] + point["y"] <= 0.5 for point in points)
+    assert generator.optimizer.history()["mass"].tolist() == [point["x"] / 2 for point in points]

@@ -8,6 +8,8 @@ from askodemo.space.problem import Problem
 
 # Beyond these, counting would take more than a moment whenever a study is opened.
 _MOST_DESIGNS, _MOST_NUMBERS = 200_000, 4_000_000
+_MOST_TRIED = 30_000_000  # Variables and clauses, over all the partial designs that are judged.
+_CHUNK = 20_000
 
 
 def all_designs(problem: Problem, cube: UnitCube) -> Floats | None:
@@ -23,23 +25,31 @@ def all_designs(problem: Problem, cube: UnitCube) -> Floats | None:
     free.sort(key=lambda column: not rules.uses[:, column].any())
     most = min(_MOST_DESIGNS, _MOST_NUMBERS // len(names))
     x, unset = cube.lowest[None].copy(), np.ones(len(names), dtype=bool)
+    tried = 0
     for column in free + conditional:
+        unset[column], count = False, int(cube.levels[column])
         active = ~cube.inactive(x)[:, column]
-        if active.any():
-            count = int(cube.levels[column])
-            if not count or len(x) + int(active.sum()) * (count - 1) > most:
+        tried += int(active.sum()) * count * (len(names) + len(rules.clauses))
+        if active.any() and (not 0 < count <= most or tried > _MOST_TRIED):
+            return None
+        kept = [_completable(problem, cube, x[~active], unset)]
+        growing, room = x[active], most - len(kept[0])
+        for start in range(0, len(growing), size := max(_CHUNK // max(count, 1), 1)):
+            part = growing[start : start + size]
+            grown = np.repeat(part, count, axis=0)
+            grown[:, column] = np.tile(cube.values(column), len(part))
+            kept.append(_completable(problem, cube, grown, unset))
+            if (room := room - len(kept[-1])) < 0:
                 return None
-            grown = np.repeat(x[active], count, axis=0)
-            grown[:, column] = np.tile(cube.values(column), active.sum())
-            x = np.concatenate([x[~active], grown])
-        unset[column] = False
-        if rules and not problem.definitions.functions:
-            x = x[~_hopeless(problem, cube, x, unset)]
+        x = np.concatenate(kept)
     return x[rules.allow(x)]
 
 
-def _hopeless(problem: Problem, cube: UnitCube, x: Floats, unset: Bools) -> Bools:
+def _completable(problem: Problem, cube: UnitCube, x: Floats, unset: Bools) -> Floats:
+    """The partial designs, less those that break a rule whatever their unset variables become."""
     rules = problem.restrictions
+    if not rules or problem.definitions.functions:
+        return x
     firm = ~(rules.waivers @ np.ones_like(unset)) | (not unset.any())
     settled = firm & ~(rules.uses @ unset)
     hopeless = np.asarray(rules.broken(x)[:, settled].any(axis=1))
@@ -50,4 +60,4 @@ def _hopeless(problem: Problem, cube: UnitCube, x: Floats, unset: Bools) -> Bool
     too_high = margins + reach.clip(max=0).sum(axis=1) > rounding
     too_low = (margins + reach.clip(min=0).sum(axis=1) < -rounding) & rules.equal[:linear]
     hopeless |= (too_high | too_low)[:, firm[:linear]].any(axis=1)
-    return hopeless
+    return x[~hopeless]

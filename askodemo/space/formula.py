@@ -246,21 +246,22 @@ class _Evaluation:
             return np.where((left != left) | (right != right), np.nan, compare(left, right))
         left, right = as_numbers(left), as_numbers(right)
         if equality or self._is_discrete(node):
-            size = self._size(node.parts[0]) + self._size(node.parts[1])
-            close = np.abs(left - right) <= RELATIVE_TOLERANCE / 2 * size
-            # Whole numbers have no rounding errors to forgive, however large they are.
-            close &= ((left % 1 != 0) | (right % 1 != 0)) & np.isfinite(size)
-            left = np.where(close, right, left)
+            sizes = map(self._size, node.parts, (left, right))
+            size, gap = sum(sizes), np.abs(left - right)
+            if (close := (gap > 0) & (gap <= RELATIVE_TOLERANCE / 2 * size)).any():
+                # Whole numbers have no rounding errors to forgive, however large they are.
+                close &= ((left % 1 != 0) | (right % 1 != 0)) & np.isfinite(size)
+                left = np.where(close, right, left)
         return np.where(np.isnan(left) | np.isnan(right), np.nan, compare(left, right))
 
     def _is_discrete(self, node: Node) -> bool:
         names = (each.detail for each in node.walk() if each.form == "name")
         return all(name in self._discrete or name not in self._values for name in names)
 
-    def _size(self, node: Node) -> Any:
+    def _size(self, node: Node, value: Any) -> Any:
         """The sum of the terms' sizes, to which a sum's rounding error is relative."""
         if node.form != "chain" or node.detail[-1] not in "+-":
-            return np.abs(self.number(node))
+            return np.abs(value)
         products = len(node.detail)
         while products and node.detail[products - 1] in "+-":
             products -= 1

@@ -69,19 +69,21 @@ class _Newton:
             # Levels move first, and the real variables then take up what rounding has left.
             with_levels = self._ordered.any() and (not place or not self._reals.any())
             kept = False if with_levels else active[rows]
-            active[rows] = (broken | kept | rules.equal) & ~rules.waived(x)
+            active[rows] = (broken | kept | rules.equal) & rules.sloped & ~rules.waived(x)
             free = (self._reals | (self._ordered & with_levels)) & ~held[rows] & ~cube.inactive(x)
             before, clearance = unit[rows], _CLEARANCES[cycle % len(_CLEARANCES)]
-            if not active[rows].any():
-                break
-            change = self._step(before, x, active[rows], free, clearance)
+            change, guided = np.zeros(before.shape), active[rows].any(axis=1)
+            if guided.any():
+                parts = before[guided], x[guided], active[rows[guided]], free[guided]
+                change[guided] = self._step(*parts, clearance)
             if with_levels:
                 stuck = ~(broken @ rules.uses & self._reals).any(axis=1) | (cycle > 0)
                 change = self._in_whole_levels(before, change, stuck)
             after = before + change
             held[rows] |= (after < 0) | (after > 1)
-            if cycle and not place:
-                after = self._shaken(after, broken, (change == 0).all(axis=1))
+            # A Python function may depend on any variable, so it is seldom worth a new draw.
+            stalled = (change == 0).all(axis=1, keepdims=True) & bool(cycle and not place)
+            after = self._shaken(after, broken & (stalled | ~(rules.sloped | rules.call_functions)))
             unit[rows] = after.clip(0.0, 1.0)
         unit[arrived] = allowed[arrived]
         return arrived
@@ -146,10 +148,12 @@ class _Newton:
         change[:, columns] = np.sign(levels) * np.diff(running, axis=1, prepend=0) * spacing
         return change
 
-    def _shaken(self, unit: Floats, broken: Bools, stuck: Bools) -> Floats:
+    def _shaken(self, unit: Floats, broken: Bools) -> Floats:
         """Where no slope helps, draw one of the broken clauses' discrete variables anew."""
+        if not broken.any():
+            return unit
         involved = broken @ self._rules.uses & (self._cube.levels > 1)
-        rows = np.flatnonzero(stuck & involved.any(axis=1))
+        rows = np.flatnonzero(involved.any(axis=1))
         columns = (involved[rows] * self._rng.random(unit[rows].shape)).argmax(axis=1)
         unit[rows, columns] = self._rng.random(len(rows))
         return unit

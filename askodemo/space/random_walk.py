@@ -13,7 +13,7 @@ from askodemo.space.rules import Rules
 
 # Enough for the moments of a simplex and an ordered chain to match theory (see the tests).
 _STEPS_FOR_EACH_VARIABLE = 30
-_MOST_STEPS, _MOST_CHECKED_STEPS = 2000, 400
+_MOST_STEPS, _MOST_CHECKED_STEPS = 2000, 400  # By their cost, which grows with the clauses.
 _MOST_SHRINKS = 14
 # Lines through two of the points follow a thin region, but cost more with every variable. Guesses.
 _MOST_SHARE_ALONG, _ALONG_IN_A_SWEEP = 0.3, 4
@@ -22,7 +22,9 @@ _MOST_SHARE_ALONG, _ALONG_IN_A_SWEEP = 0.3, 4
 def walked(cube: UnitCube, rules: Rules, start: Floats, rng: np.random.Generator) -> Floats:
     """Allowed points of the unit cube, after a walk from these allowed ones."""
     walk = _Walk(cube, rules, start, rng)
-    most = _MOST_CHECKED_STEPS if walk.needs_checks else _MOST_STEPS
+    most, curved = _MOST_STEPS, len(rules.clauses) - len(rules.forms)
+    if walk.needs_checks:
+        most = max(_MOST_CHECKED_STEPS // (1 + curved // 6), 2 * len(walk.columns))
     for _ in range(min(_STEPS_FOR_EACH_VARIABLE * len(walk.columns), most)):
         walk.step()
     return np.where(rules.allow(cube.to_user(walk.unit))[:, None], walk.unit, start)

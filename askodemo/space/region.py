@@ -87,9 +87,11 @@ class Region:
         if self._distinct(self.witnesses) > (63 if self._cube.levels.all() else 16):
             return None
         rng = np.random.default_rng(0)
-        if self._distinct(first := self._drawn(rng)) > 0.9 * len(first):
-            return None
-        drawn = np.concatenate([first, *(self._drawn(rng) for _ in range(_SATURATING_SAMPLES))])
+        drawn = self._drawn(rng)
+        for _ in range(_SATURATING_SAMPLES):
+            before, drawn = self._distinct(drawn), np.concatenate([drawn, self._drawn(rng)])
+            if self._distinct(drawn) - before > _SAMPLE_SIZE / 2:
+                return None
         designs, firsts = np.unique(drawn.round(8), axis=0, return_index=True)
         return drawn[firsts] if len(designs) < len(drawn) / 4 else None
 

@@ -43,6 +43,8 @@ class Rules:
         clauses: All that must be true.
         forms: For each linear clause, the coefficients and the constant of its margin.
         equal: Which clauses are equations.
+        sloped: Which clauses have a margin that says how far a point is from meeting them.
+        call_functions: Which clauses need a Python function.
         limits: Which clauses are constraints on known values.
         uses: Of shape (clauses, variables): what each clause depends on.
         waivers: Of the same shape: the variables that waive a clause by being inactive.
@@ -65,14 +67,15 @@ class Rules:
         self.equal = np.array([self._is_equation(each) for each in self.clauses], dtype=bool)
         shape = len(clauses), len(variables)
         self.uses, self.waivers = np.zeros(shape, dtype=bool), np.zeros(shape, dtype=bool)
-        self._call_functions = np.zeros(len(clauses), dtype=bool)
+        self.call_functions = np.zeros(len(clauses), dtype=bool)
         for row, clause in enumerate(self.clauses):
             needed = definitions.needs(_names_in(clause))
-            self._call_functions[row] = everything = not needed.isdisjoint(definitions.functions)
+            self.call_functions[row] = everything = not needed.isdisjoint(definitions.functions)
             self.uses[row] = [everything or name in needed for name in variables]
             if not clause.is_limit:
                 waiving = definitions.conditions.keys() & clause.names
                 self.waivers[row] = [name in waiving for name in variables]
+        self.sloped = np.array([self._has_slope(each) for each in self.clauses], dtype=bool)
         self._strict = np.array([each.operator in ("<", ">") for each in self.clauses], dtype=bool)
         continuous = np.array([name not in definitions.discrete for name in variables])
         self._forgiving = self.equal | ~(self.uses @ continuous)
@@ -99,8 +102,8 @@ class Rules:
         if not functions:
             return np.asarray(~self.broken(x).any(axis=1))
         unjudged = self.broken(x, dict.fromkeys(functions, np.ones(len(x))))
-        allowed = np.asarray(~unjudged[:, ~self._call_functions].any(axis=1))
-        if self._call_functions.any():
+        allowed = np.asarray(~unjudged[:, ~self.call_functions].any(axis=1))
+        if self.call_functions.any():
             allowed[allowed] = ~self.broken(x[allowed]).any(axis=1)
         return allowed
 
@@ -126,6 +129,8 @@ class Rules:
         values = self._values([each for each in others if each.formula], x, None)
         with np.errstate(all="ignore"):
             for column, (_, formula, node, _, _) in enumerate(others):
+                if not self.sloped[len(self.forms) + column]:
+                    continue
                 if formula and node and self.equal[len(self.forms) + column]:
                     margins[:, column] = self._difference(formula, node, values)
                 elif formula and node:
@@ -205,6 +210,11 @@ class Rules:
     def _has_labels(self, node: Node) -> bool:
         names = [part.detail for part in node.parts if part.form == "name"]
         return any(isinstance(self._variables.get(name), Choice) for name in names)
+
+    def _has_slope(self, clause: Clause) -> bool:
+        if clause.node is None or clause.operator == "!=":
+            return False
+        return clause.operator is None or not self._has_labels(clause.node)
 
     def _is_equation(self, clause: Clause) -> bool:
         return clause.operator == "==" and not (clause.node and self._has_labels(clause.node))

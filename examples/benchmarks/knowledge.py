@@ -122,8 +122,11 @@ def _goldstein_front() -> Floats:
     return values[best]
 
 
-def overhead(form: str, seed: int, budget: int = 200) -> Record:
-    """100 variables. The 50 rules are dense, and cut off both objectives' optima."""
+def overhead(form: str, seed: int, budget: int = 90) -> Record:
+    """100 variables. The 50 rules are dense, and cut off both objectives' optima.
+
+    The first third of the budget is the start, which is timed apart with the problem's making.
+    """
     rng, variables = np.random.default_rng(seed), {f"x{i}": ao.Real(0, 1) for i in range(100)}
     rules = [
         " + ".join(f"{a} * {name}" for a, name in zip(row, variables, strict=True))
@@ -132,13 +135,19 @@ def overhead(form: str, seed: int, budget: int = 200) -> Record:
     ]
     goals = rng.random((2, 100))
 
-    def evaluate(x: Floats) -> Floats:
-        return ((x - goals) ** 2).sum(axis=1)
+    def seconds_for(optimizer: ao.Optimizer, asks: int) -> float:
+        started = time.process_time()
+        for _ in range(asks):
+            candidate = optimizer.ask()
+            optimizer.tell(candidate, ((candidate.x - goals) ** 2).sum(axis=1))
+        return time.process_time() - started
 
-    osy("rules", 0, budget=12)  # So that no import is timed.
+    osy("rules", 0, budget=6)  # So that no import is timed.
     started = time.process_time()
-    searched(ao.Problem(variables, AIMS, rules=rules * (form == "rules")), evaluate, budget, seed)
-    return {"ms an ask": 1000 * (time.process_time() - started) / budget}
+    problem = ao.Problem(variables, AIMS, rules=rules * (form == "rules"))
+    optimizer, later = ao.Optimizer(problem, budget=budget, seed=seed), budget - budget // 3
+    start = time.process_time() - started + seconds_for(optimizer, budget // 3)
+    return {"ms an ask": 1000 * seconds_for(optimizer, later) / later, "s for the start": start}
 
 
 CASES = {

@@ -100,6 +100,7 @@ def test_the_search_reaches_the_boundary(rule):
         (unit_problem(40, total(40) + " == 1", kind=ao.Integer(0, 9)), 40),
         (unit_problem(2, lambda p: p["x0"] != p["x1"], kind=ao.Ordinal([1, 2, 4])), 6),
         (unit_problem(2, "x0 + x1 == 1", "x0 == x1"), 1),
+        (unit_problem(2, "x0 * x1 == 360", kind=ao.Integer(1, 600)), 24),
         (
             ao.Problem(
                 {
