@@ -371,3 +371,32 @@ def test_a_run_that_cannot_submit_asks_nothing(cluster, threads, monkeypatch):
     with pytest.raises(ao.InvalidInput, match="sbatch is not on the PATH"):
         ao.run(optimizer, command)
     assert not len(optimizer.history())
+
+
+def test_jobs_are_collected_after_the_problem_is_revised(cluster, path):
+    leave_two_jobs(cluster, path)
+    cluster.finish_waiting_jobs()
+    variables = {"x": ao.Real(0, 2), "y": ao.Real(0, 1), "z": ao.Integer(1, 3)}
+    wider = ao.Problem(variables, {"f": "min", "g": "min"})
+    ao.revise(path, wider, earlier={"z": 2})
+    with study(3, wider, storage=path) as optimizer:
+        ao.run(optimizer, cluster.command())
+        assert statuses(optimizer) == ["done"] * 3
+    assert sorted(cluster.lines("simulated")) == ["0", "1", "2"]
+
+
+def test_a_result_that_a_formula_rejects_keeps_its_folder_and_is_retried(cluster):
+    problem = ao.Problem({"x": ao.Real(0, 1)}, {"f": "min", "h": "min"}, derived={"h": "sqrt(-g)"})
+    ao.run(optimizer := study(1, problem), cluster.command(), retries=1)
+    assert statuses(optimizer) == ["failed"]
+    assert len(os.listdir(cluster.runs)) == 2
+
+
+def test_a_job_goes_on_beside_others_of_another_fidelity(cluster, path):
+    variables = {"x": ao.Real(0, 1), "mesh": ao.Fidelity({"coarse": 0.1, "fine": 1})}
+    problem = ao.Problem(variables, {"f": "min", "g": "min"})
+    with study(3, problem, storage=path) as optimizer:
+        optimizer.enqueue({"x": 0.5, "mesh": "coarse"})
+        ao.run(optimizer, cluster.command(), workers=2)
+        assert optimizer.done
+        assert sorted(map(int, cluster.lines("simulated"))) == optimizer.history().ids.tolist()
