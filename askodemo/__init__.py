@@ -49,6 +49,7 @@ from askodemo.strategies.roles import (
     PopulationUpdate,
     Variation,
 )
+from askodemo.strategies.variations.avoidance import AvoidFailures
 from askodemo.strategies.variations.differences import DifferenceSteps
 from askodemo.strategies.variations.differential import DifferentialEvolution
 from askodemo.strategies.variations.exploration import Exploration
@@ -73,6 +74,7 @@ __all__ = [
     "AskodemoError",
     "AtLeast",
     "AtMost",
+    "AvoidFailures",
     "Batch",
     "Between",
     "Candidate",

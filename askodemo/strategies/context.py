@@ -283,5 +283,10 @@ def age(context: Context) -> int:
     return accumulated(context, 0, _plus_own)
 
 
+def progress_of(context: Context, failures: int) -> float | None:
+    """The share of the budget that its results and so many failures have taken."""
+    return None if context.budget is None else min((age(context) + failures) / context.budget, 1.0)
+
+
 def _plus_own(count: int, newcomers: Evaluations) -> int:
     return count + int(np.count_nonzero(newcomers.origin != "added"))

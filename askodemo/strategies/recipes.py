@@ -16,6 +16,7 @@ from askodemo.strategies.initializers.space_filling import SpaceFillingInitializ
 from askodemo.strategies.initializers.uniform import RandomInitializer
 from askodemo.strategies.populations.dominance_replacement import DominanceReplacement
 from askodemo.strategies.roles import Algorithm, Variation
+from askodemo.strategies.variations.avoidance import AvoidFailures
 from askodemo.strategies.variations.differences import DifferenceSteps
 from askodemo.strategies.variations.differential import DifferentialEvolution
 from askodemo.strategies.variations.exploration import Exploration
@@ -115,7 +116,7 @@ def auto(
     steps = RandomSteps(), DifferenceSteps()
     swaps = DifferentialEvolution(1.0, 0.1, "binomial", "clip")
     classics = DifferentialEvolution(), SimulatedBinaryCrossover()
-    plain = Portfolio([*steps, swaps, *classics], weights=[1, 1, 1, 1, 2])
+    plain = AvoidFailures(Portfolio([*steps, swaps, *classics], weights=[1, 1, 1, 1, 2]))
     variation: Variation = plain
     if model is None and acquisition != _EXPECTED_HYPERVOLUME:
         raise InvalidInput(

@@ -31,22 +31,3 @@ def clip_penalties(outputs: Floats, limit: float = -np.inf) -> Floats:
         if len(others) >= _FEWEST_OTHERS and 0 < _CLIFF * np.ptp(others) < worst - others.max():
             column[column == worst] = min(max(others.max(), limit) + np.ptp(others), worst)
     return outputs
-
-
-def depth_in_failure(x: Floats, failed: Bools) -> Floats:
-    """Where failures form a region, the signed distance to the other side. Else 1 and -1.
-
-    A step at a region's edge would be tuned to lengths so short that no failure warns of the next.
-    Scattered failures keep the step, since distances would wall off all the space around them.
-    """
-    from scipy.spatial.distance import cdist
-
-    distances = cdist(x, x)
-    np.fill_diagonal(distances, np.inf)
-    to_failure, to_result = distances[:, failed].min(axis=1), distances[:, ~failed].min(axis=1)
-    clustered = np.count_nonzero((to_failure < to_result)[failed])
-    by_chance = failed.sum() * failed.mean()
-    if clustered <= by_chance + 2 * np.sqrt(by_chance * (1 - failed.mean())):
-        to_result = to_failure = 1.0
-    depth: Floats = np.where(failed, to_result, -to_failure)
-    return depth

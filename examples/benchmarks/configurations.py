@@ -18,7 +18,7 @@ def without(is_unwanted: Callable[[ao.Variation], bool], epsilon=None) -> ao.Alg
             return ao.Portfolio(*zip(*kept, strict=True))
         if isinstance(part, ao.Handover):
             part = attrs.evolve(part, successor=pruned(part.successor))
-        if isinstance(part, ao.Exploration | ao.Handover | ao.Screening):
+        if isinstance(part, ao.Exploration | ao.Handover | ao.Screening | ao.AvoidFailures):
             inner = pruned(part.variation)
             return inner if is_unwanted(part) else attrs.evolve(part, variation=inner)
         return part

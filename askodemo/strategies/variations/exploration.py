@@ -14,6 +14,7 @@ from askodemo.strategies.children import Children, joined
 from askodemo.strategies.context import Context, age
 from askodemo.strategies.evaluations import Evaluations
 from askodemo.strategies.roles import Variation, check_part, require_role
+from askodemo.strategies.variations.avoidance import AvoidFailures
 
 # All guessed.
 _FEWEST_LATEST, _MOST_LATEST = 60, 300  # Progress is that of the latest tenth of the answers.
@@ -59,21 +60,26 @@ class Exploration:
         far = int(context.rng.binomial(count, self.share * max(stall, by_age)))
         groups = []
         if far:
-            groups.append(Children(_jumps(context, far), origin=self.origin))
+            groups.append(returns.breed(AvoidFailures(_Jumps()), context, far))
         if far < count:
             groups.append(returns.breed(self.variation, context, count - far))
         return joined(groups)
 
 
-def _jumps(context: Context, count: int) -> Floats:
-    rng, free = context.rng, np.flatnonzero(context.levels != 1)
-    points = context.archive[rng.integers(len(context.archive), size=count)].x.copy()
-    rows, columns = np.arange(count), rng.choice(free, count)
-    size = _SHORTEST_JUMP * (_LONGEST_JUMP / _SHORTEST_JUMP) ** rng.random(count)
-    size = np.maximum(size, (context.levels[columns] > 0) / np.maximum(context.levels[columns], 1))
-    moved = points[rows, columns] + size * rng.choice([-1, 1], count)
-    points[rows, columns] = 1 - np.abs(moved % 2 - 1)
-    return np.where(rng.random((count, 1)) < _ANYWHERE, rng.random(points.shape), points)
+class _Jumps:
+    origin = Exploration.origin
+
+    def breed(self, context: Context, count: int) -> Floats:
+        rng, free = context.rng, np.flatnonzero(context.levels != 1)
+        points = context.archive[rng.integers(len(context.archive), size=count)].x.copy()
+        rows, columns = np.arange(count), rng.choice(free, count)
+        size = _SHORTEST_JUMP * (_LONGEST_JUMP / _SHORTEST_JUMP) ** rng.random(count)
+        size = np.maximum(
+            size, (context.levels[columns] > 0) / np.maximum(context.levels[columns], 1)
+        )
+        moved = points[rows, columns] + size * rng.choice([-1, 1], count)
+        points[rows, columns] = 1 - np.abs(moved % 2 - 1)
+        return np.where(rng.random((count, 1)) < _ANYWHERE, rng.random(points.shape), points)
 
 
 def _stall(history: Evaluations, answers: int) -> float:

@@ -7,12 +7,12 @@ import numpy as np
 from askodemo.acquisition.feasibility import log_probability_below_zero, log_weight_of_success
 from askodemo.acquisition.function import Prediction
 from askodemo.arrays import Floats
-from askodemo.strategies.context import Context
+from askodemo.strategies.context import Context, progress_of
 from askodemo.strategies.variations.screening.denoising import Denoised
 from askodemo.strategies.variations.screening.derived_models import DerivedModels, without_hopeless
+from askodemo.strategies.variations.screening.failure_model import local_failure_model
 from askodemo.strategies.variations.screening.neighbourhood import Neighbourhood
 from askodemo.strategies.variations.screening.training import (
-    fit_failures,
     fit_target,
     inputs_of,
     sides_of,
@@ -55,7 +55,8 @@ class OutputModels:
         # A constraint on a known value is enforced like a rule.
         modelled = [column for column in at_risk.tolist() if not derived.is_known(column)]
         self._constraints = [(column, each) for column in modelled for each in predictors(column)]
-        self._failure = fit_failures(model, failed, place.centre, context) if len(failed) else None
+        self._failure = local_failure_model(failed, place.centre, context) if len(failed) else None
+        self._progress = progress_of(context, len(failed))
 
     def predict(self, points: Floats) -> Prediction:
         x = inputs_of(points, self._context)
@@ -67,7 +68,7 @@ class OutputModels:
                 excess = excess + self._noise.margin(column, spread)
             log_feasible += log_probability_below_zero(excess, spread)
         if self._failure is not None:
-            log_feasible += log_weight_of_success(*self._failure(x))
+            log_feasible += log_weight_of_success(self._failure(points), self._progress)
         return Prediction(mean, deviation, log_feasible)
 
 

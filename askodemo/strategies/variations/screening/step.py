@@ -10,7 +10,7 @@ from askodemo.acquisition.repeats import Repeats
 from askodemo.acquisition.scorer import Scorer
 from askodemo.arrays import Floats
 from askodemo.strategies.children import Children
-from askodemo.strategies.context import Context, age, confined
+from askodemo.strategies.context import Context, confined, progress_of
 from askodemo.strategies.roles import Variation
 from askodemo.strategies.variations.screening.acquisition_optimizer import maximize
 from askodemo.strategies.variations.screening.denoising import denoised
@@ -35,8 +35,7 @@ class BayesianStep(NamedTuple):
         self, context: Context, frontier: Frontier, pending: Floats, failed: Floats, count: int
     ) -> Children:
         """Up to `count` children, the most promising first."""
-        history, budget = context.history, context.budget
-        progress = None if budget is None else min(age(context) / budget, 1.0)
+        history, progress = context.history, progress_of(context, len(failed))
         if noise := denoised(context):
             history, frontier = noise.history, noise.frontier
         at_end = len(history) > TRAINING_SIZE and context.rng.random() < _AT_AN_END

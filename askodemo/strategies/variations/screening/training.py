@@ -12,8 +12,8 @@ from askodemo.space.problem import quantities_of
 from askodemo.strategies.checkpoints import last_checkpoint
 from askodemo.strategies.context import Context, space_of
 from askodemo.strategies.evaluations import Evaluations
-from askodemo.strategies.variations.screening.neighbourhood import around, neighbourhood
-from askodemo.surrogates.features import clip_penalties, depth_in_failure, features
+from askodemo.strategies.variations.screening.neighbourhood import neighbourhood
+from askodemo.surrogates.features import clip_penalties, features
 from askodemo.surrogates.model import Model, Predictor, Regressor, fitted, tuned
 
 # The most rows in one fit, and in one tuning. Both take cubic time, and these were set by its cost.
@@ -41,16 +41,6 @@ def output_data(rows: Evaluations, column: int, context: Context) -> tuple[Float
     return inputs_of(rows.x, context), targets[:, 0]
 
 
-def failure_data(
-    done: Floats, failed: Floats, centre: Floats, size: int, context: Context
-) -> tuple[Floats, Floats]:
-    """Inputs around the centre, with a target that is above 0 where they failed."""
-    failed = failed[around(failed, centre, size // 2, context)[0]]
-    done = done[around(done, centre, size - len(failed), context)[0]]
-    x = inputs_of(np.concatenate([done, failed]), context)
-    return x, depth_in_failure(x, np.arange(len(x)) >= len(done))
-
-
 def target_of(column: int, context: Context) -> Target:
     return Target(column, lambda rows: output_data(rows, column, context))
 
@@ -76,39 +66,16 @@ def sides_of(column: int, context: Context) -> list[Target]:
 def fit_target(
     model: Model | Regressor, rows: Evaluations, target: Target, context: Context
 ) -> Predictor:
-    def tuning_data(seen: Evaluations) -> tuple[Floats, Floats]:
-        chosen = context.cached(_tuning_rows, seen.version, lambda: _tuning_rows(seen, context))
-        return target.data(chosen)
-
-    model = _tuned_at_checkpoint(model, target.key, None, tuning_data, context)
-    return fitted(model, *target.data(rows))
-
-
-def fit_failures(
-    model: Model | Regressor, failed: Floats, centre: Floats, context: Context
-) -> Predictor:
-    early = failed[: last_checkpoint(len(failed))]
-
-    def tuning_data(seen: Evaluations) -> tuple[Floats, Floats]:
-        return failure_data(seen.x, early, early[-1], _TUNING_SIZE, context)
-
-    model = _tuned_at_checkpoint(model, "failures", early.tobytes(), tuning_data, context)
-    return fitted(model, *failure_data(context.history.x, failed, centre, TRAINING_SIZE, context))
-
-
-def _tuned_at_checkpoint(
-    model: Model | Regressor,
-    target: Hashable,
-    version: object,
-    data: Callable[[Evaluations], tuple[Floats, Floats]],
-    context: Context,
-) -> Model | Regressor:
-    if not hasattr(model, "tune"):
-        return model
     seen = context.history[: last_checkpoint(len(context.history))]
-    # The version holds the model, so that no other can take its id.
-    slot, version = (tuned, id(model), target), (model, seen.version, version)
-    return context.cached(slot, version, lambda: tuned(model, *data(seen)))
+
+    def tune() -> Model:
+        chosen = context.cached(_tuning_rows, seen.version, lambda: _tuning_rows(seen, context))
+        return tuned(model, *target.data(chosen))
+
+    if hasattr(model, "tune"):
+        # The version holds the model, so that no other can take its id.
+        model = context.cached((tuned, id(model), target.key), (model, seen.version), tune)
+    return fitted(model, *target.data(rows))
 
 
 def _tuning_rows(history: Evaluations, context: Context) -> Evaluations:
