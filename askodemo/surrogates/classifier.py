@@ -16,8 +16,9 @@ from askodemo.surrogates.kernel import Kernel
 _SWEEPS, _TUNING_SWEEPS, _DAMPING = 10, 40, 0.7  # Enough to converge in trials.
 _LENGTH_SPREAD = 1.0  # The prior deviation of the log length scales. A guess.
 # Two priors for the log variance, as mean and deviation: scattered failures, and a region with a
-# sharp edge. For the second, 8 beat 3 in trials. It must predict better by a margin, a guess.
-_SCATTERED, _SHARP, _MARGIN = (-1.0, 1.0), (8.0, 3.0), 5.0
+# sharp edge. For the second, 8 beat 3 in trials.
+_SCATTERED, _SHARP = (-1.0, 1.0), (8.0, 3.0)
+_CLEARLY_BETTER = 0.8  # The second must bring the log loss down to this share. A guess.
 _MATERN = Kernel(0.0, 0.0, 1.0)
 
 
@@ -51,7 +52,7 @@ def tuned_classifier(x: Floats, succeeded: Bools) -> Classifier:
     """The better of the two priors' classifiers, by leave-one-out log probability."""
     scattered, scattered_fit = _climbed(x, succeeded, *_SCATTERED)
     sharp, sharp_fit = _climbed(x, succeeded, *_SHARP)
-    return sharp if sharp_fit > scattered_fit + _MARGIN else scattered
+    return sharp if sharp_fit > _CLEARLY_BETTER * scattered_fit else scattered
 
 
 def _climbed(
