@@ -23,7 +23,7 @@ def pytest_runtest_call(item):
         return (yield)
     except (InvalidInput, AssertionError) as error:
         missing = re.search(
-            r"the program '(sh|bash|echo|cat|true|false)' was not found", str(error)
+            r"the program '(sh|bash|echo|cat|true|false|sleep)' was not found", str(error)
         )
         if sys.platform == "win32" and missing:
             pytest.skip(f"its simulator needs {missing[1]}, which Windows lacks")

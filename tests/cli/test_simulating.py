@@ -1,6 +1,7 @@
 """`init`, `check` and `run`."""
 
 import socket
+import sys
 import tempfile
 from pathlib import Path
 
@@ -41,6 +42,7 @@ def test_check_shows_one_evaluation_and_stores_nothing(cli, study):
 
 def test_a_failed_check_still_shows_inputs_and_folder(cli, study):
     study.with_name("simulator.sh").write_text("echo cost = 1")
+    study.with_name("simulator.bat").write_text("@echo cost = 1")
     outcome = cli("check", study, "--format", "csv", code=1)
     assert [row["kind"] for row in outcome.rows] == ["input", "input", "folder"]
     assert "gave no 'gain'" in outcome.err
@@ -55,6 +57,7 @@ def test_run_prints_the_front_and_resumes_without_repeating(cli, study):
     assert calls(study) == [0, 1, 2, 3, 4, 5]
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="its program is a POSIX shell script")
 def test_paths_are_relative_to_the_study_file_and_every_key_takes_effect(cli, tmp_path):
     folder = tmp_path / "my study"
     folder.mkdir()
@@ -74,6 +77,7 @@ def test_paths_are_relative_to_the_study_file_and_every_key_takes_effect(cli, tm
 
 
 @pytest.mark.parametrize("from_file", [True, False])
+@pytest.mark.skipif(sys.platform == "win32", reason="its program is a POSIX shell script")
 def test_workers_run_at_the_same_time(cli, study, edit, tmp_path, from_file):
     study.with_name("simulator.sh").write_text(
         f'cd "{tmp_path}"; touch started$2\n'
@@ -84,6 +88,7 @@ def test_workers_run_at_the_same_time(cli, study, edit, tmp_path, from_file):
     assert ao.load("study.db").status.tolist() == ["done", "done"]
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="its program is a POSIX shell script")
 def test_timeout_and_retries_apply_and_a_run_without_a_result_fails(cli, study, edit):
     edit(study.with_name("simulator.sh"), 'echo "cost', 'sleep 60; echo "cost')
     edit(study, "workdir", "timeout = 0.1\nretries = 1\nworkdir")
@@ -96,6 +101,7 @@ def test_timeout_and_retries_apply_and_a_run_without_a_result_fails(cli, study, 
 @pytest.mark.parametrize(("guard", "asked"), [("true", 10), ("false", 12)])
 def test_a_streak_of_failures_stops_the_run_unless_turned_off(cli, study, edit, guard, asked):
     study.with_name("simulator.sh").write_text("echo no licence; exit 3")
+    study.with_name("simulator.bat").write_text("@echo no licence\n@exit 3")
     edit(study, "workdir", f"failure_streak = {guard}\nworkdir")
     outcome = cli("run", study, "--budget", 12, code=1)
     assert outcome.err.count("no licence") == 2
@@ -105,7 +111,7 @@ def test_a_streak_of_failures_stops_the_run_unless_turned_off(cli, study, edit, 
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"sh"', '"no-such-simulator"', "was not found"),
+        ("command = [", 'command = ["no-such-simulator", ', "was not found"),
         ("{{x}}", "{{y}}", "{{y}}"),
         ('["simulator.sh"]', '["gone.sh"]', "gone.sh"),
         ("budget = 6", "", "has no budget"),

@@ -105,7 +105,12 @@ def test_an_unknown_placeholder_is_an_error_before_anything_runs(where):
     [
         (["no-such-simulator"], {}, "not found on the PATH"),
         (["./no-such-simulator"], {}, "not found at"),
-        (["./deck"], {}, "not executable"),
+        pytest.param(
+            ["./deck"],
+            {},
+            "not executable",
+            marks=pytest.mark.skipif(sys.platform == "win32", reason="Windows has no execute bit"),
+        ),
         ("echo -n hello", {}, r'a list such as \["echo", "-n", "hello"\]'),
         ([], {}, "empty"),
         (["echo", None], {}, "text or a path"),
@@ -134,6 +139,7 @@ def test_a_mistake_is_refused_when_the_command_is_made(args, options, message):
 
 
 @pytest.mark.parametrize("listed_in", [None, "files", "templates"])
+@pytest.mark.skipif(sys.platform == "win32", reason="its program is a POSIX shell script")
 def test_a_program_beside_the_study_runs_from_many_threads(listed_in):
     Path("sim").write_text("#!/bin/sh\necho mass = 2")
     Path("sim").chmod(0o755)

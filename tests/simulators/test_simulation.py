@@ -42,6 +42,7 @@ def test_one_timeout_covers_all_steps(evaluate):
 
 
 @pytest.mark.parametrize("args", ["cat < deck", ["cat < deck"], ["cat", "<", "deck"]])
+@pytest.mark.skipif(sys.platform == "win32", reason="its simulator is cat")
 def test_a_redirection_gets_advice_that_works(evaluate, args):
     Path("deck").write_text("mass = {{width}}")
     with pytest.raises(InvalidInput) as error:

@@ -2,6 +2,7 @@
 
 import enum
 import gc
+import sys
 
 import attrs
 import numpy as np
@@ -157,7 +158,10 @@ def test_only_retry_openers_take_back_and_only_from_each_other(path):
 def test_a_notebook_cell_run_again_takes_over(path):
     old = ao.Optimizer(PLANE, BRISK, storage=path)
     candidate = old.ask()
-    (alias := path.with_name("alias.db")).symlink_to(path)
+    if sys.platform == "win32":  # links need special rights there
+        alias = path.with_name("STUDY.DB")
+    else:
+        (alias := path.with_name("alias.db")).symlink_to(path)
     with ao.Optimizer(PLANE, BRISK, storage=alias) as new:
         with pytest.raises(ao.StorageError, match="taken over"):
             old.tell(candidate, [1, 2])

@@ -6,6 +6,7 @@ import math
 import os
 import shutil
 import sqlite3
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -87,7 +88,7 @@ def test_the_tables_are_plain(study):
 
 
 def test_any_name_label_and_number_comes_back_exactly(tmp_path):
-    path = tmp_path / "a b?mode=ro#%41é.db"
+    path = tmp_path / ("a b#%41é.db" if sys.platform == "win32" else "a b?mode=ro#%41é.db")
     labels = ["'); DROP TABLE study; --", "", "1.0", 1, 2.5, True, None, "a\0b", 10**30]
     problem = ao.Problem(
         {'x" REAL, "y': ao.Choice(labels), "rowid": ao.Real(-1, 1), "?": ao.Ordinal([1, 2**70])},
