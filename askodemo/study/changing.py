@@ -13,6 +13,7 @@ from askodemo.space.problem import Problem
 from askodemo.storage.rows import Row, Rows
 from askodemo.study import inputs
 from askodemo.study.change_log import new_entry
+from askodemo.study.facts import FINGERPRINT
 from askodemo.study.history import History
 from askodemo.study.history_rows import restore, row_of, rows_of
 
@@ -62,6 +63,9 @@ def outdated(history: History, reason: str, best: Sequence[int]) -> History:
     done = sum(history.status[id] == DONE for id in ids)
     out = sum(id in history.pending and id not in history.queue for id in ids)
     after = successor(history, history.problem, stored._replace(rows=rows), era)
+    if not history.claimed:
+        # A run that is still going keeps the templates that it has read, and so its fingerprint.
+        after.set_fact(FINGERPRINT, None)
     deed = f"Outdated {results(done)}" + (f", and {out} still out" if out else "")
     log(after, OUTDATE, reason, deed, ids, {"again": [], "archive": list(best)})
     return after

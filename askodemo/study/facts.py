@@ -8,6 +8,8 @@ from typing import Any
 from askodemo.errors import MissingName, WrongType
 from askodemo.study.ledger import Ledger
 
+FINGERPRINT = "askodemo.fingerprint"
+
 
 class Facts(MutableMapping[str, Any]):
     """A study's facts. Each assignment is a transaction, or a part of the open one."""

@@ -2,9 +2,8 @@
 
 from collections.abc import Mapping
 
+from askodemo.study.facts import FINGERPRINT
 from askodemo.study.optimizer import Optimizer
-
-FINGERPRINT = "askodemo.fingerprint"
 
 
 def note_fingerprint(optimizer: Optimizer, digests: Mapping[str, str]) -> list[str]:
@@ -26,4 +25,5 @@ def note_fingerprint(optimizer: Optimizer, digests: Mapping[str, str]) -> list[s
 def _has_current_runs(optimizer: Optimizer) -> bool:
     history = optimizer.history()
     ran = (history.status == "done") & (history.origin != "added")
+    ran[optimizer.detached.ids] = True
     return bool((ran & (history.outdated == 0)).any())

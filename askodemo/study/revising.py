@@ -23,7 +23,7 @@ from askodemo.storage.stored_problem import problem_to_json
 from askodemo.storage.tables import StudyFile
 from askodemo.study import changing
 from askodemo.study.change_log import as_change
-from askodemo.study.fingerprint import FINGERPRINT
+from askodemo.study.facts import FINGERPRINT
 from askodemo.study.history import History
 from askodemo.study.history_rows import rows_of
 from askodemo.study.problem_changes import described

@@ -5,6 +5,7 @@ import signal
 import sqlite3
 import sys
 import threading
+import time
 from pathlib import Path, PurePosixPath, PureWindowsPath
 
 import pytest
@@ -35,14 +36,15 @@ def held(path, script, then):
 
 @pytest.mark.parametrize("name", CALLS)
 def test_ctrl_c_ends_the_wait_for_a_lock(path, name):
-    script, call = CALLS[name]
+    (script, call), start = CALLS[name], time.monotonic()
     with ao.Optimizer(PLANE, BRISK, storage=path) as optimizer:
         with (
             held(path, script, lambda other: signal.raise_signal(signal.SIGINT)),
-            pytest.raises(KeyboardInterrupt) as caught,
+            pytest.raises(KeyboardInterrupt),
         ):
             call(optimizer, path)
-        assert not isinstance(caught.value.__context__, ao.StorageError)
+        # Waiting the lock out takes two minutes.
+        assert time.monotonic() - start < 100
         assert optimizer.ask().id == 0
 
 

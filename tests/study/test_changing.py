@@ -231,6 +231,22 @@ def test_pickled_results_keep_their_changes(optimizer):
     assert not len(copy.nondominated())
 
 
+@pytest.mark.parametrize("running", [False, True])
+def test_a_fingerprint_outlasts_outdate_only_during_a_run(optimizer, running):
+    note_fingerprint(optimizer, {"deck": "old"})
+    optimizer.ask(int(running))
+    optimizer.outdate("new deck")
+    advance(optimizer, 1)
+    assert note_fingerprint(optimizer, {"deck": "new"}) == ["deck"] * running
+
+
+def test_a_job_that_is_still_out_keeps_its_fingerprint():
+    optimizer = ao.Optimizer(PLANE, BRISK)
+    note_fingerprint(optimizer, {"deck": "old"})
+    optimizer.detach(optimizer.ask())
+    assert note_fingerprint(optimizer, {"deck": "new"}) == ["deck"]
+
+
 def test_a_fingerprint_differs_until_outdate(optimizer):
     old, new = {"the command": "a", "deck": "b", "gone": "c"}, {"the command": "a", "deck": "B"}
     assert note_fingerprint(optimizer, old) == []
