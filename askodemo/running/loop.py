@@ -311,6 +311,7 @@ class _Loop:
         for future in self._running:
             future.cancel()
         outlasting = self._dispatcher.close(interrupted=self._signals.interrupts > 1)
+        self._progress.left_running = len(outlasting)
         late, self._unsaved = [*self._unsaved, *self._arrived], []
         while not self._finished.empty():
             future = self._finished.get()

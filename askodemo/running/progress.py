@@ -30,6 +30,7 @@ class Progress:
         self._optimizer = optimizer
         self._start = self._due = time.monotonic()
         self._answered_at_start: float | None = None
+        self.left_running = 0
         self._line = ""
         self._bar = None
         if bar:
@@ -80,7 +81,7 @@ class Progress:
     def close(self) -> None:
         try:
             self._due = self._start
-            self.update(running=0)
+            self.update(self.left_running)
         finally:
             if self._bar is not None:
                 self._bar.close()
