@@ -42,7 +42,8 @@ def all_designs(problem: Problem, cube: UnitCube) -> Floats | None:
             if (room := room - len(kept[-1])) < 0:
                 return None
         x = np.concatenate(kept)
-    return x[rules.allow(x)]
+    allowed: Floats = x[rules.allow(x)]
+    return allowed
 
 
 def _completable(problem: Problem, cube: UnitCube, x: Floats, unset: Bools) -> Floats:
