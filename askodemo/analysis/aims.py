@@ -12,6 +12,11 @@ def aim_text(problem: Problem, name: str) -> str | None:
     return limit_text(problem.constraints[name]) if name in problem.constraints else None
 
 
+def unit_and_aim(problem: Problem, name: str) -> str:
+    """Such as "kg, min", or nothing."""
+    return ", ".join(filter(None, [problem.units.get(name), aim_text(problem, name)]))
+
+
 def limit_text(limit: Constraint) -> str:
     match limit:
         case AtMost():

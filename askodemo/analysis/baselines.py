@@ -10,7 +10,7 @@ MOST_UNNAMED = 3
 
 @attrs.frozen
 class Baseline:
-    """A start design that has a current result, with its objectives averaged over its runs."""
+    """A start design with a current, true result, and its objectives averaged over its runs."""
 
     name: str
     id: int
@@ -26,6 +26,7 @@ def baselines(history: Results) -> list[Baseline]:
         first = history.ids[given & (history.origin == "enqueued")][:MOST_UNNAMED]
         names = {id: f"start design {id}" for id in first.tolist()}
     current = (history.status == "done") & (history.outdated == 0) & ~history.partial
+    current &= ~history.coarse
     found = []
     for id, name in names.items():
         for x in history.x[history.ids == id]:
@@ -44,7 +45,7 @@ def comparisons(design: Results, history: Results) -> list[str]:
     lines = []
     for baseline in baselines(history):
         changes = ", ".join(
-            f"{name} {_change(before, float(design[name][0]))}"
+            f"{name} {change_text(before, float(design[name][0]))}"
             for name, before in baseline.objectives.items()
         )
         remark = "" if baseline.feasible else ", which is not feasible"
@@ -55,7 +56,7 @@ def comparisons(design: Results, history: Results) -> list[str]:
     return lines
 
 
-def _change(before: float, after: float) -> str:
+def change_text(before: float, after: float) -> str:
     if before == after:
         return "±0%"
     if not before:

@@ -1,13 +1,16 @@
 """How good the front was after each evaluation. The plots and the report both draw this."""
 
+from typing import Any
+
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 from askodemo.analysis.results import Results, with_estimates
 from askodemo.arrays import Bools, Floats, Ints
 from askodemo.pareto.hypervolume import estimated_volumes, exact_volumes
 from askodemo.space.per_objective import PerObjective, as_setting, as_vector
-from askodemo.space.problem import objective_signs
+from askodemo.space.problem import objective_signs, with_unit
 
 _MOST_EXACT_OBJECTIVES = 3
 # An exact step costs as much as the front is long, so long fronts get fewer steps.
@@ -17,11 +20,12 @@ _MARGIN = 0.1
 
 @attrs.frozen(eq=False)
 class ProgressCurve:
-    evaluations: Ints
+    evaluations: NDArray[Any]
     values: Floats
     label: str
     reference: dict[str, float]
     """In the user's units and signs. Empty for one objective, whose best value is the curve."""
+    spent_label: str
 
     @property
     def reference_text(self) -> str:
@@ -39,24 +43,25 @@ def progress_curve(
         corner = as_vector(as_setting(reference, "reference"), names, "reference") * signs
     order = np.argsort(results.ids, kind="stable")
     usable = (masks["front"] | masks["dominated"])[order]
-    spent = _evaluations_spent(results, order)
+    spent = evaluations_spent(results, order)
     points, found_at = (results.objectives[order] * signs)[usable], spent[usable]
-    label = f"best {names[0]}" if len(names) == 1 else "hypervolume"
+    label = f"best {with_unit(results.problem, names[0])}" if len(names) == 1 else "hypervolume"
+    spent_label = "cost in true runs" if results.problem.fidelity else "evaluations"
     if not len(points):
-        return ProgressCurve(np.zeros(0, np.int64), np.zeros(0), label, {})
+        return ProgressCurve(np.zeros(0), np.zeros(0), label, {}, spent_label)
 
     if len(names) == 1:
         best = np.minimum.accumulate(points[:, 0])
         steps = np.union1d(found_at[np.r_[True, best[1:] < best[:-1]]], spent[-1:])
         values = best[found_at.searchsorted(steps, side="right") - 1] * signs[0]
-        return ProgressCurve(steps, values, label, {})
+        return ProgressCurve(steps, values, label, {}, spent_label)
 
     front = results.objectives[masks["front"]] * signs
     corner = _default_corner(front, points) if corner is None else corner
     exact = len(names) <= _MOST_EXACT_OBJECTIVES
     affordable = max(_FRONT_ROWS_IN_ALL_STEPS // len(front), _FEWEST_STEPS)
     count = min(affordable, _MOST_STEPS) if exact else _MOST_STEPS
-    steps = np.unique(np.linspace(spent[0], spent[-1], count).round().astype(np.int64))
+    steps = np.unique(spent[np.linspace(0, len(spent) - 1, count).round().astype(np.int64)])
     counting = (points < corner).all(axis=1)
     gains = corner - points[counting]
     lengths = found_at[counting].searchsorted(steps, side="right")
@@ -70,16 +75,17 @@ def progress_curve(
         values *= 10**decades
     else:
         label += " (rescaled)"
-    return ProgressCurve(
-        steps, values, label, dict(zip(names, (corner * signs).tolist(), strict=True))
-    )
+    named = dict(zip(names, (corner * signs).tolist(), strict=True))
+    return ProgressCurve(steps, values, label, named, spent_label)
 
 
-def _evaluations_spent(results: Results, order: Ints) -> Ints:
-    """Up to and with each row. Earlier work is free, unless it is all there is."""
+def evaluations_spent(results: Results, order: Ints) -> NDArray[Any]:
+    """Up to and with each row, in true runs. Earlier work is free, unless it is all there is."""
     finished = results.status != "pending"
-    paid = finished & (results.origin != "added")
-    return np.cumsum((paid if paid.any() else finished)[order], dtype=np.int64)
+    paid = np.where(finished, results.costs, 0.0)
+    # Rounded, so that ten runs at a tenth make one.
+    spent = np.cumsum((paid if paid.any() else finished)[order], dtype=float).round(9)
+    return spent if (spent % 1).any() else spent.astype(np.int64)
 
 
 def _default_corner(front: Floats, points: Floats) -> Floats:

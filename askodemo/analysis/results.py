@@ -119,6 +119,8 @@ class Results:
 
     costs: Floats = attrs.field()
     """What each row took of the budget: 1, less for a coarse run, and 0 for earlier work."""
+    study_name: str | None = None
+    """The name of the study's file, without its folder and suffix. None if it is not stored."""
 
     @costs.default
     def _one_for_each_ask(self) -> Floats:

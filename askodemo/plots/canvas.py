@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from askodemo import checks
-from askodemo.analysis.aims import aim_text
+from askodemo.analysis.aims import unit_and_aim
 from askodemo.errors import InvalidInput, MissingName, WrongType
 from askodemo.extras import require
 from askodemo.space.problem import Problem
@@ -16,11 +16,16 @@ if TYPE_CHECKING:
 
 # From Okabe and Ito's palette for the colour-blind. Markers and dashes differ as well.
 COLOURS = {
+    "outdated": "#8c6d31",
+    "coarse": "#009e73",
+    "partial": "#56b4e9",
+    "breaks a rule": "#000000",
     "out of bounds": "#cc79a7",
-    "infeasible": "#d55e00",
     "dominated": "#a9b2bc",
+    "infeasible": "#d55e00",
     "front": "#0072b2",
 }
+_MOST_LEGEND_COLUMNS = 5
 
 
 def axes_for(
@@ -60,14 +65,14 @@ def literal(text: str) -> str:
 
 
 def axis_label(problem: Problem, name: str, gap: str = " ") -> str:
-    aim = aim_text(problem, name)
-    return literal(f"{name}{gap}({aim})" if aim else name)
+    remark = unit_and_aim(problem, name)
+    return literal(f"{name}{gap}({remark})" if remark else name)
 
 
 def say(ax: "Axes", message: str) -> None:
     """Writes across the middle of the axes."""
     frame = {"facecolor": "white", "edgecolor": "0.8", "alpha": 0.9, "boxstyle": "round"}
-    ax.annotate(message, (0.5, 0.5), xycoords="axes fraction", ha="center", bbox=frame)
+    ax.annotate(message, (0.5, 0.5), xycoords="axes fraction", ha="center", va="center", bbox=frame)
 
 
 def legend_above(ax: "Axes", handles: "Sequence[Artist]") -> None:
@@ -77,7 +82,7 @@ def legend_above(ax: "Axes", handles: "Sequence[Artist]") -> None:
             handles=handles[::-1],
             loc="lower right",
             bbox_to_anchor=(1, 1),
-            ncols=len(handles),
+            ncols=min(len(handles), _MOST_LEGEND_COLUMNS),
             frameon=False,
             fontsize="small",
             borderaxespad=0.2,

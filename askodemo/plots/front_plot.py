@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from askodemo.analysis.results import Results
+from askodemo.analysis.results import Results, by_design
 from askodemo.analysis.standing import check_results, standings, why_no_front
 from askodemo.arrays import Bools, Floats
 from askodemo.pareto.boxes import locate
@@ -14,15 +14,20 @@ from askodemo.plots import canvas
 from askodemo.plots.far_results import keep_front_in_view
 from askodemo.space.per_objective import PerObjective
 from askodemo.space.problem import objective_signs
+from askodemo.surrogates.validation import HALF_WIDTH
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
     from matplotlib.axes import Axes
 
 _MARKERS: dict[str, dict[str, Any]] = {
+    "outdated": {"marker": "v", "markersize": 4, "fillstyle": "none", "markeredgewidth": 0.6},
+    "coarse": {"marker": "^", "markersize": 4, "fillstyle": "none", "markeredgewidth": 0.6},
+    "partial": {"marker": "p", "markersize": 4, "fillstyle": "none"},
+    "breaks a rule": {"marker": "d", "markersize": 4, "fillstyle": "none"},
     "out of bounds": {"marker": "s", "markersize": 3.5, "fillstyle": "none"},
-    "infeasible": {"marker": "x", "markersize": 3.5, "alpha": 0.5, "markeredgewidth": 0.8},
     "dominated": {"marker": "o", "markersize": 3.5, "alpha": 0.7, "markeredgewidth": 0},
+    "infeasible": {"marker": "x", "markersize": 5, "alpha": 0.85, "markeredgewidth": 1},
     "front": {"marker": "o", "markersize": 6, "markeredgecolor": "white", "markeredgewidth": 0.4},
 }
 _MOST_VECTOR_POINTS = 5000
@@ -35,14 +40,25 @@ def front(
     objectives: Sequence[str] | None = None,
     epsilon: PerObjective | None = None,
 ) -> "Axes":
-    """Draws the front over the dominated and the infeasible results, and returns the axes.
+    """Draw the front over the dominated and the infeasible results.
 
     One objective is drawn against the id, two in a plane and three in space. More, or three on
-    plain axes, get a panel for each pair, in `ax.child_axes`. `objectives` names the ones to
-    show. `epsilon` adds the boxes that `results.thin(epsilon)` keeps. If far results would
-    flatten the front, flat axes stop short of them and say so; `ax.autoscale()` undoes that.
+    plain axes, get a panel for each pair, in `ax.child_axes`. Rows that cannot reach the front,
+    such as outdated ones, have hollow markers. With `noise`, each design is drawn once at its
+    estimate, and the front has bars for its 90% intervals. If far results would flatten the
+    front, flat axes stop short of them and say so; `ax.autoscale()` undoes that.
+
+    Args:
+        results: Usually the whole history.
+        ax: The axes to draw on. By default, those of a new figure.
+        objectives: The ones to show. By default, all.
+        epsilon: Adds the boxes that `results.thin(epsilon)` keeps.
+
+    Returns:
+        The axes.
     """
     check_results(results)
+    results = by_design(results)
     names = list(results.problem.objectives)
     if objectives is not None:
         names = canvas.chosen_names(objectives, names, "objectives")
@@ -94,6 +110,9 @@ def _draw(
         ids = np.tile(span, (len(boxes[names[-1]]), 1))
         outlines = _outlines([boxes.get(name, ids) for name in names])
         handles += ax.plot(*outlines, color="0.25", linewidth=0.6, label="ε-box", zorder=2.5)
+    if (bars := _error_bars(results[masks["front"]], names)).size:
+        colour = canvas.COLOURS["front"]
+        handles += ax.plot(*bars, color=colour, linewidth=0.8, alpha=0.6, label="90% interval")
     for standing, marker in _MARKERS.items():
         if (rows := masks[standing]).any():
             handles += ax.plot(
@@ -106,6 +125,19 @@ def _draw(
                 **(marker | {"markersize": marker["markersize"] * shrink}),
             )
     return handles
+
+
+def _error_bars(designs: Results, names: Sequence[str]) -> Floats:
+    """Every bar as one broken line, with a row for each axis."""
+    errors = dict(zip(designs.problem.objectives, designs.standard_errors.T, strict=True))
+    centres = np.array([designs[name] for name in names], dtype=float)
+    bars = [np.zeros((len(names), 0))]
+    for axis, name in enumerate(names):
+        if name in errors and errors[name].any():
+            ends = centres[:, :, None] + [0, 0, np.nan]
+            ends[axis] += HALF_WIDTH * np.outer(errors[name], [-1, 1, 0])
+            bars.append(ends.reshape(len(names), -1))
+    return np.hstack(bars)
 
 
 def _outlines(edges: list[Floats]) -> Floats:

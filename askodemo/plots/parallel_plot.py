@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from askodemo.analysis.results import Results
-from askodemo.analysis.standing import check_results, standings, why_no_front
+from askodemo.analysis.results import Results, by_design
+from askodemo.analysis.standing import SET_ASIDE, check_results, standings, why_no_front
 from askodemo.arrays import Bools, Floats
 from askodemo.plots import canvas
 from askodemo.space.variables import Choice, Integer, Ordinal, Real, label_text
@@ -20,7 +20,7 @@ _MOST_LINES_BEHIND = 300
 _MOST_BOLD_LINES = 100
 _MOST_LABELS = 20
 _DASHES: dict[str, Literal[":", "--", "-"]] = {
-    "out of bounds": ":",
+    **dict.fromkeys(SET_ASIDE, ":"),
     "infeasible": "--",
     "dominated": "-",
 }
@@ -29,16 +29,26 @@ _DASHES: dict[str, Literal[":", "--", "-"]] = {
 def parallel(
     results: Results, ax: "Axes | None" = None, *, columns: Sequence[str] | None = None
 ) -> "Axes":
-    """Draws the front as lines over a sample of the other results, and returns the axes.
+    """Draw the front as lines over a sample of the other results.
 
-    `columns` names objectives, constraints and variables. The default is all of them, or only
-    the objectives if there are more than 16. The front's colours follow the first axis.
+    The front's colours follow the first axis, and rows that cannot reach the front are dotted.
+    A line has a gap at a variable that is inactive. With `noise`, a line is a design's estimates.
+
+    Args:
+        results: Usually the whole history.
+        ax: The axes to draw on. By default, those of a new figure.
+        columns: Names of variables, outputs and derived values. The default is the objectives,
+            constraints and variables, or only the objectives if that makes more than 16.
+
+    Returns:
+        The axes.
     """
     check_results(results)
+    results = by_design(results)
     problem = results.problem
     names = [*dict.fromkeys([*problem.objectives, *problem.constraints]), *problem.variables]
     if columns is not None:
-        names = canvas.chosen_names(columns, names, "columns")
+        names = canvas.chosen_names(columns, [*problem.quantities, *problem.variables], "columns")
     elif len(names) > _MOST_DEFAULT_AXES:
         names = list(problem.objectives)
     ax = canvas.axes_for(ax, (min(max(6.4, 1.1 * len(names)), 40), 4.8))
@@ -74,9 +84,10 @@ def _draw_axis(ax: "Axes", place: int, results: Results, name: str) -> Floats:
     from matplotlib.patheffects import withStroke
 
     ax.vlines(place, 0, 1, color="0.2", linewidth=0.9, zorder=4)
-    if not len(results):
-        return np.zeros(0)
-    values, ticks = _values_and_ticks(results, name)
+    heights, present = np.full(len(results), np.nan), _has_value(results, name)
+    if not present.any():
+        return heights
+    values, ticks = _values_and_ticks(results[present], name)
     low, high = float(values.min()), float(values.max())
     if isinstance(results.problem.variables.get(name), Choice):
         low, high = -0.5, max(high, *ticks) + 0.5
@@ -97,7 +108,15 @@ def _draw_axis(ax: "Axes", place: int, results: Results, name: str) -> Floats:
                 zorder=5,
             )
             ax.hlines(height, place - 0.02, place, color="0.2", linewidth=0.9, zorder=4)
-    return np.asarray((values - low) / (high - low))
+    heights[present] = (values - low) / (high - low)
+    return heights
+
+
+def _has_value(results: Results, name: str) -> Bools:
+    variables = list(results.problem.variables)
+    if name in variables:
+        return ~results.inactive[:, variables.index(name)]
+    return np.asarray(np.isfinite(results[name]))
 
 
 def _values_and_ticks(results: Results, name: str) -> tuple[Floats, dict[float, str]]:
@@ -106,12 +125,13 @@ def _values_and_ticks(results: Results, name: str) -> tuple[Floats, dict[float, 
 
     variable = results.problem.variables.get(name)
     if isinstance(variable, Choice):
-        every = -(-len(variable.labels) // _MOST_LABELS)
+        labels = variable.labels + variable.removed
+        every = -(-len(labels) // _MOST_LABELS)
         indices = results.x[:, list(results.problem.variables).index(name)]
-        return indices, dict(list(enumerate(map(label_text, variable.labels)))[::every])
+        return indices, dict(list(enumerate(map(label_text, labels)))[::every])
     values = results[name].astype(float)
     low, high = values.min(), values.max()
-    log = isinstance(variable, Real) and variable.log and low > 0
+    log = isinstance(variable, Real | Integer) and variable.log and low > 0
     if low == high:
         ticks = values[:1]
     elif isinstance(variable, Ordinal) and len(variable.levels) <= _MOST_LABELS // 2:
@@ -160,7 +180,7 @@ def _draw_lines(ax: "Axes", heights: Floats, masks: dict[str, Bools]) -> "list[A
             width, alpha = (1.2, 0.8) if rows.sum() <= _MOST_BOLD_LINES else (0.7, 0.5)
             collection.set(color=shades, linewidth=width, alpha=alpha, zorder=3)
         else:
-            collection.set(color=colour, linewidth=0.6, alpha=0.3, linestyle=_DASHES[standing])
+            collection.set(color=colour, linewidth=0.6, alpha=0.4, linestyle=_DASHES[standing])
         ax.add_collection(collection)
         # A single line is too faint for the legend.
         dashes = _DASHES.get(standing, "-")

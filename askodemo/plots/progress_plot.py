@@ -23,12 +23,21 @@ def progress(
     reference: PerObjective | None = None,
     label: str | None = None,
 ) -> "Axes":
-    """Draws the front's hypervolume against the evaluations spent, and returns the axes.
+    """Draw the front's hypervolume against the evaluations spent.
 
-    One reference point serves the whole curve, so it never falls. The default lies just beyond
-    the front and the median result. To compare runs, give each the same axes and `reference`,
-    and its own `label`. Above three objectives the curve is an estimate, and its axis says so.
-    For one objective it is the best value so far.
+    One reference point serves the whole curve, so it never falls. Above three objectives the
+    curve is an estimate, and its axis says so. For one objective it is the best value so far.
+    Only results that can reach the front raise it, and with a `Fidelity` the cost is in true runs.
+
+    Args:
+        results: Usually the whole history.
+        ax: The axes to draw on. By default, those of a new figure.
+        reference: The point that bounds the volume. The default lies just beyond the front and
+            the median result. To compare runs, give each the same one, and the same axes.
+        label: The curve's name in a legend.
+
+    Returns:
+        The axes.
     """
     check_results(results)
     masks = standings(results)
@@ -43,7 +52,7 @@ def progress(
         linestyle=_DASHES[earlier % len(_DASHES)],
         marker="o" if len(curve.values) == 1 else "",
     )
-    ax.set(xlabel="evaluations", ylabel=canvas.literal(curve.label))
+    ax.set(xlabel=curve.spent_label, ylabel=canvas.literal(curve.label))
     if ax.get_xscale() == "linear":
         ax.locator_params(axis="x", integer=True)
     if curve.reference:

@@ -3,36 +3,51 @@
 import base64
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from askodemo.analysis.aims import aim_text
-from askodemo.analysis.progress_curve import progress_curve
+from askodemo.analysis.baselines import baselines
+from askodemo.analysis.progress_curve import ProgressCurve
 from askodemo.analysis.results import Results, columns_of
+from askodemo.analysis.standing import COUNTING
+from askodemo.analysis.trend import Trend
 from askodemo.arrays import Bools
 from askodemo.formats.export import csv_lines
+from askodemo.formats.marks import ERROR_PREFIX, MARK_COLUMNS
+from askodemo.report.markup import in_unit
 from askodemo.space.problem import RESERVED_NAMES, Problem
 from askodemo.space.variables import LARGEST_INTEGER, Choice, Integer, Ordinal, Real, label_text
+from askodemo.surrogates.validation import HALF_WIDTH
 
 _MOST_LEVEL_TICKS = 12
+# The standing says what the marks do, and an operator's name means nothing to a reader.
+_ONLY_IN_THE_CSV = "status", "feasible", "origin", *MARK_COLUMNS
 
 
 def chart_data(results: Results, masks: dict[str, Bools]) -> dict[str, Any]:
-    columns = columns_of(results).items()
+    problem, table = results.problem, columns_of(results)
+    columns = {name: _column(problem, name, values) for name, values in table.items()}
+    for name, inactive in zip(problem.variables, results.inactive.T, strict=True):
+        columns[name]["inactive"] = np.flatnonzero(inactive).tolist()
+    for name in problem.quantities:
+        if errors := table.get(ERROR_PREFIX + name):
+            columns[name]["margins"] = _packed(HALF_WIDTH * np.array(errors))
     standing = np.argmax(list(masks.values()), axis=0)
     return {
-        "columns": [_column(results.problem, name, values) for name, values in columns],
+        "columns": list(columns.values()),
         "kind": {
             "name": "standing",
             "role": "kind",
             "labels": list(masks),
+            "counting": COUNTING,
             "values": _packed(standing),
         },
         "compromise": _compromise(results, masks),
-        "progress": _progress(results, masks),
+        "starts": [{"name": start.name, "id": start.id} for start in baselines(results)],
     }
 
 
@@ -40,27 +55,37 @@ def _column(problem: Problem, name: str, values: list[Any]) -> dict[str, Any]:
     variable = problem.variables.get(name)
     column: dict[str, Any] = {"name": name, "heading": _csv_cells(problem, name, [])[0]}
     if isinstance(variable, Choice):
-        column |= _labelled(problem, name, values, variable.labels)
+        column |= _labelled(problem, name, values, variable.labels + variable.removed)
     elif all(map(_is_number, values)):
         column["values"] = _packed([math.nan if value is None else value for value in values])
     else:
         column |= _labelled(problem, name, values)
-    if isinstance(variable, Real) and variable.log:
+    if isinstance(variable, Real | Integer) and variable.log:
         column["log"] = min(values, default=1) > 0
     if isinstance(variable, Ordinal) and len(variable.levels) <= _MOST_LEVEL_TICKS:
         column["levels"] = variable.levels
     column["whole"] = isinstance(variable, Integer)
-    if aim := aim_text(problem, name):
-        role = "objective" if name in problem.objectives else "constraint"
-        return column | {"role": role, "aim": aim}
-    if variable is not None:
-        return column | {"role": "variable"}
-    if name in RESERVED_NAMES:
-        # The standing says what "status" and "feasible" do, so only the CSV has them.
-        return column | {
-            "role": {"id": "id", "status": "csv", "feasible": "csv"}.get(name, "remark")
-        }
-    return column | {"role": "remark" if "labels" in column else "extra"}
+    if name in problem.constraints:
+        column["limits"] = list(filter(math.isfinite, problem.constraints[name].interval))
+    role = _role(problem, name, "labels" in column)
+    return column | {"role": role, "aim": aim_text(problem, name), "unit": problem.units.get(name)}
+
+
+def _role(problem: Problem, name: str, is_text: bool) -> str:
+    if name in _ONLY_IN_THE_CSV or name.startswith(ERROR_PREFIX):
+        return "csv"
+    roles: dict[str, Collection[str | None]] = {
+        "id": ["id"],
+        "objective": problem.objectives,
+        "constraint": problem.constraints,
+        "fidelity": [problem.fidelity],
+        "variable": problem.variables,
+        "output": problem.quantities,
+        "remark": RESERVED_NAMES,
+    }
+    # Values that were withdrawn must not be offered to the charts.
+    other = "remark" if is_text or name.startswith("withdrawn.") else "extra"
+    return next((role for role, names in roles.items() if name in names), other)
 
 
 def _is_number(value: object) -> bool:
@@ -103,17 +128,32 @@ def _compromise(results: Results, masks: dict[str, Bools]) -> int | None:
     return int(np.argmax(results.ids == results[masks["front"]].pick().ids[0]))
 
 
-def _progress(results: Results, masks: dict[str, Bools]) -> dict[str, Any] | None:
-    curve = progress_curve(results, masks)
-    if not len(curve.values):
+def progress_data(
+    results: Results, curve: ProgressCurve, trend: Trend | None
+) -> dict[str, Any] | None:
+    if trend is None:
         return None
-    note = (
-        f"The {curve.label} is the volume between the front and the fixed point "
-        f"{curve.reference_text}. Larger is better; a level curve means little was gained."
+    corner = ", ".join(
+        in_unit(results.problem, name, f"{name}={value:.6g}")
+        for name, value in curve.reference.items()
     )
+    note = "The best feasible value so far."
+    if corner:
+        note = (
+            f"The {curve.label} scores the whole front, and larger is better. "
+            f"It is the volume between the front and the fixed point {corner}."
+        )
+    if results.problem.noise:
+        note += " Every step uses the latest estimates."
+    if not results.counting[results.status == "done"].all():
+        note += " Results that do not count add nothing."
+    if trend.verdict != "unknown":
+        note += " The finding on progress rests on the shaded part."
     return {
         "evaluations": curve.evaluations.tolist(),
         "values": curve.values.tolist(),
         "label": curve.label,
-        "note": note if curve.reference else "The best feasible value so far.",
+        "spentLabel": curve.spent_label,
+        "recent": None if trend.verdict == "unknown" else trend.since,
+        "note": note,
     }

@@ -4,44 +4,115 @@ import html
 import json
 import os
 import string
+from collections.abc import Callable
+from datetime import datetime
 from importlib import resources
+from typing import NamedTuple
 
-from askodemo.analysis.results import Results
+from askodemo.analysis.progress_curve import progress_curve
+from askodemo.analysis.results import Results, by_design
 from askodemo.analysis.standing import check_results, standings
+from askodemo.analysis.trend import trend
 from askodemo.errors import WrongType
 from askodemo.extras import require
 from askodemo.formats.output_file import write_text
-from askodemo.report import summary
-from askodemo.report.chart_data import chart_data
+from askodemo.report import appendix, summary
+from askodemo.report.chart_data import chart_data, progress_data
+from askodemo.report.explanation import Explanation, explanation
+from askodemo.report.findings import findings
 
 # They share one scope, in this order.
-_SCRIPTS = ("study", "text", "charts", "front", "progress", "parallel", "limits", "table", "start")
+_SCRIPTS = (
+    *("live", "study", "text", "charts", "front", "progress", "effects"),
+    *("parallel", "limits", "table", "start"),
+)
+
+
+class Live(NamedTuple):
+    """The address of the script that names the latest edition, and this page's own edition."""
+
+    beacon: str
+    edition: int
 
 
 def write_report(
-    results: Results, path: str | os.PathLike[str], *, title: str = "Optimization report"
+    results: Results,
+    path: str | os.PathLike[str],
+    *,
+    title: str = "Optimization report",
+    explain: bool = True,
 ) -> None:
-    """Writes one HTML file with a summary, charts and a table of `results`, usually the history."""
+    """Write one HTML file with the findings, charts and a table of designs. It works offline.
+
+    Args:
+        results: Usually the whole history.
+        path: The file. It appears whole or not at all.
+        title: The page's heading. The date and a stored study's name stand below it.
+        explain: Whether to say which variables matter and how. That fits a surrogate, which
+            takes up to a few seconds for each output.
+
+    Example:
+        >>> import askodemo as ao
+        >>> import tempfile
+        >>> optimizer = ao.Optimizer(ao.Problem({"width": ao.Real(1, 5)}, {"mass": "min"}))
+        >>> optimizer.tell(optimizer.ask(), {"mass": 2.5})
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     ao.write_report(optimizer.history(), f"{folder}/beam.html", title="Beam")
+    """
     check_results(results)
     if not isinstance(title, str):
         raise WrongType(f"title must be text, not {title!r}")
+    if not isinstance(explain, bool):
+        raise WrongType(f"explain must be True or False, not {explain!r}")
+    write_text([page_text(results, title, explain)(None)], path)
+
+
+def page_text(results: Results, title: str, explain: bool) -> Callable[[Live | None], str]:
+    """Analyses the study. The function that it returns gives the page, live or finished."""
     plotly = require("plotly.offline", "report").get_plotlyjs()
-    masks = standings(results)
-    study = json.dumps(chart_data(results, masks), allow_nan=False)
-    page = string.Template(_asset("page.html")).substitute(
-        title=html.escape(title),
-        verdict=summary.verdict(results, masks),
-        counts=summary.counts(results, masks),
-        compromise=summary.compromise(results, masks),
-        failures=summary.failures(results),
-        problem=summary.problem_tables(results, masks),
-        # No text may end the script element that holds it.
-        study=study.replace("<", "\\u003c"),
-        style=_asset("page.css"),
-        plotly=plotly,
-        script="\n".join(_asset(f"{name}.js") for name in _SCRIPTS),
-    )
-    write_text([page], path)
+    # Progress counts runs. All else counts designs, which a noisy study may run several times.
+    run_masks, designs = standings(results), by_design(results)
+    masks = standings(designs) if results.problem.noise else run_masks
+    curve = progress_curve(results, run_masks)
+    tendency = trend(results, run_masks, curve) if len(curve.values) else None
+    explained = explanation(results) if explain else Explanation()
+    study = chart_data(designs, masks) | {
+        "progress": progress_data(results, curve, tendency),
+        "explained": explained.charts,
+    }
+    parts = {
+        "title": html.escape(title),
+        "verdict": summary.verdict(designs, masks),
+        "counts": summary.counts(results, masks),
+        "findings": findings(designs, masks, curve, tendency),
+        "compromise": summary.compromise(designs, masks),
+        "explanation": explained.markup,
+        "failures": summary.failures(results),
+        "changes": appendix.changes(results),
+        "problem": appendix.problem_tables(designs, masks),
+        "terms": appendix.terms(results.problem, masks),
+        "study": _script_data(study),
+        "style": _asset("page.css"),
+        "plotly": plotly,
+        "script": "\n".join(_asset(f"{name}.js") for name in _SCRIPTS),
+    }
+    now = datetime.now()
+    name = f"Study {results.study_name} · " if results.study_name else ""
+
+    def page(live: Live | None) -> str:
+        return string.Template(_asset("page.html")).substitute(
+            parts,
+            byline=html.escape(f"{name}{now.day} {now:%B %Y}" + f", {now:%H:%M}" * bool(live)),
+            live=_script_data(live and live._asdict()),
+            script_sources=" 'self' file:" if live else "",
+        )
+
+    return page
+
+
+def _script_data(value: object) -> str:
+    """As JSON in which no text can end the script element that holds it."""
+    return json.dumps(value, allow_nan=False).replace("<", "\\u003c")
 
 
 def _asset(name: str) -> str:

@@ -2,6 +2,9 @@
 
 import contextlib
 import os
+from pathlib import Path
+
+import attrs
 
 from askodemo.analysis.results import Results
 from askodemo.storage.tables import StudyFile
@@ -34,4 +37,4 @@ def load(path: str | os.PathLike[str]) -> Results:
     with contextlib.closing(StudyFile(path, create=False)) as file, file.transaction(write=False):
         settings = file.required_settings()
         history = read_history(file, settings.problem)
-    return results_of(history, settings.budget)
+    return attrs.evolve(results_of(history, settings.budget), study_name=Path(path).stem)

@@ -9,6 +9,7 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, Literal, NoReturn, Self, overload
 
+import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -403,7 +404,8 @@ class Optimizer:
             Every evaluation by id, failed and pending ones too.
         """
         with self._ledger.reading():
-            return results_of(self._history(), self.budget)
+            results = results_of(self._history(), self.budget)
+        return attrs.evolve(results, study_name=self._storage.stem) if self._storage else results
 
     def front(self) -> Results:
         """The best trade-offs so far.

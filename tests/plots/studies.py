@@ -51,3 +51,81 @@ def near_sphere(rows, objectives):
     rng = np.random.default_rng(objectives)
     points = rng.uniform(0.01, 1, (rows, objectives))
     return points / np.linalg.norm(points, axis=1, keepdims=True) * rng.uniform(1, 2, (rows, 1))
+
+
+def cantilever(budget=80, noise=0.0, storage=None):
+    """Its front has the greatest height, and `paint` changes nothing."""
+    problem = ao.Problem(
+        {"width": ao.Real(10, 60), "height": ao.Real(20, 120), "paint": ao.Real(0, 1)},
+        {"mass": "min", "stiffness": "max"},
+        {"stress": ao.AtMost(150)},
+        noise=["stiffness", "stress"] if noise else None,
+        units={"width": "mm", "height": "mm", "mass": "kg", "stiffness": "N/mm", "stress": "MPa"},
+    )
+    rng = np.random.default_rng(1)
+    with ao.Optimizer(problem, ao.eps_demo(), storage=storage) as optimizer:
+        points = rng.uniform([10, 20, 0], [60, 120, 1], (budget, 3))
+        points[budget // 2 :, 1] = 120
+        if noise:
+            points[-5:] = points[-10:-5]
+        for w, h, paint in points:
+            optimizer.enqueue([w, h, paint])
+            outputs = np.array([7.85e-3 * w * h, 5.25e-5 * w * h**3, 6e6 / (w * h**2)])
+            optimizer.tell(optimizer.ask(), outputs + noise * rng.normal(size=3) * [0, 5000, 50])
+        return optimizer.history()
+
+
+EVENTS = [
+    *("outdated", "partial", "withdrawn", "coarse", "front", "front", "dominated", "infeasible"),
+    *("breaks a rule", "out of bounds", "failed", "pending"),
+]
+
+
+def eventful(storage):
+    """A row for each of `EVENTS`. Those that do not count would beat the front if they did."""
+
+    def problem(sections, **constraints):
+        return ao.Problem(
+            {
+                "outer": ao.Real(20, 80),
+                "section": ao.Choice(sections),
+                "inner": ao.Real(10, 70, when="section == 'tube'"),
+                "mesh": ao.Fidelity({"rough": 0.25, "fine": 1}),
+            },
+            {"mass": "min", "sag": "min"},
+            constraints,
+            derived={"sag": "abs(uz)"},
+            rules=["inner <= outer - 4"],
+            units={"outer": "mm", "mass": "kg"},
+        )
+
+    def point(outer, **changes):
+        return {"outer": outer, "section": "tube", "inner": 16, "mesh": "fine"} | changes
+
+    def run(params, mass, uz, **more):
+        optimizer.enqueue(params)
+        optimizer.tell(optimizer.ask(), {"mass": mass, "uz": uz, **more})
+
+    with ao.Optimizer(
+        problem(["box", "bar", "tube"]), ao.eps_demo(), budget=40, storage=storage
+    ) as optimizer:
+        run(point(30, section="box"), 0.1, 0.1)
+        optimizer.outdate("a <b>finer</b> mesh")
+        run(point(31), 0.2, 0.2)
+    revised = problem(["bar", "tube"], stress=ao.AtMost(200))
+    ao.revise(storage, revised)
+    with ao.Optimizer(revised, ao.eps_demo(), budget=40, storage=storage) as optimizer:
+        run(point(32), 0.3, 0.3, stress=1)
+        optimizer.withdraw([2], "wrong load")
+        run(point(33, mesh="rough"), 0.4, 0.4, stress=1)
+        run(point(34), 2, -4, stress=100)
+        run(point(35, section="bar"), 4, -2, stress=110)
+        run(point(36), 5, -5, stress=120)
+        run(point(37), 1, -1, stress=300)
+        optimizer.add(point(38, inner=60), {"mass": 0.5, "uz": 0.5, "stress": 1})
+        optimizer.add(point(99), {"mass": 0.6, "uz": 0.6, "stress": 1})
+        optimizer.enqueue(point(39))
+        optimizer.fail(optimizer.ask(), "no mesh")
+        optimizer.enqueue(point(40))
+        optimizer.ask()
+        return optimizer.history()

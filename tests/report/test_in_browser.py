@@ -173,7 +173,7 @@ def test_a_study_in_which_everything_failed(opened):
     page = opened(studies.beam()[7:10])
     assert page.inner_text("#verdict") == "Every evaluation failed."
     headings = page.locator("h2:visible").all_text_contents()
-    assert headings == ["Failures by reason", "Evaluations", "Problem"]
+    assert headings == ["Failures by reason", "Evaluations", "Problem", "Terms"]
     assert column(page, "reason") == ["no mesh\nfolder: 7", "timed out", "no mesh\nfolder: 9"]
     expect(page.locator("#parallel-chart .js-line")).to_have_count(3)
 

@@ -1,6 +1,8 @@
 // What the charts share. All are SVG, since remote desktops and locked-down browsers lack WebGL.
 
 const INK = "#1d2733";
+const BLUE = "#0072b2";
+const RED = "#d55e00";
 const MARK_COLOUR = "#e69f00";
 const SCALE = ["#440154", "#46327e", "#365c8d", "#277f8e", "#1fa187", "#4ac16d", "#a0da39"];
 const CHART_CONFIG = {

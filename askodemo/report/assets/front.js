@@ -1,18 +1,20 @@
 // The front over the other results, on any two columns.
 
 const MOST_POINTS = 1500;
+const MOST_ERROR_BARS = 200;
+// From the back to the front. Rows that do not count are hollow.
 const POINT_STYLES = {
-  infeasible: {
-    color: "#d55e00",
-    symbol: "x-thin",
-    size: 5,
-    opacity: 0.65,
-    line: { color: "#d55e00", width: 1 },
-  },
-  "out of bounds": { color: "#cc79a7", symbol: "square-open", size: 6 },
-  dominated: { color: "#a9b2bc", size: 5, opacity: 0.7 },
-  front: { color: "#0072b2", size: 9, line: { color: "white", width: 0.7 } },
+  outdated: { color: "#8c6d31", symbol: "triangle-down-open", size: 7 },
+  coarse: { color: "#009e73", symbol: "triangle-up-open", size: 7 },
+  partial: { color: "#56b4e9", symbol: "pentagon-open", size: 7 },
+  "breaks a rule": { color: INK, symbol: "diamond-tall-open", size: 8 },
+  "out of bounds": { color: "#cc79a7", symbol: "square-open", size: 7 },
+  dominated: { color: "#a9b2bc", size: 6, opacity: 0.8 },
+  infeasible: { color: RED, symbol: "x-thin", size: 7, line: { color: RED, width: 1.6 } },
+  front: { color: BLUE, size: 9, line: { color: "white", width: 0.7 } },
 };
+// Their values come from another simulator, so beside true results they wait for a click.
+const HIDDEN_AT_FIRST = ["outdated", "coarse"];
 
 // One row for each cell of a grid. Unlike a sample, this keeps the outline and the outliers.
 function spreadOut(rows, x, y) {
@@ -44,12 +46,48 @@ function isSqueezed(column) {
   return rows.length >= 5 && varies && high - low < 0.1 * (greatest - least);
 }
 
-function frontNote(drawn, present) {
+function errorBars({ margins }, rows) {
+  if (!margins || rows.length > MOST_ERROR_BARS) return undefined;
+  return { array: rows.map((row) => margins[row]), color: `${BLUE}80`, thickness: 1, width: 2 };
+}
+
+function limitLines(x, y) {
+  const style = { type: "line", layer: "below", line: { color: RED, width: 1, dash: "dash" } };
+  return [
+    ...(x.limits ?? []).map((at) => ({ ...style, x0: at, x1: at, yref: "paper", y0: 0, y1: 1 })),
+    ...(y.limits ?? []).map((at) => ({ ...style, y0: at, y1: at, xref: "paper", x0: 0, x1: 1 })),
+  ];
+}
+
+function startLabels(x, y, isInSight) {
+  const place = ({ log, values }, row) => (log ? Math.log10(values[row]) : values[row]);
+  return study.starts
+    .map(({ name, id }) => [name, rowOf(id)])
+    .filter(([, row]) => isInSight(row))
+    .map(([name, row]) => ({
+      text: plain(name, 24),
+      x: place(x, row),
+      y: place(y, row),
+      ax: 22,
+      ay: -24,
+      arrowhead: 2,
+      arrowwidth: 1,
+      standoff: 3,
+      bgcolor: "#ffffffcc",
+    }));
+}
+
+function frontNote({ drawn, present, beyondView, hasBars, hasHollow, hidden }) {
   const sentences = ["Click a point or a table row to mark it."];
   if (view.marked !== null) {
-    const which = view.marked === study.compromise ? ", the best compromise" : "";
+    const best = frontKind.rows.length > 1 ? ", the best compromise" : ", the best design";
+    const which = view.marked === study.compromise ? best : ` (${kindOf(view.marked).name})`;
     sentences.unshift(`The ring marks id ${idColumn.values[view.marked]}${which}.`);
   }
+  if (hasBars) sentences.push("Bars are 90% intervals.");
+  if (hasHollow) sentences.push("Hollow marks are results that do not count.");
+  if (hidden.length) sentences.push(`Click the legend to show: ${hidden.join(", ")}.`);
+  if (beyondView) sentences.push(`Points out of view: ${counted(beyondView)}.`);
   if (drawn < present) {
     sentences.push(`${counted(drawn)} of ${counted(present)} points are drawn; zoom in for more.`);
   }
@@ -62,7 +100,9 @@ function showFront() {
   const starts = objectives.length > 1 ? objectives : [idColumn, ...objectives];
   const menus = ["front-x", "front-y", "front-colour"].map(byId);
   const fit = byId("front-fit");
-  let zoomed = {};
+  const hasCounting = kinds.some((kind) => kind.counts && kind.rows.length);
+  const hidden = new Set(kept.hidden ?? (hasCounting ? HIDDEN_AT_FIRST : []));
+  let [zoomed, ownFit, ownHidden] = [kept.zoomed ?? {}, kept.fit, Boolean(kept.hidden)];
 
   function draw() {
     const [x, y, colour] = menus.map((menu) => options[menu.value]);
@@ -75,47 +115,46 @@ function showFront() {
       return chartAxis(titleOf(column), { ...ticksOf(column, 24), ...extent });
     });
     const [withinX, withinY] = [inSight(x, xaxis), inSight(y, yaxis)];
-    const described = [...new Set([idColumn, x, y, colour ?? x, ...objectives.slice(0, 10)])];
-    let [present, drawn] = [0, 0];
+    const described = [...new Set([idColumn, study.kind, x, y, colour ?? x, ...objectives.slice(0, 10)])];
+    const isInSight = (row) => withinX(row) && withinY(row);
+    const tally = { present: 0, drawn: 0, beyondView: 0 };
 
     function points(name, rows, marker, showlegend = true) {
-      const visible = rows.filter((row) => withinX(row) && withinY(row));
-      const kept = spreadOut(visible, x, y);
-      if (showlegend) [present, drawn] = [present + visible.length, drawn + kept.length];
+      const placed = rows.filter((row) => !Number.isNaN(x.values[row] + y.values[row]));
+      const visible = placed.filter(isInSight);
+      const shown = spreadOut(visible, x, y);
+      if (showlegend && !hidden.has(name)) {
+        tally.present += visible.length;
+        tally.drawn += shown.length;
+        tally.beyondView += placed.length - visible.length;
+      }
       return {
         type: "scatter",
         mode: "markers",
         name,
         uid: name.replaceAll(" ", "-"),
         showlegend,
-        x: kept.map((row) => x.values[row]),
-        y: kept.map((row) => y.values[row]),
-        customdata: kept,
+        visible: hidden.has(name) ? "legendonly" : true,
+        x: shown.map((row) => x.values[row]),
+        y: shown.map((row) => y.values[row]),
+        customdata: shown,
         hoverinfo: "text",
-        text: kept.map((row) =>
-          described.map((c) => `${plain(c.name)}: ${plain(shortText(c, row))}`).join("<br>"),
+        text: shown.map((row) =>
+          described.map((c) => `${nameAndUnit(c)}: ${plain(shortText(c, row))}`).join("<br>"),
         ),
         marker: { ...marker },
       };
     }
 
-    const kept = withinLimits(frontKind.rows);
-    const keptSet = new Set(kept);
-    const behind = kinds
-      .slice(1)
-      .filter((kind) => kind.name in POINT_STYLES)
-      .reverse();
-    const traces = behind.map((kind) => points(kind.name, kind.rows, POINT_STYLES[kind.name]));
-    const beyond = frontKind.rows.filter((row) => !keptSet.has(row));
-    traces.push(
-      points("front beyond your limits", beyond, {
-        color: "#0072b2",
-        symbol: "circle-open",
-        size: 7,
-        opacity: 0.6,
-      }),
-    );
-    const front = points("front", kept, POINT_STYLES.front);
+    const chosen = new Set(withinLimits(frontKind.rows));
+    const traces = Object.entries(POINT_STYLES)
+      .filter(([name]) => name !== "front")
+      .map(([name, style]) => points(name, kinds.find((kind) => kind.name === name).rows, style));
+    const beyond = frontKind.rows.filter((row) => !chosen.has(row));
+    traces.push(points("front beyond your limits", beyond, { color: BLUE, size: 7, opacity: 0.3 }));
+    const front = points("front", [...chosen], POINT_STYLES.front);
+    front.error_x = errorBars(x, front.customdata);
+    front.error_y = errorBars(y, front.customdata);
     if (colour) {
       const { tickvals, ticktext } = ticksOf(colour, 16);
       Object.assign(front.marker, {
@@ -142,16 +181,19 @@ function showFront() {
       y: 1,
       yanchor: "bottom",
       traceorder: "reversed",
-      uirevision: 1,
+      itemdoubleclick: false,
     };
-    const layout = chartLayout({ xaxis, yaxis, legend, showlegend: true });
-    Plotly.react(
-      chart,
-      traces.filter((trace) => trace.x.length),
-      layout,
-      CHART_CONFIG,
-    );
-    byId("front-note").textContent = frontNote(drawn, present);
+    const [shapes, annotations] = [limitLines(x, y), startLabels(x, y, isInSight)];
+    const layout = chartLayout({ xaxis, yaxis, legend, shapes, annotations, showlegend: true });
+    const filled = traces.filter((trace) => trace.x.length);
+    Plotly.react(chart, filled, layout, CHART_CONFIG);
+    const names = filled.map(({ name }) => name);
+    byId("front-note").textContent = frontNote({
+      ...tally,
+      hasBars: front.x.length && (front.error_x || front.error_y),
+      hasHollow: kinds.some((kind) => !kind.counts && names.includes(kind.name)),
+      hidden: names.filter((name) => hidden.has(name)),
+    });
   }
 
   function reset() {
@@ -162,21 +204,36 @@ function showFront() {
   menus[2].add(new Option("none", "-1"));
   menus.forEach((menu, i) => {
     options.forEach((column, index) => menu.add(new Option(column.name, index)));
-    menu.value = options.indexOf(starts[i]);
+    const earlier = kept.menus?.[i];
+    menu.value = options.indexOf(earlier === null ? null : (columnNamed(earlier) ?? starts[i]));
     menu.onchange = reset;
   });
-  fit.onchange = reset;
+  fit.onchange = () => {
+    ownFit = fit.checked;
+    reset();
+  };
   fit.disabled = !frontKind.rows.length;
-  fit.checked = objectives.slice(0, 2).some(isSqueezed);
+  fit.checked = !fit.disabled && (ownFit ?? objectives.slice(0, 2).some(isSqueezed));
+  remember("menus", () => menus.map((menu) => options[menu.value]?.name ?? null));
+  remember("fit", () => ownFit);
+  remember("zoomed", () => zoomed);
+  remember("hidden", () => (ownHidden ? [...hidden] : undefined));
   draw();
   chart.on("plotly_click", ({ points: [point] }) => mark(point.customdata));
+  chart.on("plotly_legendclick", ({ data, curveNumber }) => {
+    const { name } = data[curveNumber];
+    if (!hidden.delete(name)) hidden.add(name);
+    ownHidden = true;
+    draw();
+    return false;
+  });
   chart.on("plotly_relayout", (change) => {
     const moved = ["xaxis", "yaxis"].filter((axis) =>
       Object.keys(change).some((key) => key.startsWith(axis)),
     );
     for (const axis of moved) {
       zoomed[axis] = change[`${axis}.autorange`] ? undefined : [...chart.layout[axis].range];
-      if (!zoomed[axis]) fit.checked = false;
+      if (!zoomed[axis]) fit.checked = ownFit = false;
     }
     if (moved.length) draw();
   });

@@ -81,7 +81,7 @@ function limitChip(column) {
     view.limits.delete(column);
     refresh();
   };
-  const name = element("strong", {}, column.name);
+  const name = element("strong", {}, headingOf(column));
   return element(
     "span",
     { className: "limit" },
@@ -130,6 +130,7 @@ function showLimits() {
   for (const kind of kinds.filter(({ rows }) => rows.length)) {
     const toggle = (on) => {
       view.kinds[on ? "add" : "delete"](kind);
+      view.ownKinds = true;
       refresh();
     };
     byId("kinds").append(

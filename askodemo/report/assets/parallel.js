@@ -7,21 +7,28 @@ const PLOT_EDGES = { l: 76, r: 56, t: 52, b: 16 };
 
 function showParallel() {
   const options = plottable.filter(hasValues);
-  const ticked = new Set(options.filter((column) => column.role !== "extra").slice(0, FIRST_AXES));
+  const usual = withRole("objective", "constraint", "variable").filter(hasValues);
+  const ticked = new Set(kept.axes?.map(columnNamed) ?? usual.slice(0, FIRST_AXES));
+  let ownAxes = Boolean(kept.axes);
+  remember("axes", () => (ownAxes ? [...ticked].map((column) => column?.name) : undefined));
 
   function draw() {
     const axes = options.filter((column) => ticked.has(column));
     const scales = axes.map((column) => scaleOf(column, view.offered));
     const place = (i) => (axes.length > 1 ? i / (axes.length - 1) : 0.5);
-    const lines = (rows, color, width) => ({
+    const lines = (rows, color, width, dash = "solid") => ({
       type: "scatter",
       mode: axes.length > 1 ? "lines" : "markers",
       x: rows.flatMap(() => [...axes.map((_, i) => place(i)), null]),
       y: rows.flatMap((row) => [...axes.map((c, i) => scales[i].share(c.values[row])), null]),
-      line: { color, width, simplify: false },
+      line: { color, width, dash, simplify: false },
     });
 
     const drawn = evenSample(view.chosen, MOST_LINES);
+    const standing = (test) => drawn.filter((row) => test(kindOf(row)));
+    const feasible = standing(({ name, counts }) => counts && name !== "infeasible");
+    const infeasible = standing(({ name }) => name === "infeasible");
+    const uncounted = standing(({ counts }) => !counts);
     const opacity = drawn.length > 200 ? "4d" : "bb";
     const shadeOf = (row) => {
       const share = axes.length ? scales[0].share(axes[0].values[row]) : 0;
@@ -29,9 +36,11 @@ function showParallel() {
     };
     const traces = [
       lines(view.limits.size ? evenSample(view.offered, MOST_LINES) : [], "#e3e7eb", 1),
+      lines(uncounted, "#8a949f", 1, "dot"),
+      lines(infeasible, RED + opacity, 1, "dash"),
       ...SCALE.map((shade, i) =>
         lines(
-          drawn.filter((row) => shadeOf(row) === i),
+          feasible.filter((row) => shadeOf(row) === i),
           shade + opacity,
           1.2,
         ),
@@ -47,7 +56,7 @@ function showParallel() {
         tickvals: axes.map((_, i) => place(i)),
         ticktext: axes.map(
           (c) =>
-            `<b>${plain(c.name, Math.min(16, Math.floor(room / 7.5)))}</b><br>${plain(c.aim ?? " ", 18)}`,
+            `<b>${plain(c.name, Math.min(16, Math.floor(room / 7.5)))}</b><br>${plain([c.unit, c.aim].filter(Boolean).join(", ") || " ", 18)}`,
         ),
         tickangle: 0,
         ticklabelstandoff: 10,
@@ -85,10 +94,15 @@ function showParallel() {
       ...axes.map((column, i) => brushTrack(column, scales[i], place(i))),
     );
     byId("axes").firstChild.textContent = `Axes: ${axes.length} of ${options.length}`;
-    byId("parallel-note").textContent =
-      drawn.length < view.chosen.length
-        ? `${counted(drawn.length)} of ${counted(view.chosen.length)} lines are drawn. Limits, the table and the CSV use every row.`
-        : "";
+    const notes = [
+      infeasible.length && "Dashed lines are infeasible.",
+      uncounted.length && "Dotted lines do not count.",
+      axes.some((column) => column.inactive?.length) &&
+        "A line has a gap at a variable that its design does not use.",
+      drawn.length < view.chosen.length &&
+        `${counted(drawn.length)} of ${counted(view.chosen.length)} lines are drawn. Limits, the table and the CSV use every row.`,
+    ];
+    byId("parallel-note").textContent = notes.filter(Boolean).join(" ");
   }
 
   const { t, r, b, l } = PLOT_EDGES;
@@ -96,6 +110,7 @@ function showParallel() {
   for (const column of options) {
     const toggle = (on) => {
       ticked[on ? "add" : "delete"](column);
+      ownAxes = true;
       draw();
     };
     byId("axes").lastChild.append(checkbox(column.name, ticked.has(column), toggle));

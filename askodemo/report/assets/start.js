@@ -3,6 +3,8 @@
 const hasResults = kinds.some((kind) => kind.name in POINT_STYLES && kind.rows.length);
 byId("front").hidden = !hasResults;
 byId("progress").hidden = !study.progress;
+byId("explanation").hidden = !byId("explained").hasChildNodes();
+byId("effects").hidden = !study.explained.length;
 byId("designs").hidden = !allRows.length;
 if (!hasResults) {
   byId("designs").querySelector("h2").textContent = "Evaluations";
@@ -17,3 +19,8 @@ if (allRows.length) {
 }
 if (hasResults) showFront();
 if (study.progress) showProgress(study.progress);
+if (study.explained.length) showEffects(study.explained);
+
+keepPlace();
+const live = JSON.parse(byId("live").textContent);
+if (live) followEditions(live);

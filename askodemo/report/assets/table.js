@@ -20,8 +20,9 @@ function sortedRows(rows, column, sign) {
 // Text comes ready quoted from Python, as `to_csv` writes it.
 function csvOf(rows) {
   const cell = (column, row) => {
-    const value = column.values[row];
-    return column.cells && !Number.isNaN(value) ? column.cells[value] : exactText(column, row);
+    const value = column.exported[row];
+    if (column.cells && !Number.isNaN(value)) return column.cells[value];
+    return exactText(column, row, column.exported);
   };
   const line = (cells) => `${cells.join(",")}\n`;
   const body = rows.map((row) => line(study.columns.map((column) => cell(column, row))));
@@ -40,9 +41,12 @@ function showTable() {
   const classOf = (column) => `${column.role} ${column.labels ? "" : "number"}`;
   let [sortColumn, sign] = [objectives[0], objectives[0].aim === "max" ? -1 : 1];
   let [columns, rows, page] = [[], [], 0];
+  const keptColumn = everyColumn.find(({ name }) => name === kept.table?.name);
+  if (keptColumn) [sortColumn, sign] = [keptColumn, kept.table.sign];
+  remember("table", () => ({ name: sortColumn.name, sign, page }));
 
   function heading(column) {
-    const button = element("button", {}, column.name);
+    const button = element("button", {}, headingOf(column));
     button.onclick = () => {
       [sortColumn, sign] = [column, column === sortColumn ? -sign : 1];
       sort();
@@ -58,16 +62,13 @@ function showTable() {
         shortText(column, row),
       ),
     );
-    return element(
-      "tr",
-      { className: row === view.marked ? "marked" : "", onclick: () => mark(row) },
-      ...cells,
-    );
+    const className = `${row === view.marked ? "marked" : ""} ${kindOf(row).counts ? "" : "aside"}`;
+    return element("tr", { className, onclick: () => mark(row) }, ...cells);
   }
 
   function turnTo(wanted) {
-    page = wanted;
     const pages = Math.max(1, Math.ceil(rows.length / PAGE_ROWS));
+    page = Math.min(wanted, pages - 1);
     body.replaceChildren(...rows.slice(page * PAGE_ROWS, (page + 1) * PAGE_ROWS).map(line));
     byId("page").textContent = `Page ${counted(page + 1)} of ${counted(pages)}`;
     byId("previous").disabled = page === 0;
@@ -86,7 +87,8 @@ function showTable() {
     byId("chosen").textContent =
       `${counted(rows.length)} of ${counted(view.offered.length)} chosen`;
     byId("download").disabled = !rows.length;
-    turnTo(0);
+    turnTo(kept.table?.page ?? 0);
+    delete kept.table;
   }
 
   const headings = new Map(everyColumn.map((column) => [column, heading(column)]));

@@ -22,15 +22,23 @@ function plain(text, longest = 60) {
   return short.replace(/[&<>$]/g, (letter) => `&#${letter.charCodeAt(0)};`);
 }
 
-function exactText(column, row) {
-  const value = column.values[row];
+function exactText(column, row, values = column.values) {
+  const value = values[row];
   if (Number.isNaN(value)) return "";
   if (column.labels) return column.labels[value];
   return Object.is(value, -0) ? "-0.0" : String(value);
 }
 
+function estimateText(value, margin) {
+  const decimals = 1 - Math.floor(Math.log10(margin));
+  if (Math.abs(decimals) > 6) return `${value.toPrecision(6)} ± ${margin.toPrecision(2)}`;
+  const rounded = (number) => Math.round(number * 10 ** decimals) / 10 ** decimals;
+  return [value, margin].map((each) => rounded(each).toFixed(Math.max(decimals, 0))).join(" ± ");
+}
+
 function shortText(column, row) {
   const value = column.values[row];
+  if (column.margins?.[row] > 0) return estimateText(value, column.margins[row]);
   if (column.labels || !Number.isFinite(value) || Number.isSafeInteger(value)) {
     return exactText(column, row);
   }
@@ -39,4 +47,7 @@ function shortText(column, row) {
   return size < 1e-4 || size >= 1e9 ? rounded.toExponential() : String(rounded);
 }
 
-const titleOf = (column) => plain(column.name) + (column.aim ? ` (${plain(column.aim)})` : "");
+const bracketed = (...parts) => (parts.some(Boolean) ? ` (${parts.filter(Boolean).join(", ")})` : "");
+const headingOf = (column) => column.name + bracketed(column.unit);
+const titleOf = (column) => plain(column.name) + plain(bracketed(column.unit, column.aim));
+const nameAndUnit = (column, longest) => plain(column.name, longest) + plain(bracketed(column.unit));

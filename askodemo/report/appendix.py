@@ -1,0 +1,131 @@
+"""The end of the page, as HTML: the study's changes, its problem, and the words that it uses."""
+
+import html
+
+from askodemo.analysis.aims import limit_text
+from askodemo.analysis.results import Results
+from askodemo.analysis.standing import has_noisy_limit
+from askodemo.arrays import Bools
+from askodemo.report.markup import in_unit, listed, table, value_text
+from askodemo.space.functions_of_params import Definition, function_name
+from askodemo.space.levels import Levels
+from askodemo.space.problem import Problem, with_unit
+from askodemo.space.variables import Choice, Fidelity, Integer, Ordinal, Real, label_text
+
+_MOST_LEVELS, _MOST_IDS = 20, 8
+_CHANGES = {
+    "withdraw": "Results withdrawn",
+    "outdate": "Simulator changed",
+    "revise": "Problem revised",
+}
+_STANDINGS = {
+    "front": "The feasible designs that no other beats in one objective without a loss in another.",
+    "dominated": "Feasible, but a design on the front is better and nowhere worse.",
+    "infeasible": "Breaks a constraint.",
+    "outdated": "Run before the simulator changed. It does not count.",
+    "coarse": "Run at a cheaper, less exact level to guide the search. It does not count.",
+    "partial": "Lacks an output that was added to the problem later. It does not count.",
+    "breaks a rule": "The design is against one of the problem's rules. It does not count.",
+    "out of bounds": "A variable lies outside its range. It does not count.",
+    "withdrawn": "The result was found to be wrong, and was taken out.",
+    "failed": "The run gave no result.",
+    "pending": "The result is not in yet.",
+}
+
+
+def changes(results: Results) -> str:
+    rows = [
+        [
+            f"{change.time.astimezone():%Y-%m-%d %H:%M %Z}",
+            _CHANGES[change.kind],
+            change.reason,
+            f"{len(change.ids):,}",
+            listed([str(id) for id in change.ids[: _MOST_IDS + 1]], _MOST_IDS),
+        ]
+        for change in results.changes
+    ]
+    markup = table(["Time", "Change", "Reason", "Results affected", "Ids"], rows)
+    return markup and f'<section id="changes"><h2>Changes to the study</h2>{markup}</section>'
+
+
+def problem_tables(designs: Results, masks: dict[str, Bools]) -> str:
+    problem = designs.problem
+    front, counting = designs[masks["front"]], designs[designs.counting]
+    objectives = []
+    for name, aim in problem.objectives.items():
+        values = sorted(front[name].tolist(), reverse=aim == "max")
+        ends = [value_text(values[0]), value_text(values[-1])] if values else ["", ""]
+        objectives.append([with_unit(problem, name), f"{aim}imize", *ends])
+    constraints = []
+    for name, limit in problem.constraints.items():
+        lower, upper = limit.interval
+        met = ((counting[name] >= lower) & (counting[name] <= upper)).sum()
+        share = f"{met:,} of {len(counting):,}" if len(counting) else ""
+        constraints.append([with_unit(problem, name), limit_text(limit), share])
+    variables = [
+        [with_unit(problem, name), _range_text(problem, name), variable.when or ""]
+        for name, variable in problem.variables.items()
+    ]
+    derived = [[with_unit(problem, n), _formula(each)] for n, each in problem.derived.items()]
+    noise = [
+        [name, "estimated" if size is None else in_unit(problem, name, value_text(size))]
+        for name, size in problem.noise.items()
+    ]
+    return (
+        table(["Objective", "Aim", "Best", "Worst on the front"], objectives)
+        + table(["Constraint", "Limit", "Met by"], constraints)
+        + table(["Variable", "Range", "Used only when"], variables)
+        + table(["Derived value", "Formula"], derived)
+        + table(["Rule"], [[_formula(rule)] for rule in problem.rules])
+        + table(["Noisy output", "Standard deviation"], noise)
+    )
+
+
+def terms(problem: Problem, masks: dict[str, Bools]) -> str:
+    """Only those that this page shows."""
+    meanings = {name: _STANDINGS[name] for name, rows in masks.items() if rows.any()}
+    if "infeasible" in meanings and has_noisy_limit(problem):
+        meanings["infeasible"] = "Does not meet every constraint with 90% confidence."
+    if masks["front"].sum() > 1:
+        meanings["best compromise"] = (
+            "The design on the front whose weakest objective is closest to its best value, "
+            "as a share of that objective's range."
+        )
+    if problem.noise:
+        meanings["±"] = (
+            "Runs of one design differ, so values are estimates from the whole study. "
+            "± and the error bars give 90% intervals."
+        )
+    if problem.fidelity:
+        meanings["true run"] = "A run at the most exact level. A coarse run costs a part of one."
+    pairs = (
+        f"<div><dt>{name}</dt><dd>{html.escape(text)}</dd></div>" for name, text in meanings.items()
+    )
+    return f'<section id="terms"><h2>Terms</h2><dl>{"".join(pairs)}</dl></section>' * bool(meanings)
+
+
+def _formula(definition: Definition) -> str:
+    if isinstance(definition, str):
+        return definition
+    return f"the Python function {function_name(definition)}"
+
+
+def _range_text(problem: Problem, name: str) -> str:
+    match variable := problem.variables[name]:
+        case Real() | Integer():
+            digits = ".10g" if isinstance(variable, Real) else "d"
+            text = f"{variable.lower:{digits}} to {variable.upper:{digits}}"
+            if variable.step is not None:
+                text += f" in steps of {variable.step:{digits}}"
+            elif isinstance(variable, Integer):
+                text += ", whole numbers"
+            return text + ", log scale" * variable.log
+        case Ordinal():
+            return listed([f"{level:.10g}" for level in variable.levels], _MOST_LEVELS)
+        case Fidelity():
+            pairs = zip(variable.labels, Levels(problem).costs, strict=True)
+            return ", ".join(
+                f"{label_text(label)} (cost {float(cost):.3g})" for label, cost in pairs
+            )
+        case Choice():
+            return listed([label_text(label) for label in variable.labels], _MOST_LEVELS)

@@ -1,0 +1,58 @@
+// For one output at a time: each variable's effect, and predicted against measured.
+
+function showEffects(explained) {
+  const menu = byId("effects-output");
+  const margin = { l: 56, r: 12, t: 8, b: 44 };
+  const config = { ...CHART_CONFIG, displayModeBar: false };
+  const hovertemplate = "%{x}: %{y:.4~g}<extra></extra>";
+
+  function effectChart({ variable, x, y }, output, range) {
+    const column = columnNamed(variable);
+    const mode = column.labels ? "markers" : x.length < 12 ? "lines+markers" : "lines";
+    const trace = { x, y, mode, line: { color: BLUE, width: 2.5 }, marker: { size: 8 } };
+    const xaxis = chartAxis(nameAndUnit(column, 28), {
+      ...ticksOf(column, 12),
+      ...(column.log && { minorloglabels: "none" }),
+      ...(column.labels && { range: scaleOf(column, []).range() }),
+    });
+    const yaxis = chartAxis(nameAndUnit(output, 24), { range, ...notationOf(output) });
+    return [[{ ...trace, hovertemplate }], { xaxis, yaxis }];
+  }
+
+  function accuracyChart({ measured, predicted }, output) {
+    const ends = [Math.min(...measured), Math.max(...measured)];
+    const marker = { color: "#5b6673", size: 5, opacity: 0.7 };
+    const traces = [
+      { x: ends, y: ends, mode: "lines", line: { color: "#a9b2bc", width: 1 }, hoverinfo: "skip" },
+      { x: measured, y: predicted, mode: "markers", marker, hovertemplate },
+    ];
+    const axis = (word) => chartAxis(`${word} ${nameAndUnit(output, 14)}`, notationOf(output));
+    return [traces, { xaxis: axis("measured"), yaxis: axis("predicted") }];
+  }
+
+  function draw() {
+    const chosen = explained[menu.selectedIndex];
+    const output = columnNamed(chosen.output);
+    const values = chosen.effects.flatMap(({ y }) => y).filter(Number.isFinite);
+    const range = scaleOf({ values }, [...values.keys()]).range(0.08);
+    const charts = chosen.effects.map((effect) => effectChart(effect, output, [...range]));
+    let note = "Each curve is an average over the other variables, and all share one scale.";
+    if (chosen.accuracy !== null) {
+      charts.push(accuracyChart(chosen, output));
+      note += " The last chart checks the model on results that it had not seen.";
+    }
+    for (const old of byId("effects-charts").children) Plotly.purge(old);
+    const panels = charts.map(() => element("div"));
+    byId("effects-charts").replaceChildren(...panels);
+    charts.forEach(([traces, axes], i) =>
+      Plotly.newPlot(panels[i], traces, chartLayout({ ...axes, margin, dragmode: false }), config),
+    );
+    byId("effects-note").textContent = note;
+  }
+
+  for (const { output } of explained) menu.add(new Option(output, output));
+  menu.selectedIndex = Math.max(0, explained.map(({ output }) => output).indexOf(kept.output));
+  remember("output", () => menu.value);
+  menu.onchange = draw;
+  draw();
+}

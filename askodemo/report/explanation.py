@@ -1,0 +1,187 @@
+"""What matters and how, from the study's surrogate: sentences, a table and data for charts."""
+
+import html
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from askodemo.analysis.results import Results
+from askodemo.analysis.surrogate import Surrogate
+from askodemo.arrays import Floats
+from askodemo.errors import InvalidInput
+from askodemo.report.markup import bold, joined, listed, note
+from askodemo.space.problem import Problem
+from askodemo.space.variables import Choice, label_text
+
+_MOST_NAMED, _MOST_CURVES, _MOST_ROWS = 3, 6, 15
+# Guesses: the share that earns a mention, the one that counts as none, and how much of its
+# height a curve may go against its direction.
+_NOTABLE, _NEGLIGIBLE, _WOBBLE = 0.05, 0.01, 0.1
+
+_Shares = dict[str, dict[str, float]]
+_Effect = tuple[list[Any], dict[str, Floats]]
+
+
+class Explanation(NamedTuple):
+    markup: str = ""
+    charts: tuple[dict[str, Any], ...] = ()
+
+
+def explanation(results: Results) -> Explanation:
+    """Of the objectives and constraints. Nothing, while there is no result to model."""
+    problem = results.problem
+    if not results.counting.any():
+        return Explanation()
+    try:
+        surrogate = results.surrogate()
+        # The page says in its own words all that these warnings do.
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            importance = surrogate.importance()
+    except InvalidInput as error:
+        return Explanation(note(f"No conclusion: {error}."))
+    names, doubts = (
+        list(dict.fromkeys([*problem.objectives, *problem.constraints])),
+        surrogate.doubts(),
+    )
+    shares = {name: importance[name] for name in names if name not in doubts}
+    leading = {name: _largest_first(each)[:_MOST_CURVES] for name, each in shares.items()}
+    effects = {name: surrogate.effect(name) for name in set().union(*leading.values())}
+    sentences = [
+        _sentence(problem, name, shares[name], effects)
+        if name in shares
+        else f"{bold(name)}: no conclusion. {html.escape(_reason(doubts[name], name))}."
+        for name in names
+    ]
+    if len(shares) == len(names):
+        sentences += _idle_variables(shares)
+    markup = (
+        f'<div class="beside"><ul>{"".join(f"<li>{each}</li>" for each in sentences)}</ul>'
+        f"{_share_table(surrogate, shares)}</div>"
+        + note(_caveats(problem, list(importance[names[0]]), bool(shares)))
+    )
+    held_out, accuracy = surrogate.held_out(), surrogate.accuracy()
+    charts = [
+        {
+            "output": name,
+            "accuracy": None if name in problem.definitions.known else accuracy[name],
+            "measured": _numbers(held_out[name][0]),
+            "predicted": _numbers(held_out[name][1]),
+            "effects": [_curve(problem, each, effects[each], name) for each in leading[name]],
+        }
+        for name in shares
+    ]
+    return Explanation(markup, tuple(charts))
+
+
+def _largest_first(shares: dict[str, float]) -> list[str]:
+    return sorted(shares, key=lambda name: -shares[name])
+
+
+def _reason(doubt: str, name: str) -> str:
+    return doubt.replace(f"{name!r} ", "It ", 1).partition("; draw no conclusion")[0]
+
+
+def _sentence(
+    problem: Problem, output: str, shares: dict[str, float], effects: dict[str, _Effect]
+) -> str:
+    names = [name for name in _largest_first(shares)[:_MOST_NAMED] if shares[name] >= _NOTABLE]
+    if not names:
+        return f"{bold(output)} depends a little on each of many variables."
+    causes = joined([f"{name} ({shares[name]:.0%})" for name in names])
+    ways = [_direction(problem, name, effects[name], output) for name in names]
+    how = f" On average it {joined(told)}." if (told := list(filter(None, ways))) else ""
+    return bold(output) + html.escape(f" depends most on {causes}.{how}")
+
+
+def _direction(problem: Problem, variable: str, effect: _Effect, output: str) -> str | None:
+    """None where the curve has no simple shape, or is too flat to have one."""
+    values, curves = effect
+    curve = curves.get(output, np.zeros(0))
+    values = [value for value, height in zip(values, curve, strict=True) if np.isfinite(height)]
+    curve = curve[np.isfinite(curve)]
+    if len(curve) < 2 or not np.ptp(curve):
+        return None
+    if isinstance(problem.variables[variable], Choice):
+        return f"is lowest when {variable} is {label_text(values[curve.argmin()])}"
+    slack = _WOBBLE * np.ptp(curve)
+
+    def rises(part: Floats) -> bool:
+        return bool((np.maximum.accumulate(part) - part <= slack).all())
+
+    for sign, slope in (1, "rises"), (-1, "falls"):
+        if rises(sign * curve):
+            return f"{slope} with {variable}"
+    for sign, extreme in (1, "highest"), (-1, "lowest"):
+        peak = int((sign * curve).argmax())
+        if rises(sign * curve[: peak + 1]) and rises(-sign * curve[peak:]):
+            return f"is {extreme} where {variable} is near {values[peak]:.3g}"
+    return None
+
+
+def _idle_variables(shares: _Shares) -> list[str]:
+    variables = next(iter(shares.values()))
+    idle = [name for name in variables if all(s[name] < _NEGLIGIBLE for s in shares.values())]
+    if not idle:
+        return []
+    names = joined(idle) if len(idle) <= _MOST_ROWS else listed(idle, _MOST_ROWS)
+    verb = "has a share" if len(idle) == 1 else "each have a share"
+    return [f"{bold(names)} {verb} below {_NEGLIGIBLE:.0%} in every objective and constraint."]
+
+
+def _share_table(surrogate: Surrogate, shares: _Shares) -> str:
+    if not shares:
+        return ""
+    totals = {
+        name: sum(each[name] for each in shares.values()) for name in next(iter(shares.values()))
+    }
+    order = _largest_first(totals)
+    groups = [(name, [name]) for name in order[:_MOST_ROWS]]
+    if rest := order[_MOST_ROWS:]:
+        groups.append((f"{len(rest):,} more", rest))
+    rows = [
+        f"<tr><td>{html.escape(label)}</td>"
+        + "".join(_share_cell(sum(each[name] for name in group)) for each in shares.values())
+        + "</tr>"
+        for label, group in groups
+    ]
+    known, accuracy = surrogate.problem.definitions.known, surrogate.accuracy()
+    trust = ("exact" if name in known else f"{accuracy[name]:.2f}" for name in shares)
+    return (
+        '<div class="scrolls"><table id="shares"><thead><tr><th>Share</th>'
+        f"{''.join(f'<th>{html.escape(name)}</th>' for name in shares)}</tr></thead>"
+        f"<tbody>{''.join(rows)}</tbody><tfoot><tr><th>Accuracy (R²)</th>"
+        f"{''.join(f'<th>{each}</th>' for each in trust)}</tr></tfoot></table></div>"
+    )
+
+
+def _share_cell(share: float) -> str:
+    return f'<td class="share" style="--share: {share:.0%}">{share:.0%}</td>'
+
+
+def _caveats(problem: Problem, judged: list[str], any_conclusion: bool) -> str:
+    if not any_conclusion:
+        return "A model was fitted to the results, and checked on results that it had not seen."
+    text = (
+        "A share is the variable's part in how much the output varies over all allowed designs, "
+        "not only on the front. Shares come from a model of the results. Its R² on results that "
+        "it had not seen is 1 if it is perfect, and 0 if it is no better than their mean."
+    )
+    if unvaried := [n for n in problem.variables if n not in (*judged, problem.fidelity)]:
+        text += f" Never varied, so of unknown effect: {listed(unvaried, _MOST_ROWS)}."
+    if problem.definitions.absent:
+        text += " Rules that need Python code could not be applied here."
+    return text
+
+
+def _curve(problem: Problem, variable: str, effect: _Effect, output: str) -> dict[str, Any]:
+    values, curves = effect
+    kind = problem.variables[variable]
+    if isinstance(kind, Choice):
+        values = [kind.encode(label, variable) for label in values]
+    return {"variable": variable, "x": values, "y": _numbers(curves.get(output, np.zeros(0)))}
+
+
+def _numbers(values: Floats) -> list[float | None]:
+    """JSON has no NaN."""
+    return [value if np.isfinite(value) else None for value in values.tolist()]
