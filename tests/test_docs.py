@@ -1,80 +1,14 @@
-"""The README and the manual are run and their links followed.
+"""The README and the manual are run and their links followed."""
 
-A page's `python` and `sh` blocks run in order, in one fresh folder, and the Python ones share
-their names. A comment on the line before a block changes that: `<!-- file: NAME -->` writes the
-block to that file, and `<!-- ci: NAME -->` leaves it to .ci/run.
-"""
-
-import os
 import re
-import subprocess
-import sys
-from pathlib import Path
 from urllib.parse import unquote
 
 import pytest
 
-ROOT = Path(__file__).parents[1]
+from tests.pages import BLOCK, ROOT, printed_outputs, programs_of, run_page, shown_outputs
+
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
-BLOCK = re.compile(
-    r"^(?:<!-- (?P<mark>file|ci): (?P<name>\S+) -->\n)?"
-    r"(?P<indent> *)```(?P<language>.*)\n(?P<code>(?:.*\n)*?) *```$",
-    re.MULTILINE,
-)
-SHOWN_ONLY = {"console", "text"}
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-
-
-def script_of(page):
-    """The page as one program. Its tracebacks give the page's own lines."""
-    text = page.read_text(encoding="utf-8")
-    steps = []
-    for block in BLOCK.finditer(text):
-        line = text.count("\n", 0, block.start("code"))
-        code = re.sub(f"(?m)^{block['indent']}", "", block["code"])
-        if block["mark"] == "file":
-            if block["language"] == "python":
-                compile("\n" * line + code, page, "exec")
-            steps.append(f"_write({block['name']!r}, {code!r})")
-        elif block["mark"] == "ci":
-            assert f"run_from_readme {block['name']}\n" in (ROOT / ".ci/run").read_text()
-        elif block["language"] == "python":
-            padded = "\n" * line + code
-            steps.append(f"exec(compile({padded!r}, {str(page)!r}, 'exec'))")
-        elif block["language"] == "sh":
-            steps.append(f"_shell(['bash', '-eux', '-o', 'pipefail', '-c', {code!r}])")
-        else:
-            assert block["language"] in SHOWN_ONLY, f"nothing runs line {line} of {page.name}"
-    return "\n".join([PREAMBLE, *steps])
-
-
-PREAMBLE = """
-from subprocess import check_call as _shell
-
-def _write(name, text):
-    from pathlib import Path
-    Path(name).parent.mkdir(parents=True, exist_ok=True)
-    Path(name).write_text(text, encoding="utf-8")
-"""
-
-
-def run_page(page, folder):
-    commands, work = folder / "bin", folder / "work"
-    commands.mkdir()
-    work.mkdir()
-    for name, arguments in {"python": "", "python3": "", "askodemo": "-m askodemo"}.items():
-        (commands / name).write_text(f'#!/bin/sh\nexec "{sys.executable}" {arguments} "$@"\n')
-        (commands / name).chmod(0o755)
-    (folder / "page.py").write_text(script_of(page), encoding="utf-8")
-    path = f"{commands}{os.pathsep}{os.environ['PATH']}"
-    return subprocess.run(
-        [sys.executable, folder / "page.py"],
-        cwd=work,
-        env=os.environ | {"PATH": path, "MPLBACKEND": "Agg", "TMPDIR": str(folder)},
-        stdin=subprocess.DEVNULL,
-        capture_output=True,
-        text=True,
-    )
 
 
 def prose_of(page):
@@ -102,10 +36,22 @@ def broken_links(page):
     ]
 
 
-@every_page
-def test_the_code_runs(page, tmp_path):
+def openings(outputs):
+    """Rounding sends a search down another path on another processor, so figures may differ."""
+    return [re.findall(r"[^\W\d]+", output)[:2] for output in outputs]
+
+
+@pytest.mark.parametrize(
+    "page",
+    [pytest.param(page, marks=[pytest.mark.slow] if programs_of(page) else []) for page in PAGES],
+    ids=lambda page: page.name,
+)
+def test_the_code_runs(page, tmp_path, program):
+    for name in programs_of(page):
+        program(name)
     finished = run_page(page, tmp_path)
-    assert finished.returncode == 0, finished.stderr
+    assert finished.returncode == 0, finished.stdout
+    assert openings(printed_outputs(finished.stdout)) == openings(shown_outputs(page))
 
 
 @every_page
@@ -131,7 +77,7 @@ def test_a_faulty_block_fails_its_page(tmp_path, last_block, complaint):
     )
     finished = run_page(page, tmp_path)
     assert finished.returncode != 0
-    assert complaint in finished.stderr
+    assert complaint in finished.stdout
 
 
 def test_a_missing_page_or_heading_is_a_broken_link(tmp_path):
