@@ -1,9 +1,11 @@
 """Child processes that are forked, which spares each the imports."""
 
+import contextlib
 import multiprocessing
 import os
 import signal
 import sqlite3
+import time
 
 import pytest
 
@@ -26,6 +28,22 @@ def exit_code(process):
 def in_child(function, *args):
     """A failed assertion in the child fails the test. Its traceback is in the captured stderr."""
     assert exit_code(started(function, *args)) == 0
+
+
+def events_until_killed(loop, path, chance, seconds):
+    """What `loop(path, pipe)` sends before a SIGKILL at a random moment."""
+    reader, writer = FORK.Pipe(duplex=False)
+    child = started(loop, path, writer)
+    writer.close()
+    # Counting events first spreads the kills over all of the loop's calls under any load.
+    events = [reader.recv() for _ in range(chance.randint(1, 4))]
+    time.sleep(chance.uniform(0, seconds))
+    child.kill()
+    assert exit_code(child) == -signal.SIGKILL
+    with reader, contextlib.suppress(EOFError):
+        while True:
+            events.append(reader.recv())
+    return events
 
 
 def killed_at_statement(statements, function):

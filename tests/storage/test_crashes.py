@@ -8,14 +8,13 @@ import signal
 import sqlite3
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import askodemo as ao
-from tests.storage.processes import FORK, exit_code, in_child, started
+from tests.storage.processes import events_until_killed, exit_code, in_child, started
 from tests.study.examples import BRISK, PLANE, distinct, finish, plane, table
 
 resource = pytest.importorskip("resource")
@@ -36,17 +35,7 @@ def loop_until_killed(path, pipe):
 def test_sigkill_at_twenty_random_moments(path, seed):
     chance, points, told = random.Random(seed), {}, set()
     for _ in range(20):
-        reader, writer = FORK.Pipe(duplex=False)
-        child = started(loop_until_killed, path, writer)
-        writer.close()
-        # Counting calls first spreads the kills over opening, asking and telling under any load.
-        events = [reader.recv() for _ in range(chance.randint(1, 4))]
-        time.sleep(chance.uniform(0, 0.006))
-        child.kill()
-        assert exit_code(child) == -signal.SIGKILL
-        with reader, contextlib.suppress(EOFError):
-            while True:
-                events.append(reader.recv())
+        events = events_until_killed(loop_until_killed, path, chance, 0.006)
         for event, batch in events[1:]:
             assert told.isdisjoint(batch.ids), "a finished point was asked again"
             for candidate in batch:

@@ -1,17 +1,15 @@
 """SIGKILL during `withdraw`, `outdate` and `revise`: each happens whole, or not at all."""
 
-import contextlib
 import itertools
 import os
 import random
 import signal
-import time
 
 import numpy as np
 import pytest
 
 import askodemo as ao
-from tests.storage.processes import FORK, exit_code, killed_at_statement, started
+from tests.storage.processes import events_until_killed, exit_code, killed_at_statement, started
 from tests.study.examples import BRISK, PLANE, plane, table
 
 DEEPER = ao.Problem({**PLANE.variables, "depth": ao.Real(0, 1)}, {"f0": "max", "heat": "min"})
@@ -68,16 +66,7 @@ def test_sigkill_at_twenty_random_moments_of_changing(path, seed):
     chance, told, changes = random.Random(seed), set(), []
     ao.Optimizer(PLANE, BRISK, seed=1, storage=path).close()
     for _ in range(20):
-        reader, writer = FORK.Pipe(duplex=False)
-        child = started(change_until_killed, path, writer)
-        writer.close()
-        events = [reader.recv() for _ in range(chance.randint(1, 4))]
-        time.sleep(chance.uniform(0, 0.01))
-        child.kill()
-        assert exit_code(child) == -signal.SIGKILL
-        with reader, contextlib.suppress(EOFError):
-            while True:
-                events.append(reader.recv())
+        events = events_until_killed(change_until_killed, path, chance, 0.01)
         told.update(id for event, ids in events if event == "told" for id in ids)
         changes += [change for event, change in events if event == "changed"]
         history = ao.load(path)
