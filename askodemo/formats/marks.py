@@ -20,13 +20,17 @@ class Marks(NamedTuple):
     """1 if a variable can no longer take the row's value at all, as with a removed label."""
 
 
+def is_mark(heading: str) -> bool:
+    return heading.strip().casefold() in MARK_COLUMNS
+
+
 def marks_in(sheet: Sheet, row: int) -> Marks:
     marks = {}
     for heading, cell in sheet.other_cells(row):
-        if heading in MARK_COLUMNS and cell.strip():
+        if is_mark(heading) and cell.strip():
             value = min((numeral.value for numeral in readings(cell).values()), default=-1.0)
             if not (0 <= value < 2**31 and value.is_integer()):
                 cause = "a mark must be a whole number such as 0 or 1; restore it from the export"
                 raise sheet.error(row, heading, cause)
-            marks[heading.removeprefix("_")] = int(value)
+            marks[heading.strip().casefold().removeprefix("_")] = int(value)
     return Marks(**marks)

@@ -16,7 +16,7 @@ from askodemo.formats.decimal_marks import DecimalMarks
 from askodemo.formats.decoding import decode
 from askodemo.formats.export import extra_in, unguarded
 from askodemo.formats.headings import Headings
-from askodemo.formats.marks import ERROR_PREFIX, MARK_COLUMNS, Marks, marks_in
+from askodemo.formats.marks import ERROR_PREFIX, Marks, is_mark, marks_in
 from askodemo.formats.numerals import Numeral, means_no_value, readings
 from askodemo.formats.sheet import Sheet, read_sheet
 from askodemo.formats.variable_cells import could_show, label_in, number_in
@@ -67,8 +67,8 @@ class Records:
         # With the history's own columns, a file can stand without the study that it came from.
         self.is_export = {"status", "origin", *problem.variables} <= sheet.columns.keys()
         self._keeps_others = keep_others or self.is_export
-        self._has_marks = not set(MARK_COLUMNS).isdisjoint(sheet.others)
-        others = tuple(name for name in sheet.others if name not in MARK_COLUMNS)
+        self._has_marks = any(map(is_mark, sheet.others))
+        others = tuple(name for name in sheet.others if not is_mark(name))
         self.ignored_columns = () if self._keeps_others else others
         self._derived = [name for name in problem.derived if name in sheet.columns]
         if not self.is_export:
@@ -198,7 +198,7 @@ class Records:
         extras = {
             heading: extra_in(cell)
             for heading, cell in others
-            if heading not in ("", *MARK_COLUMNS) and not heading.startswith(ERROR_PREFIX)
+            if heading and not is_mark(heading) and not heading.startswith(ERROR_PREFIX)
         }
         return Record(row, identifier, outputs, reason, extras, marks)
 

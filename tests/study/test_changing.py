@@ -275,6 +275,7 @@ def test_a_withdrawn_value_does_not_come_back_with_its_sheet(optimizer, tmp_path
 def test_an_outdated_row_of_an_export_answers_no_current_candidate(optimizer, tmp_path):
     optimizer.outdate("new mesh")
     optimizer.history().to_csv(tmp_path / "export.csv")
+    (tmp_path / "export.csv").write_text((tmp_path / "export.csv").read_text().upper())
     twin = ao.Optimizer(PLANE, BRISK, seed=1)
     twin.ask(8)
     assert ao.tell_csv(twin, tmp_path / "export.csv").added == 12
