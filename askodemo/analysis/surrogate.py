@@ -12,12 +12,12 @@ from numpy.typing import ArrayLike
 
 from askodemo import checks
 from askodemo.analysis import sensitivity
-from askodemo.analysis.points import read_points
 from askodemo.arrays import Bools, Floats
 from askodemo.errors import InvalidInput, MissingName
 from askodemo.space.cube import UnitCube
 from askodemo.space.formula import Formula
 from askodemo.space.functions_of_params import AbsentFunction
+from askodemo.space.points import read_points
 from askodemo.space.problem import Problem
 from askodemo.space.region import Region
 from askodemo.surrogates.estimates import normal_scores

@@ -9,7 +9,7 @@ import numpy as np
 from askodemo import checks
 from askodemo.arrays import Floats
 from askodemo.errors import InvalidInput, UnknownCandidate, WrongType
-from askodemo.study.inputs import read_point
+from askodemo.space.points import read_point
 from askodemo.study.optimizer import Optimizer
 
 # A framework may keep a variable in single precision.

@@ -3,7 +3,7 @@
 import json
 import math
 import reprlib
-from collections.abc import Iterable, Mapping, Sequence, Set
+from collections.abc import Iterable, Mapping, Set
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,9 +11,9 @@ import numpy as np
 from askodemo import checks
 from askodemo.analysis.changes import REVISE
 from askodemo.arrays import Floats
-from askodemo.errors import InvalidInput, MissingName, UnknownCandidate, WrongLength, WrongType
+from askodemo.errors import InvalidInput, UnknownCandidate, WrongLength, WrongType
+from askodemo.space.points import by_name, counted, is_one, picked
 from askodemo.space.problem import Problem, params_of
-from askodemo.space.variables import Choice, Variable
 from askodemo.study.candidate import Batch, Candidate
 from askodemo.study.history import History
 
@@ -31,10 +31,6 @@ class Answer(NamedTuple):
     def is_partial(self) -> bool:
         """Only a row from the export of a revised study lacks outputs and is no failure."""
         return self.failure is None and any(map(math.isnan, self.outputs))
-
-
-def is_one(candidates: object) -> bool:
-    return not isinstance(candidates, Iterable) or getattr(candidates, "ndim", 1) == 0
 
 
 def read_id(history: History, candidate: object) -> int:
@@ -96,14 +92,14 @@ def read_answer(problem: Problem, values: Any) -> Answer:
     if type(plain) in (list, tuple) and len(plain) == len(names) and _finite_floats(plain):
         return Answer(list(map(float, plain)), None, None)
     extras = None
-    if (named := _by_name(values, names)) is not None:
-        values = _picked(named, names, "the result")
+    if (named := by_name(values, names)) is not None:
+        values = picked(named, names, "the result")
         if len(named) > len(names):
             extras = json.dumps(_plain({key: named[key] for key in named if key not in names}))
     elif values is None:
         raise WrongType("the result is None; for an evaluation that gave none, use fail()")
     else:
-        values = _counted(values, names, "the result")
+        values = counted(values, names, "the result")
     outputs = [
         value if type(value) is float else checks.number(value, f"output {name!r}")
         for name, value in zip(names, values, strict=True)
@@ -151,32 +147,6 @@ def read_answers(problem: Problem, rows: Any, count: int) -> list[Answer]:
     return answers
 
 
-def read_point(problem: Problem, params: Any) -> Floats:
-    """A point by name, or as a vector in which a `Choice` is its index. Of shape (1, variables)."""
-    variables, names = problem.variables, tuple(problem.variables)
-    if isinstance(params, Candidate):
-        params = params.params
-    if (named := _by_name(params, names)) is not None:
-        if conditional := problem.definitions.conditions:
-            blank = [key for key in conditional if _is_blank(named.get(key), variables[key])]
-            named = problem.definitions.completed(
-                {k: v for k, v in named.items() if k not in blank}
-            )
-        values = _picked(named, names, "the point")
-        for name in named.keys() - variables.keys():
-            raise InvalidInput(f"the point has {name!r}, but the variables are {list(names)}")
-    else:
-        values = _counted(params, names, "the point")
-        for column, (name, variable) in enumerate(variables.items()):
-            if isinstance(variable, Choice):
-                what = f"in a vector, the index of the label of {name!r}"
-                index = checks.whole(values[column], what)
-                checks.within(index, what, 0, len(variable.labels) - 1)
-                values[column] = variable.labels[index]
-    pairs = zip(variables.items(), values, strict=True)
-    return np.array([[variable.encode(value, name) for (name, variable), value in pairs]])
-
-
 def read_reason(reason: object) -> str:
     if isinstance(reason, BaseException):
         reason = f"{type(reason).__name__}: {reason}"
@@ -184,13 +154,6 @@ def read_reason(reason: object) -> str:
         raise WrongType(f"reason must be text or an exception, not {reprlib.repr(reason)}")
     # Undecodable output of a program can hold surrogates, which no file can store.
     return reason.encode(errors="backslashreplace").decode()
-
-
-def _is_blank(value: object, variable: Variable) -> bool:
-    """Other programs write an inactive variable as None or NaN."""
-    if value is None:
-        return not (isinstance(variable, Choice) and None in variable.labels)
-    return isinstance(value, float) and math.isnan(value)
 
 
 def _same_points(these: Floats, those: Floats) -> bool:
@@ -212,40 +175,6 @@ def _finite_floats(values: Iterable[object]) -> bool:
         if not isinstance(value, float) or not math.isfinite(value):
             return False
     return True
-
-
-def _by_name(values: Any, names: Sequence[str]) -> Mapping[Any, Any] | None:
-    if isinstance(values, Mapping):
-        return values
-    # A pandas Series or a named tuple may have the names in another order.
-    if any(field in names for field in getattr(values, "_fields", ())):
-        return dict(zip(values._fields, values, strict=True))
-    if hasattr(values, "keys") and any(isinstance(key, str) for key in list(values.keys())):
-        return dict(values)
-    return None
-
-
-def _picked(named: Mapping[Any, Any], names: Sequence[str], what: str) -> list[Any]:
-    for name in names:
-        if name not in named:
-            others = [key for key in named if key not in names]
-            raise MissingName(
-                f"{what} lacks {name!r}; it needs {reprlib.repr(list(names))}"
-                + (f" and has {reprlib.repr(others)} instead" if others else "")
-            )
-    return [named[name] for name in names]
-
-
-def _counted(values: Any, names: Sequence[str], what: str) -> list[Any]:
-    if type(values) is np.ndarray and values.ndim == 1:
-        items: list[Any] = values.tolist()
-    else:
-        items = [values] if is_one(values) else checks.listed(values, what)
-    if len(items) != len(names):
-        raise WrongLength(
-            f"{what} has {len(items)} values; it needs {len(names)}: {reprlib.repr(list(names))}"
-        )
-    return items
 
 
 def _plain(value: Any, depth: int = 0) -> Any:

@@ -19,6 +19,7 @@ from askodemo.analysis.results import Results
 from askodemo.analysis.statuses import DONE
 from askodemo.arrays import Ints
 from askodemo.errors import ConflictingResult, Exhausted, InvalidInput, WrongType
+from askodemo.space.points import is_one, read_point
 from askodemo.space.problem import Problem
 from askodemo.strategies import returns
 from askodemo.strategies.children import Children
@@ -295,7 +296,7 @@ class Optimizer:
         Returns:
             Its id.
         """
-        x = inputs.read_point(self._problem, params)
+        x = read_point(self._problem, params)
         with self._ledger.writing():
             history = self._history()
             for column in np.flatnonzero(history.cube.strays(x)):
@@ -327,7 +328,7 @@ class Optimizer:
         Returns:
             The row's id.
         """
-        x = inputs.read_point(self._problem, params)
+        x = read_point(self._problem, params)
         answer = inputs.read_answer(self._problem, values)
         # A table's row comes as an `Answer`. Its reader has snapped it, and counts those outside.
         if not isinstance(values, inputs.Answer):
@@ -470,7 +471,7 @@ class Optimizer:
         if history.earlier_attempts:
             self._tell_by_attempt(candidate, values)
             return
-        if isinstance(candidate, Candidate) or inputs.is_one(candidate):
+        if isinstance(candidate, Candidate) or is_one(candidate):
             id = inputs.read_id(history, candidate)
             answer = inputs.read_answer(self._problem, values)
             if answer.extras:
@@ -486,7 +487,7 @@ class Optimizer:
             record_answers(history, ids, matched(history, ids, answers))
 
     def _tell_by_attempt(self, candidate: object, values: object) -> None:
-        if inputs.is_one(candidate):
+        if is_one(candidate):
             candidates, answers = [candidate], [inputs.read_answer(self._problem, values)]
         else:
             candidates = checks.listed(candidate, "candidates")
