@@ -95,9 +95,15 @@ class _Newton:
         rules, points = self._rules, np.arange(len(x))[:, None]
         chosen = np.argsort(~active, axis=1, kind="stable")[:, : active.sum(axis=1).max()]
         with np.errstate(all="ignore"):
-            margins, jacobian = self._linearized(unit, x, chosen)
-            jacobian *= free.astype(float)[:, None, :]
-            gram = jacobian @ jacobian.transpose(0, 2, 1)
+            # With the same slopes for all points, one small product serves them all.
+            shared = self._constant_slopes if (free == free[0]).all() else None
+            if shared is None:
+                margins, jacobian = self._linearized(unit, x, chosen)
+                jacobian *= free.astype(float)[:, None, :]
+                gram = jacobian @ jacobian.transpose(0, 2, 1)
+            else:
+                margins, jacobian = rules.linear_margins(x)[points, chosen], shared * free[0]
+                gram = (jacobian @ jacobian.T)[chosen[:, :, None], chosen[:, None, :]]
             lengths = np.sqrt(np.einsum("pcc->pc", gram))
             usable = active[points, chosen] & (lengths > 0) & np.isfinite(lengths + margins)
             scales = np.where(usable, 1 / lengths, 0.0)
@@ -106,7 +112,12 @@ class _Newton:
             aims = np.where(usable, margins * scales + clearance * ~rules.equal[chosen], 0.0)
             gram += _RIDGE * np.eye(chosen.shape[1])
             weights = np.linalg.solve(gram, aims[..., None])[..., 0] * scales
-            change: Floats = -(weights[:, None, :] @ jacobian)[:, 0]
+            if shared is None:
+                change: Floats = -(weights[:, None, :] @ jacobian)[:, 0]
+            else:
+                by_clause = np.zeros(active.shape)
+                by_clause[points, chosen] = weights
+                change = -by_clause @ jacobian
         change[~np.isfinite(change)] = 0.0
         # Far from a curved boundary, or between parallel ones, the linear step is too long.
         change /= np.maximum(np.abs(change).max(axis=1, keepdims=True), 1.0)
