@@ -78,6 +78,46 @@ def with_optuna(method: str, name: str, task: Task, budget: int, seed: int) -> N
     study.optimize(objective, n_trials=budget)
 
 
+def with_botorch(name: str, task: Task, budget: int, seed: int) -> None:
+    """qLogNEHVI with 128 samples, 10 restarts, 512 raw samples and an inferred reference point."""
+    import torch
+    from botorch.acquisition.multi_objective import logei, objective
+    from botorch.fit import fit_gpytorch_mll
+    from botorch.models import SingleTaskGP
+    from botorch.optim import optimize_acqf
+    from botorch.sampling import SobolQMCNormalSampler
+    from botorch.utils.multi_objective import infer_reference_point, is_non_dominated
+    from gpytorch.mlls import ExactMarginalLogLikelihood
+
+    def evaluate(points):
+        """Negated, since BoTorch maximizes."""
+        rows = task.lower + points.numpy() * (task.upper - task.lower)
+        return -torch.tensor(np.array([task.evaluate(row) for row in rows]))
+
+    torch.manual_seed(seed)
+    dimension, objectives = len(task.lower), task.objectives
+    cube = torch.tensor([[0.0] * dimension, [1.0] * dimension], dtype=torch.double)
+    x = torch.quasirandom.SobolEngine(dimension, True, seed).draw(2 * dimension + 2).double()
+    y = evaluate(x)
+    limits = [lambda samples, i=i: -samples[..., i] for i in range(objectives, y.shape[1])]
+    while len(x) < budget:
+        model = SingleTaskGP(x, y)
+        fit_gpytorch_mll(ExactMarginalLogLikelihood(model.likelihood, model))
+        feasible = (y[:, objectives:] >= 0).all(dim=1)
+        values = (y[feasible] if feasible.any() else y)[:, :objectives]
+        acquisition = logei.qLogNoisyExpectedHypervolumeImprovement(
+            model,
+            infer_reference_point(values[is_non_dominated(values)]),
+            x,
+            SobolQMCNormalSampler(torch.Size([128])),
+            objective.IdentityMCMultiOutputObjective(list(range(objectives))),
+            limits or None,
+            prune_baseline=True,
+        )
+        new, _ = optimize_acqf(acquisition, cube, q=1, num_restarts=10, raw_samples=512)
+        x, y = torch.cat([x, new]), torch.cat([y, evaluate(new)])
+
+
 PEERS: dict[str, Callable[[str, Task, int, int], None]] = {
     "random": random_search,
     "pymoo-nsga2": partial(with_pymoo, "nsga2", 100),
@@ -87,4 +127,5 @@ PEERS: dict[str, Callable[[str, Task, int, int], None]] = {
     "platypus-gde3": partial(with_platypus, "gde3"),
     "optuna-tpe": partial(with_optuna, "tpe"),
     "optuna-gp": partial(with_optuna, "gp"),
+    "botorch-qlognehvi": with_botorch,
 }

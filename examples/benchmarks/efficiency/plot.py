@@ -42,7 +42,7 @@ def draw(records: Sequence[Record], optimizers: Sequence[str]) -> Figure:
             style = {"color": "black", "linestyle": line, "linewidth": 2, "marker": "o"}
             axes.plot(list(curve), list(curve.values()), label=f"askodemo {optimizer}", **style)
         stored = {budget: stored_means(problems, budget) for budget in BUDGETS}
-        for peer, marker in zip(PEERS, "xv^<>sDP", strict=True):
+        for peer, marker in zip(PEERS, "xv^<>sDP*", strict=True):
             curve = {budget: means[peer] for budget, means in stored.items() if peer in means}
             axes.plot(list(curve), list(curve.values()), label=peer, linewidth=1, marker=marker)
         axes.set(title=title, xscale="log", yscale="log", xlabel="evaluations")
