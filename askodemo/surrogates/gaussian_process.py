@@ -1,4 +1,4 @@
-"""A Gaussian process on a warped output, with a smooth part, a rough part and noise."""
+"""A Gaussian process on a warped output, with smooth, rough and additive parts and noise."""
 
 import math
 
@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from askodemo.arrays import Floats
+from askodemo.surrogates.additive import cosines, octave_count
 from askodemo.surrogates.kernel import Kernel, best_mean, mean_terms
 from askodemo.surrogates.likelihood import negative_log_posterior
 from askodemo.surrogates.model import Model, Predictor
@@ -15,6 +16,10 @@ _ITERATIONS = 30  # Of L-BFGS-B. Set by their cost.
 # logarithms. Guesses.
 _STARTS = (-10.0, -6.0, math.log(12), 2.0)
 _BOUNDS = [(-23.0, 0.0), (-23.0, 0.0), *np.log([(3, 300), (0.03, 1e4)])]
+_FIRST_OCTAVE = -2.0  # The start of its log variance. Each higher octave starts 1 lower. A guess.
+# The additive kernel slowed the search on smooth outputs in trials. So it is tried from this many
+# results on, and kept if it raises the log posterior by this much. Both are guesses.
+_FEWEST_FOR_ADDITIVE, _ADDITIVE_MARGIN = 20, 4.0
 _LARGEST_WARPED = 50.0  # It keeps a wild extrapolation from overflowing when it is unwarped.
 
 
@@ -23,7 +28,8 @@ class GaussianProcess:
     """The default model: a Matérn-5/2 kernel with a length scale for each variable.
 
     It adds a short-range exponential kernel and a noise term, has the mean a + b‖x − ½‖², and
-    learns how far to compress large values.
+    learns how far to compress large values. Where the data call for it, an additive kernel learns
+    the ripples and kinks of single variables.
     """
 
     def fit(self, x: Floats, y: Floats) -> Predictor:
@@ -48,27 +54,41 @@ class GaussianProcess:
         Returns:
             A model that keeps those hyperparameters, whatever it is fitted to.
         """
-        from scipy.optimize import minimize
-
-        usual = math.log(math.sqrt(x.shape[1]) / 2)
-        hyperparameters = np.array([usual] * x.shape[1] + [*_STARTS])
-        lowest = float(y.min())
+        lowest, dimension = float(y.min()), x.shape[1]
         above = y[y > lowest] - lowest
         spread = float(np.median(above)) if len(above) else 1.0
-        if len(above):
-            hyperparameters = minimize(
-                negative_log_posterior,
-                hyperparameters,
-                args=(x, (y - lowest) / spread, usual),
-                jac=True,
-                method="L-BFGS-B",
-                bounds=[(usual - 6, usual + 7)] * x.shape[1] + _BOUNDS,
-                options={"maxfun": _ITERATIONS, "maxiter": _ITERATIONS, "ftol": 1e-4},
-            ).x
-        *lengths, noise, roughness, fineness, warp_scale = np.exp(hyperparameters)
-        return _Tuned(
-            np.array(lengths), Kernel(noise, roughness, fineness), lowest, warp_scale * spread
-        )
+        scaled = (y - lowest) / spread
+        logs, loss = _most_probable(x, scaled, 0)
+        if len(y) >= _FEWEST_FOR_ADDITIVE and (count := octave_count(dimension)):
+            additive_logs, additive_loss = _most_probable(x, scaled, count)
+            if additive_loss < loss - _ADDITIVE_MARGIN:
+                logs = additive_logs
+        lengths, others, octaves = np.split(np.exp(logs), [dimension, dimension + 4])
+        return _Tuned(lengths, Kernel(*others[:3]), octaves, lowest, others[3] * spread)
+
+
+def _most_probable(x: Floats, y: Floats, octaves: int) -> tuple[Floats, float]:
+    """The log hyperparameters with so many additive octaves, and their negative log posterior."""
+    from scipy.optimize import minimize
+
+    usual = math.log(math.sqrt(x.shape[1]) / 2)
+    start = np.concatenate([[usual] * x.shape[1], _STARTS, _FIRST_OCTAVE - np.arange(octaves)])
+    if not y.any():
+        return start, 0.0
+    grams = np.empty((octaves, len(x) ** 2))
+    for octave in range(octaves):
+        terms = cosines(x, octave)
+        grams[octave] = (terms @ terms.T).ravel()
+    found = minimize(
+        negative_log_posterior,
+        start,
+        args=(x, y, usual, grams),
+        jac=True,
+        method="L-BFGS-B",
+        bounds=[(usual - 6, usual + 7)] * x.shape[1] + _BOUNDS + [(-23.0, 8.0)] * octaves,
+        options={"maxfun": _ITERATIONS, "maxiter": _ITERATIONS, "ftol": 1e-4},
+    )
+    return found.x, found.fun
 
 
 @attrs.frozen(eq=False)
@@ -77,15 +97,20 @@ class _Tuned:
 
     lengths: Floats
     kernel: Kernel
+    octaves: Floats
     lowest: float
     warp_scale: float
+
+    def _additive_terms(self, x: Floats) -> Floats:
+        terms = (math.sqrt(each) * cosines(x, octave) for octave, each in enumerate(self.octaves))
+        return np.concatenate([x[:, :0], *terms], axis=1)
 
     def fit(self, x: Floats, y: Floats) -> Predictor:
         from scipy.linalg import blas, lapack
 
         centre, lowest, kernel = x.mean(axis=0), min(self.lowest, y.min()), self.kernel
-        known = (x - centre) / self.lengths
-        factor = kernel.cholesky(kernel.parts(known, known)[-1])
+        known, waves = (x - centre) / self.lengths, self._additive_terms(x)
+        factor = kernel.cholesky(kernel.parts(known, known)[-1] + waves @ waves.T)
         whitener = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
         terms, warped = (
             mean_terms(x) @ whitener.T,
@@ -97,9 +122,14 @@ class _Tuned:
 
         def predict(points: Floats) -> tuple[Floats, Floats]:
             nearness = kernel.parts((points - centre) / self.lengths, known)[-1]
+            prior: Floats | float = 1 + kernel.roughness
+            if len(self.octaves):
+                own = self._additive_terms(points)
+                nearness += own @ waves.T
+                prior += np.einsum("ij,ij->i", own, own)
             mean = np.minimum(trend @ mean_terms(points) + nearness @ weights, _LARGEST_WARPED)
             explained = blas.dtrmm(1.0, whitener, nearness.T, lower=True, overwrite_b=True)
-            unexplained = 1 + kernel.roughness - np.einsum("ij,ij->j", explained, explained)
+            unexplained = prior - np.einsum("ij,ij->j", explained, explained)
             deviation = np.sqrt(variance * np.maximum(unexplained, 1e-14))
             # The deviation toward smaller values, which are the ones sought.
             downward = -self.warp_scale * np.exp(mean) * np.expm1(-deviation)

@@ -13,17 +13,19 @@ _PULL = np.array([0.1, 0.1, 0.0, 0.0])
 
 
 def negative_log_posterior(
-    hyperparameters: Floats, x: Floats, y: Floats, usual: float
+    hyperparameters: Floats, x: Floats, y: Floats, usual: float, grams: Floats
 ) -> tuple[float, Floats]:
     """The negative log posterior and its gradient, with the best mean and variance.
 
-    `hyperparameters` are the logarithms of the length scales, the kernel and the warp scale.
+    `hyperparameters` are the logarithms of the length scales, the kernel, the warp scale, and the
+    variances of the additive kernel's octaves. `grams` has a flattened matrix for each of those.
     """
-    count, lengths, others = len(y), hyperparameters[:-4], hyperparameters[-4:]
+    lengths, others, octaves = np.split(hyperparameters, [x.shape[1], x.shape[1] + 4])
+    count = len(y)
     kernel, warp_scale = Kernel(*np.exp(others[:3])), math.exp(others[3])
     scaled, terms = (x - x.mean(axis=0)) * np.exp(-lengths), mean_terms(x)
     parts = kernel.parts(scaled, scaled)
-    factor = kernel.cholesky(parts[-1])
+    factor = kernel.cholesky(parts[-1] + (np.exp(octaves) @ grams).reshape(count, count))
     half_log_determinant = np.log(factor.diagonal()).sum()
     inverse = inverse_from(factor)
     warped, weighted_terms = np.log1p(y / warp_scale), terms @ inverse
@@ -43,4 +45,5 @@ def negative_log_posterior(
     value += (own @ own + common**2) / (2 * _LENGTH_SPREAD**2) + _PULL @ others
     by_lengths = by_lengths + (own + common / len(own)) / _LENGTH_SPREAD**2
     by_others = np.array([by_noise, by_roughness, by_fineness, by_warp_scale]) + _PULL
-    return value, np.concatenate([by_lengths, by_others])
+    by_octaves = np.exp(octaves) * (grams @ by_kernel.ravel())
+    return value, np.concatenate([by_lengths, by_others, by_octaves])

@@ -3,6 +3,7 @@ import pytest
 from scipy.optimize import approx_fprime
 
 import askodemo as ao
+from askodemo.surrogates.additive import cosines
 from askodemo.surrogates.likelihood import negative_log_posterior
 
 X, NEW = np.random.default_rng(0).random((2, 60, 3))
@@ -13,11 +14,18 @@ def smooth(x):
 
 
 def test_the_gradient_is_that_of_the_posterior():
-    settings, y = np.array([0, 0.3, -0.2, -4, -3, 2, 0.5]), np.abs(np.sin(5 * X).sum(axis=1))
+    logs, y = np.array([0, 0.3, -0.2, -4, -3, 2, 0.5, -1, -2]), np.abs(np.sin(5 * X).sum(axis=1))
+    grams = np.array([(cosines(X, octave) @ cosines(X, octave).T).ravel() for octave in (0, 1)])
     numerical = approx_fprime(
-        settings, lambda each: negative_log_posterior(each, X, y, 0.2)[0], 1e-4
+        logs, lambda at: negative_log_posterior(at, X, y, 0.2, grams)[0], 1e-4
     )
-    assert negative_log_posterior(settings, X, y, 0.2)[1] == pytest.approx(numerical, abs=0.02)
+    assert negative_log_posterior(logs, X, y, 0.2, grams)[1] == pytest.approx(numerical, abs=0.02)
+
+
+def test_the_ripples_of_many_single_variables_are_learned():
+    x, new = np.random.default_rng(0).random((2, 150, 8))
+    mean, _ = ao.GaussianProcess().fit(x, np.cos(20 * x).sum(axis=1))(new)
+    assert np.corrcoef(mean, np.cos(20 * new).sum(axis=1))[0, 1] > 0.9
 
 
 @pytest.mark.parametrize(("scale", "offset"), [(1, 0), (1e-100, 0), (1e100, 0), (1, -1e6)])
