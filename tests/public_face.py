@@ -13,8 +13,9 @@ MODULES = ["", ".plots", ".testing", ".gest", ".problems", ".indicators"]
 ROLES = ao.Initializer, ao.Variation, ao.Archive, ao.PopulationUpdate, ao.Model, ao.Acquisition
 # Users are handed these and never make one, so their constructors are free to change.
 HANDED_OUT = ao.Batch, ao.Candidate, ao.Context, ao.Evaluations, ao.Results, ao.Told
+HANDED_OUT += ao.Change, ao.Evidence, ao.Prediction, ao.Surrogate
 # What only the package itself calls on variables, constraints and its own parts.
-INTERNAL = {"encode", "decode", "interval"}
+INTERNAL = {"encode", "decode", "interval", "removed"}
 HOOKS = {"check", "origin", "takes_groups", "works_ahead", "box_size", "tune"}
 OPERATORS = {"__add__", "__array__", "__call__", "__enter__", "__getitem__", "__iter__", "__len__"}
 
@@ -36,10 +37,10 @@ def arguments_of(function):
 
 def members_of(kind):
     fields = {field.name for field in attrs.fields(kind)} if attrs.has(kind) else set()
-    names = vars(kind).keys() - INTERNAL
+    names = {name for name, each in vars(kind).items() if ":meta private:" not in str(each.__doc__)}
     if roles := [role for role in ROLES if kind not in ROLES and issubclass(kind, role)]:
         names -= HOOKS.union(*map(vars, roles))
-    for name in sorted(names | fields):
+    for name in sorted((names | fields) - INTERNAL):
         if name in OPERATORS:
             yield name
         elif not name.startswith("_"):

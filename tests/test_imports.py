@@ -1,4 +1,5 @@
 import ast
+import graphlib
 import importlib.util
 import re
 import subprocess
@@ -7,14 +8,25 @@ import tomllib
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-BASE = ["space", "pareto", "arrays", "checks", "errors", "extras", "former_modules"]
+BASE = [
+    "space",
+    "pareto",
+    "arrays",
+    "checks",
+    "errors",
+    "extras",
+    "former_modules",
+    "user_warnings",
+]
 # From the bottom up. The command line is a user of the public face, `__init__`.
 LAYERS = [
     BASE,
     ["surrogates"],
     ["acquisition"],
     ["strategies"],
-    ["formats", "analysis", "storage", "study"],
+    ["formats", "storage"],
+    ["analysis"],
+    ["study"],
     ["simulators"],
     ["running"],
     ["gest", "plots", "report", "testing"],
@@ -78,6 +90,43 @@ def test_imports_point_only_downward():
         allowed |= dict.fromkeys(layer, below)
     assert graph.keys() == allowed.keys(), "give each new module its place in LAYERS"
     assert [(name, used) for name in graph for used in graph[name] - {*allowed[name]}] == []
+
+
+def modules():
+    """The path of each module of the package, by its dotted name."""
+    paths = ROOT.glob("askodemo/**/*.py")
+    names = {path: ".".join(path.relative_to(ROOT).with_suffix("").parts) for path in paths}
+    return {name.removesuffix(".__init__"): path for path, name in names.items()}
+
+
+def test_no_files_import_each_other_in_a_circle():
+    known = modules()
+    graph = {
+        name: {each if each in known else each.rpartition(".")[0] for each in imports_in(path)}
+        for name, path in known.items()
+    }
+    graphlib.TopologicalSorter(graph).prepare()
+
+
+def test_no_two_modules_have_one_name():
+    names = [name.rpartition(".")[2] for name in modules()]
+    assert {name for name in names if names.count(name) > 1} == set()
+
+
+def test_no_module_reads_the_private_members_of_another():
+    strays = []
+    for name, path in modules().items():
+        nodes = [*ast.walk(ast.parse(path.read_text(encoding="utf-8")))]
+        members = [node for node in nodes if isinstance(node, ast.Attribute)]
+        own = {node.attr for node in members if ast.unparse(node.value) in ("self", "cls")}
+        own |= {node.id for node in nodes if isinstance(node, ast.Name)}
+        own |= {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
+        # The public members of a named tuple, and the way out of a forked process.
+        own |= {"_asdict", "_fields", "_make", "_replace", "_exit"}
+        used = {node.attr for node in members} - own
+        used |= {each.rpartition(".")[2] for each in imports_in(path)}
+        strays += [(name, each) for each in used if re.match("_(?!_)", each)]
+    assert strays == []
 
 
 def test_every_package_that_is_imported_is_declared():

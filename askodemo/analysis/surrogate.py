@@ -25,6 +25,7 @@ from askodemo.surrogates.features import features
 from askodemo.surrogates.regression import Designs
 from askodemo.surrogates.threads import one_thread
 from askodemo.surrogates.validation import COVERAGE, HALF_WIDTH, ValidatedRegression
+from askodemo.user_warnings import warn
 
 _FEWEST_DESIGNS = 5
 # Guesses. A model that explains less of an output's variance, or was checked on fewer designs,
@@ -150,16 +151,14 @@ class Surrogate:
         names = list(self.problem.variables)
         unvaried = ~self._varied & (self._cube.levels != 1)
         for column in np.flatnonzero(unvaried):
-            warnings.warn(
+            warn(
                 f"{names[column]!r} has one value in all results, so its effect is unknown and "
-                "it has no share; run other values of it",
-                stacklevel=2,
+                "it has no share; run other values of it"
             )
         if absent := self.problem.definitions.absent:
-            warnings.warn(
+            warn(
                 f"a stored study lacks the code of the function {absent[0].name}, so importance "
-                "counts points that it may forbid; use optimizer.history().surrogate() instead",
-                stacklevel=2,
+                "counts points that it may forbid; use optimizer.history().surrogate() instead"
             )
         doubts = self.doubts()
         self._warn(doubts)
@@ -327,7 +326,7 @@ class Surrogate:
 
     def _warn(self, doubts: Mapping[str, str]) -> None:
         for doubt in doubts.values():
-            warnings.warn(doubt, stacklevel=3)
+            warn(doubt)
 
     def _check_points(self, x: Floats) -> None:
         variables = list(self.problem.variables.items())
@@ -339,9 +338,7 @@ class Surrogate:
             )
         rules = self._region.rules
         if rules and (broken := np.asarray(rules.broken(x).any(axis=0))).any():
-            warnings.warn(
-                f"a point breaks {rules.describe(broken)}, so no result lies near it", stacklevel=3
-            )
+            warn(f"a point breaks {rules.describe(broken)}, so no result lies near it")
 
 
 def _without_absent_functions(problem: Problem) -> Problem:

@@ -8,12 +8,12 @@ import codecs
 import io
 import os
 import re
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import BinaryIO, TextIO
 
 from askodemo.errors import InvalidInput
+from askodemo.user_warnings import warn
 
 # By a byte-order mark, or by the zeros in the first two characters. UTF-32 comes first, because
 # its mark begins with that of UTF-16.
@@ -88,11 +88,10 @@ def decode(data: bytes, name: str) -> str:
                 "save it again as UTF-8"
             ) from error
         line = data.count(b"\n", 0, error.start) + 1
-        warnings.warn(
+        warn(
             f"{name}, line {line}: not UTF-8, so read as Windows-1252; "
             "if that is wrong, save it as UTF-8",
             UnicodeWarning,
-            stacklevel=1,
         )
         text = data.decode(encoding, _OR_WINDOWS_1252)
     # Files that were joined together have a mark at the start of each part.

@@ -5,10 +5,10 @@ import errno
 import os
 import secrets
 import stat
-import warnings
 from collections.abc import Iterable
 
 from askodemo.errors import InvalidInput, StorageError, WrongType
+from askodemo.user_warnings import warn
 
 # Names here stand for devices or for files that are open already, as /dev/stdout does.
 _OPEN_FILES = "/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/"
@@ -50,10 +50,9 @@ def _write(data: bytes, path: str) -> None:
             is_fixed = error.errno in (errno.EACCES, errno.EPERM, errno.EBUSY, errno.EROFS)
             if not (earlier and is_fixed) or os.name == "nt":
                 raise
-            warnings.warn(
+            warn(
                 f"{path} cannot be replaced ({error.strerror}), so it is written in place, "
-                "where a full disk would cut it short",
-                stacklevel=1,
+                "where a full disk would cut it short"
             )
     # Standard output may be a log that the shell appends to.
     with open(path, "ab" if is_stream else "wb") as file:

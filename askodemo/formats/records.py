@@ -3,7 +3,6 @@
 import contextlib
 import math
 import reprlib
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -23,6 +22,7 @@ from askodemo.formats.variable_cells import could_show, label_in, number_in
 from askodemo.formats.workbook import is_workbook, read_workbook
 from askodemo.space.problem import Problem, inactive_at
 from askodemo.space.variables import Choice, Label, Real, Variable, label_text
+from askodemo.user_warnings import warn
 
 _OPTUNA_PREFIXES = "params_", "values_", "value_", "user_attrs_"
 _STATUS_HEADINGS = "state", "trial_status", "run_status", "run status", "job_status", "job status"
@@ -240,7 +240,7 @@ class Records:
         guesses = [f"{key} as {name!r}" for key, name in pairs if name and name != key in unnamed]
         if guesses:
             cause = f"read {', '.join(guesses)}; if that is wrong, rename the columns"
-            warnings.warn(str(sheet.header_error(cause)), stacklevel=1)
+            warn(str(sheet.header_error(cause)))
 
     def _id(self, row: int) -> int | None:
         cell = self.cell(row, "id").strip()

@@ -1,6 +1,5 @@
 """A table of text with its columns found by heading, and with messages that name a cell's place."""
 
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 
 from askodemo import checks
@@ -8,6 +7,7 @@ from askodemo.errors import InvalidInput
 from askodemo.formats.export import unguarded
 from askodemo.formats.headings import Headings, folded
 from askodemo.formats.splitting import MOST_COLUMNS, SPACES, Row, split
+from askodemo.user_warnings import warn
 
 MOST_MEGABYTES = 200
 
@@ -77,7 +77,7 @@ class Sheet:
         return InvalidInput(f"{self._place(self.header_line)}: {cause}")
 
     def warn(self, row: int, column: str | None, cause: str) -> None:
-        warnings.warn(str(self.error(row, column, cause)), stacklevel=1)
+        warn(str(self.error(row, column, cause)))
 
     def require(self, names: Iterable[str], why: str) -> None:
         for name in names:

@@ -43,8 +43,12 @@ class PaperProblem:
     """One of `NAMES`. The paper's "DTLZ6" is the problem now called `"dtlz7"`.
 
     A plain problem has its optimum on a bound or at the centre, which the orthogonal array
-    samples. With `shifted=True` it lies between the array's levels, at another place for each
-    variable. The bounds and the front stay the same.
+    samples.
+
+    Args:
+        name: ZDT1 to 4, ZDT6, DTLZ1 or DTLZ7, in lower case.
+        shifted: Moves the optimum between the array's levels, to another place for each variable.
+            The bounds and the front stay the same.
     """
 
     name: str
@@ -89,7 +93,14 @@ class PaperProblem:
         return read_only(optimum)
 
     def evaluate(self, x: ArrayLike) -> Floats:
-        """The objectives of a candidate or a vector, or one row for each row of a matrix."""
+        """The objectives of a candidate or a vector, or of each row of a matrix.
+
+        Args:
+            x: The point or points.
+
+        Returns:
+            One value for each objective, or a row of them for each point.
+        """
         try:
             points = np.asarray(x, dtype=float)
         except (TypeError, ValueError) as error:

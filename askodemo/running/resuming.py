@@ -1,12 +1,11 @@
 """What a run looks into before it starts a command: a changed simulator, and leftover folders."""
 
-import warnings
-
 from askodemo.running.progress import logger
 from askodemo.simulators.command import Command, folders_of, simulation_of
 from askodemo.simulators.digests import digests
 from askodemo.study.fingerprint import note_fingerprint
 from askodemo.study.optimizer import Optimizer
+from askodemo.user_warnings import warn
 
 OUTDATE_CALL = 'optimizer.outdate("what has changed")'
 _MOST_NAMED = 5
@@ -15,11 +14,10 @@ _MOST_NAMED = 5
 def resume(optimizer: Optimizer, command: Command) -> None:
     if changed := note_fingerprint(optimizer, digests(simulation_of(command))):
         more = f" and {len(changed) - _MOST_NAMED} more" * (len(changed) > _MOST_NAMED)
-        warnings.warn(
+        warn(
             f"{', '.join(changed[:_MOST_NAMED])}{more} changed since this study's results were "
             "computed, so its front may mix two models. If the results would now differ, stop "
-            f"and take the old ones off the front: {OUTDATE_CALL}",
-            stacklevel=3,
+            f"and take the old ones off the front: {OUTDATE_CALL}"
         )
     if count := folders_of(command).clear_leftovers():
         logger.info("folders that a killed run left, now cleared or marked: %d", count)

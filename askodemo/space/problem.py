@@ -2,7 +2,6 @@
 
 import difflib
 import reprlib
-import warnings
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from types import MappingProxyType
@@ -21,6 +20,7 @@ from askodemo.space.formula import RELATIVE_TOLERANCE
 from askodemo.space.functions_of_params import Definition, picklable
 from askodemo.space.rules import Rules
 from askodemo.space.variables import Fidelity, Real, Variable
+from askodemo.user_warnings import warn
 
 RESERVED_NAMES = ("id", "status", "feasible", "reason", "origin", "seconds", "extras")
 # A study is one SQLite table, and SQLite allows 2,000 columns.
@@ -157,14 +157,20 @@ class Problem:
 
     @cached_property
     def quantities(self) -> tuple[str, ...]:
-        """Every number of a result: objectives, constraints, other outputs, other derived ones."""
+        """Every number of a result: objectives, constraints, other outputs, other derived ones.
+
+        :meta private:
+        """
         return tuple(
             dict.fromkeys([*self._declared, *self.definitions.outputs_used, *self.derived])
         )
 
     @cached_property
     def fidelity(self) -> str | None:
-        """The name of the `Fidelity` variable, if there is one."""
+        """The name of the `Fidelity` variable, if there is one.
+
+        :meta private:
+        """
         names = (name for name, each in self.variables.items() if isinstance(each, Fidelity))
         return next(names, None)
 
@@ -268,11 +274,10 @@ class Problem:
             ]
             close = difflib.get_close_matches(output, others, 1, _NEAR_MISS)
             if close and output not in meant:
-                warnings.warn(
+                warn(
                     f"derived {users[0]!r} uses {output!r} (did you mean {close[0]!r}?), which "
                     "becomes an output that every evaluation must give; if that is meant, "
-                    "list it in `units` to silence this",
-                    stacklevel=3,
+                    "list it in `units` to silence this"
                 )
 
 

@@ -1,7 +1,6 @@
 """Enters results in the history, so that telling twice does nothing and nothing is overwritten."""
 
 import math
-import warnings
 from itertools import compress
 
 from askodemo.analysis.statuses import DONE, FAILED, PENDING
@@ -11,6 +10,7 @@ from askodemo.strategies.children import Children
 from askodemo.study.change_log import withdrawn_values
 from askodemo.study.history import ADDED, History
 from askodemo.study.inputs import Answer, with_derived_checked
+from askodemo.user_warnings import warn
 
 
 def record_answer(history: History, id: int, answer: Answer) -> None:
@@ -41,10 +41,9 @@ def record_answers(history: History, ids: list[int], answers: list[Answer]) -> N
 
 def warn_of_withdrawn(ids: list[int]) -> None:
     others = f" (and so were {len(ids) - 1} more)" if len(ids) > 1 else ""
-    warnings.warn(
+    warn(
         f"this result of candidate {ids[0]} was withdrawn{others}, and is not taken again; "
-        "tell a corrected one, or if it was right after all, retry the candidate first",
-        stacklevel=2,
+        "tell a corrected one, or if it was right after all, retry the candidate first"
     )
 
 

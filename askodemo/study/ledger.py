@@ -4,12 +4,12 @@ import contextlib
 import os
 import secrets
 import threading
-import warnings
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
 
 from askodemo.space.problem import Problem
 from askodemo.study.history import History
+from askodemo.user_warnings import warn
 
 
 def fresh_seed() -> int:
@@ -37,11 +37,10 @@ class Ledger:
         """For a call that validates everything before it changes anything."""
         if self._process != os.getpid() and not self.is_stored:
             self._process = os.getpid()
-            warnings.warn(
+            warn(
                 "a fork has copied this optimizer, so each process asks the same points and what "
                 'it tells is lost; let each process open its own with storage="study.db" and '
-                'pending="keep"',
-                stacklevel=3,
+                'pending="keep"'
             )
         return self._saving() if self._savepoints else self._mutex
 

@@ -2,7 +2,6 @@
 
 import json
 import reprlib
-import warnings
 from collections.abc import Mapping
 
 import numpy as np
@@ -15,6 +14,7 @@ from askodemo.space.problem import Problem, inactive_at
 from askodemo.space.variables import Choice, Variable
 from askodemo.study.history import History
 from askodemo.study.inputs import Answer
+from askodemo.user_warnings import warn
 
 # With fewer digits, a number beside a level is as likely to have been meant as to be rounded.
 _DIGITS_TO_MOVE_UNSAID = 3
@@ -33,10 +33,9 @@ def matched(history: History, ids: list[int], answers: list[Answer]) -> list[Ans
     order = order or list(range(len(rows)))
     for id, place, point in zip(ids, order, x, strict=True):
         if cause := _contradiction(problem, rows[place], point):
-            warnings.warn(
+            warn(
                 f"candidate {id} {cause}; the result is recorded for the candidate's point. "
-                "If another point was evaluated, use add(params, values) and fail(candidate)",
-                stacklevel=3,
+                "If another point was evaluated, use add(params, values) and fail(candidate)"
             )
             break
     return [answers[place] for place in order]
@@ -60,11 +59,9 @@ def snapped(problem: Problem, x: Floats) -> Floats:
             effect = f"is taken as {moved!r}, rounded; if it is not, give it with more digits"
         else:
             continue
-        warnings.warn(f"{name} = {value!r} {effect}", stacklevel=3)
+        warn(f"{name} = {value!r} {effect}")
     if not lies_outside(problem, x) and (rules := broken_rules(problem, x)):
-        warnings.warn(
-            f"the point breaks {rules}, so it is kept but stays off the front", stacklevel=3
-        )
+        warn(f"the point breaks {rules}, so it is kept but stays off the front")
     return x
 
 

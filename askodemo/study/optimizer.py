@@ -3,7 +3,6 @@
 import math
 import os
 import reprlib
-import warnings
 from collections.abc import Iterable, Mapping, MutableMapping, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
@@ -42,6 +41,7 @@ from askodemo.study.reruns import Reruns, still_wanted
 from askodemo.study.reserve import Reserve
 from askodemo.study.search import Search
 from askodemo.study.snapshot import results_of
+from askodemo.user_warnings import warn
 
 Values = Mapping[str, object] | ArrayLike
 One = Candidate | int | np.integer
@@ -245,7 +245,7 @@ class Optimizer:
             self._tell(candidate, values)
             remark = undeclared_noise(self._groups)
         if remark:
-            warnings.warn(remark, stacklevel=2)
+            warn(remark)
 
     def fail(self, candidate: One | Several, reason: str | BaseException) -> None:
         """Record that an evaluation gave no result. A late `tell` still replaces the failure.
@@ -338,7 +338,7 @@ class Optimizer:
             id = self._earlier_work.add(x, answer)
             remark = undeclared_noise(self._groups)
         if remark:
-            warnings.warn(remark, stacklevel=2)
+            warn(remark)
         return id
 
     def withdraw(self, ids: One | Several, reason: str) -> Change | None:
@@ -532,10 +532,9 @@ class Optimizer:
         size = returns.design_size(self._algorithm.initializer, self._search.context())
         first = not history.counts[DESIGN] + history.counts[BRED]
         if first and self.budget is not None and self.budget < min(size, history.region.size):
-            warnings.warn(
+            warn(
                 f"the budget of {self.budget} ends inside the initial design of {size} points, so "
-                "no search follows; raise the budget, or use ao.auto() or a smaller initializer",
-                stacklevel=3,
+                "no search follows; raise the budget, or use ao.auto() or a smaller initializer"
             )
 
     def _batch(self, ids: list[int]) -> Batch:

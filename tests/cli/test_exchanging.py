@@ -123,7 +123,7 @@ def test_retry_queues_the_failed_or_the_given_under_their_ids(cli, study):
 def test_an_edited_export_corrects_a_mistyped_result(cli, study, edit):
     first, _ = cli("ask", study, "-n", 2).rows
     cli("tell", study, "--id", 0, "cost=20.5", "gain=1")
-    assert "edited export" in cli("tell", study, "--id", 0, "cost=205", "gain=1", code=2).err
+    assert "withdraw" in cli("tell", study, "--id", 0, "cost=205", "gain=1", code=2).err
     cli("export", study, "-o", "history.csv")
     edit(study.with_name("history.csv"), "20.5", "205")
     edit(study, "seed = 1", 'seed = 1\nstorage = "second.db"')

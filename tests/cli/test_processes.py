@@ -35,21 +35,10 @@ def test_help_answers_without_scipy(start):
     assert process.returncode == 0
     assert "askodemo.cli" in imports
     assert not re.search(r"\| +(scipy|moocore|distributed|matplotlib)\b", imports)
-    assert re.findall(r"^    (\w+) ", out, re.M) == (
-        [
-            "init",
-            "check",
-            "run",
-            "ask",
-            "tell",
-            "retry",
-            "status",
-            "front",
-            "pick",
-            "export",
-            "report",
-        ]
-    )
+    assert re.findall(r"^    (\w+) ", out, re.M) == [
+        *("init", "check", "run", "ask", "tell", "retry", "withdraw", "outdate", "revise"),
+        *("status", "front", "pick", "predict", "explain", "export", "report"),
+    ]
 
 
 def test_wrong_usage_is_bad_input(cli):

@@ -152,7 +152,7 @@ def test_what_is_no_result_is_refused_by_line(study, tell, content, message):
         ("case,x,mass,cost\nA,1,2,9\nstd,3,7,3\nB,4,8,1", 3, "line 3: 'std' suggests a summary"),
         ("case,x,mass,cost\nmin,1,2,9\nmax,2,7,3", 2, "line 2: 'min' suggests a summary"),
         ('x,mass,cost,note\n1,2,3,"rod\n2,3,4,bar 5"', 1, "joins lines 2 to 3"),
-        ("x,mass,cost,note\n1,2,3\n2,3,4\n1,1,250.5,3", 3, "line 4: its cells may be shifted"),
+        ("x,mass,cost,note\n1,2,3\n2,3,4\n4,1,250.5,3", 3, "line 4: its cells may be shifted"),
     ],
 )
 def test_a_doubtful_row_gets_a_warning(study, tell, content, added, message):
