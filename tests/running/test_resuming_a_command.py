@@ -45,6 +45,7 @@ def test_a_change_is_named_until_the_results_are_outdated(changed):
 
 
 @pytest.mark.parametrize("keep", ["failed", "all"])
+@pytest.mark.skipif(sys.platform == "win32", reason="its steps are touch and sleep")
 def test_the_folder_of_a_killed_run_is_cleared_or_marked_but_not_a_living_one(keep):
     script = (
         "import askodemo as ao, types\n"
