@@ -66,7 +66,7 @@ from askodemo.surrogates.model import Model
 
 former_modules.register()
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Acquisition",
     "Algorithm",

@@ -99,10 +99,10 @@ def test_a_move_to_a_level_from_few_digits_is_said():
         assert added(ao.Ordinal([0.125, 0.25]), 0.13) == (0.125, 1)
 
 
-@pytest.mark.filterwarnings("ignore:.*declare noise")
 def test_adding_a_replicate_compares_it_with_no_other_result(optimizer, monkeypatch):
     point = {"x": 0.5, "alloy": "al"}
-    ids = [optimizer.add(point, [n, 1]) for n in range(5)]
+    with pytest.warns(UserWarning, match="declare noise"):
+        ids = [optimizer.add(point, [n, 1]) for n in range(5)]
     assert optimizer.add(point, [3, 1]) == ids[3]
     monkeypatch.setattr("askodemo.study.answers._same", lambda *_: pytest.fail("compared"))
     assert optimizer.add(point, [9, 1]) == 5
