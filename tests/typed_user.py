@@ -104,8 +104,11 @@ def results(history: ao.Results) -> None:
     print(history.to_pandas().shape)
     assert_type(plots.front(history, Figure().add_subplot(), epsilon=0.5), Axes)
     plots.parallel(history, Figure().add_subplot(), columns=["mass", "width"])
+    assert_type(plots.importance(history.surrogate(), outputs=["mass"]), Axes)
+    plots.effects(history, Figure().add_subplot(), output="mass", variables=["width"])
+    plots.accuracy(history, Figure().add_subplot(), output="mass")
     plots.progress(history, Figure().add_subplot(), label="ε-DEMO")
-    ao.write_report(history, "report.html", title="Beam")
+    ao.write_report(history, "report.html", title="Beam", explain=False)
 
 
 @attrs.frozen

@@ -13,8 +13,11 @@ def aim_text(problem: Problem, name: str) -> str | None:
 
 
 def unit_and_aim(problem: Problem, name: str) -> str:
-    """Such as "kg, min", or nothing."""
-    return ", ".join(filter(None, [problem.units.get(name), aim_text(problem, name)]))
+    """Such as "kg, minimize", or nothing. Beside a unit, "min" would read as minutes."""
+    unit, aim = problem.units.get(name), aim_text(problem, name)
+    if unit and name in problem.objectives:
+        aim = f"{aim}imize"
+    return ", ".join(filter(None, [unit, aim]))
 
 
 def limit_text(limit: Constraint) -> str:

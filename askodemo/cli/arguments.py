@@ -6,7 +6,16 @@ from functools import partial
 from pathlib import Path
 
 import askodemo as ao
-from askodemo.cli import amending, checking, exchanging, explaining, scaffold, simulating, viewing
+from askodemo.cli import (
+    amending,
+    checking,
+    exchanging,
+    explaining,
+    reporting,
+    scaffold,
+    simulating,
+    viewing,
+)
 from askodemo.formats import numerals
 from askodemo.formats.table import FORMATS
 
@@ -54,7 +63,7 @@ def parse(arguments: Sequence[str]) -> Namespace:
     _predict(add(explaining.predict, "estimate the outputs of a design that was not run"))
     _explain(add(explaining.explain, "show which variables matter for each output"))
     _export(add(viewing.export, "print the whole history"))
-    _report(add(viewing.report, "write an interactive page that works offline"))
+    _report(add(reporting.report, "write an interactive page that works offline"))
     if arguments and arguments[0] in commands.choices:
         # Only this way may results and ids follow an option, and it knows no subcommands.
         chosen: ArgumentParser = commands.choices[arguments[0]]
@@ -179,6 +188,9 @@ def _predict(command: ArgumentParser) -> None:
 
 def _explain(command: ArgumentParser) -> None:
     _study_file_or_storage(command)
+    command.add_argument(
+        "-o", "--output", metavar="FILE", type=Path, help="also draw it, as .png, .svg or .pdf"
+    )
     _format(command, "table")
 
 
@@ -201,6 +213,15 @@ def _report(command: ArgumentParser) -> None:
         help="default: report.html",
     )
     command.add_argument("--title", help="the page's heading (default: from the study's name)")
+    command.add_argument(
+        "--watch", action="store_true", help="keep the page up to date, until Ctrl-C"
+    )
+    command.add_argument(
+        "--no-explain",
+        dest="explain",
+        action="store_false",
+        help="leave out which variables matter, which takes seconds for each output",
+    )
 
 
 def _study_file(command: ArgumentParser) -> None:

@@ -12,7 +12,10 @@ from askodemo.cli.viewing import read_history
 from askodemo.errors import InvalidInput
 from askodemo.formats.table import as_json, table_lines
 from askodemo.formats.variable_cells import label_in
+from askodemo.plots.surrogate_plots import overview
 from askodemo.space.problem import with_unit
+
+_PICTURES = ".png", ".svg", ".pdf"
 
 
 def predict(options: Namespace) -> None:
@@ -29,7 +32,10 @@ def predict(options: Namespace) -> None:
 
 
 def explain(options: Namespace) -> None:
-    surrogate = read_history(options.study).surrogate()
+    picture = options.output
+    if picture is not None and picture.suffix.lower() not in _PICTURES:
+        raise InvalidInput(f"-o {picture} must end in one of {', '.join(_PICTURES)}")
+    surrogate = read_history(options.study, picture).surrogate()
     with warnings.catch_warnings(record=True, action="always") as remarks:
         importance = surrogate.importance()
     accuracy, doubts = surrogate.accuracy(), surrogate.doubts()
@@ -48,6 +54,11 @@ def explain(options: Namespace) -> None:
         say("A column gives each variable's share in an output, then R² on held-out results.")
     for remark in remarks:
         say(f"askodemo: warning: {remark.message}")
+    if picture is not None:
+        # The plots would repeat the warnings above.
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            overview(surrogate).savefig(picture)
+        say(f"Wrote {picture}.")
 
 
 def _point(arguments: Sequence[str], problem: ao.Problem) -> dict[str, object]:

@@ -1,4 +1,4 @@
-"""`status`, `front`, `pick`, `export` and `report`: the commands that change no study."""
+"""`status`, `front`, `pick` and `export`: the commands that change no study."""
 
 import os
 from argparse import Namespace
@@ -76,12 +76,6 @@ def export(options: Namespace) -> None:
     say(f"Wrote {counted(len(history), 'row')} to {output}.")
 
 
-def report(options: Namespace) -> None:
-    title = options.title or f"Optimization report: {options.study.stem}"
-    ao.write_report(read_history(options.study, options.output), options.output, title=title)
-    say(f"Wrote {options.output}.")
-
-
 def show_front(designs: ao.Results, format: str) -> None:
     """From the best value of the first objective to the worst."""
     first, direction = next(iter(designs.problem.objectives.items()))
@@ -107,7 +101,7 @@ def _design_lines(results: ao.Results, format: str) -> Iterable[str]:
     return table_lines(columns, format, problem)
 
 
-def read_history(path: Path, output: Path | None = None) -> ao.Results:
+def read_history(path: Path, output: Path | None = None, *, quiet: bool = False) -> ao.Results:
     """From a study file or its storage. `output` is a file that is about to be written."""
     study = None if is_storage(path) else read_study(path)
     storage = path if study is None else study.storage
@@ -119,7 +113,7 @@ def read_history(path: Path, output: Path | None = None) -> ao.Results:
         return ao.Optimizer(study.problem, budget=study.budget).history()
     with storage_as_input():
         history = ao.load(storage)
-    if study is not None and study.problem != history.problem:
+    if study is not None and study.problem != history.problem and not quiet:
         say(f"The problem in {path} has changed; this shows it as of the last run, ask or tell.")
     return history
 

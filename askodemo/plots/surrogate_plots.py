@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from askodemo.analysis.effects import drawn_effect, shows_changes
 from askodemo.analysis.results import Results
 from askodemo.analysis.surrogate import Surrogate
 from askodemo.arrays import Floats
 from askodemo.errors import WrongType
+from askodemo.extras import require
 from askodemo.plots import canvas
 from askodemo.space.problem import Problem, with_unit
 from askodemo.space.variables import Choice, Variable, label_text
@@ -85,7 +87,8 @@ def effects(
     """Draw how an output changes with each variable, on average over the others.
 
     Each variable gets a panel in `ax.child_axes`, and all share one scale. For an output that is
-    among the surrogate's `doubts`, the plot gives the reason and no curve.
+    among the surrogate's `doubts`, the plot gives the reason and no curve. Under rules, a curve
+    shows the change from its first point.
 
     Args:
         surrogate: From `results.surrogate()`. Given results, it fits one for this plot alone.
@@ -116,7 +119,7 @@ def effects(
         frame = column * width, (down - 1 - row) * height, 0.9 * width, 0.7 * height
         panel = ax.inset_axes(frame, sharey=first)
         first = first or panel
-        values, curves = surrogate.effect(name)
+        values, curves = drawn_effect(surrogate, name)
         if values:
             _draw_effect(panel, problem.variables[name], values, curves[output])
         else:
@@ -125,7 +128,8 @@ def effects(
         panel.yaxis.offsetText.set_visible(column == 0)
         panel.set_xlabel(canvas.literal(with_unit(problem, name)))
         if column == 0:
-            panel.set_ylabel(canvas.literal(with_unit(problem, output)))
+            label = "change in " * shows_changes(problem) + with_unit(problem, output)
+            panel.set_ylabel(canvas.literal(label))
     return ax
 
 
@@ -158,17 +162,20 @@ def accuracy(
     return ax
 
 
-def overview(surrogate: Surrogate, figure: "Figure") -> None:
+def overview(surrogate: Surrogate) -> "Figure":
     """The table of shares, then a row of effects and accuracy for each objective and constraint."""
-    names, count = _aims(surrogate.problem), len(surrogate.problem.variables)
+    names = _aims(surrogate.problem)
+    count = len(_shares(surrogate)[names[0]])
     effect_height = 2.8 * math.ceil(min(count, _MOST_PANELS) / _PANELS_IN_A_ROW)
     heights = [1.2 + 0.3 * min(count, _MOST_ROWS + 1)] + [effect_height] * len(names)
-    figure.set_size_inches(12, sum(heights))
+    new_figure = require("matplotlib.figure", "plots").Figure
+    figure: Figure = new_figure((12, sum(heights)), layout="constrained")
     grid = figure.add_gridspec(len(heights), 2, height_ratios=heights, width_ratios=[3, 1])
     importance(surrogate, figure.add_subplot(grid[0, :]))
     for row, name in enumerate(names, 1):
         effects(surrogate, figure.add_subplot(grid[row, 0]), output=name)
         accuracy(surrogate, figure.add_subplot(grid[row, 1]), output=name)
+    return figure
 
 
 def _fitted(source: object) -> Surrogate:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from askodemo.analysis.aims import aim_text
+from askodemo.analysis.aims import aim_text, unit_and_aim
 from askodemo.analysis.baselines import baselines
 from askodemo.analysis.progress_curve import ProgressCurve
 from askodemo.analysis.results import Results, columns_of
@@ -68,7 +68,12 @@ def _column(problem: Problem, name: str, values: list[Any]) -> dict[str, Any]:
     if name in problem.constraints:
         column["limits"] = list(filter(math.isfinite, problem.constraints[name].interval))
     role = _role(problem, name, "labels" in column)
-    return column | {"role": role, "aim": aim_text(problem, name), "unit": problem.units.get(name)}
+    return column | {
+        "role": role,
+        "aim": aim_text(problem, name),
+        "unit": problem.units.get(name),
+        "unitAndAim": unit_and_aim(problem, name),
+    }
 
 
 def _role(problem: Problem, name: str, is_text: bool) -> str:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from askodemo.analysis.effects import Effect, drawn_effect, shows_changes
 from askodemo.analysis.results import Results
 from askodemo.analysis.surrogate import Surrogate
 from askodemo.arrays import Floats
@@ -20,7 +21,6 @@ _MOST_NAMED, _MOST_CURVES, _MOST_ROWS = 3, 6, 15
 _NOTABLE, _NEGLIGIBLE, _WOBBLE = 0.05, 0.01, 0.1
 
 _Shares = dict[str, dict[str, float]]
-_Effect = tuple[list[Any], dict[str, Floats]]
 
 
 class Explanation(NamedTuple):
@@ -39,14 +39,14 @@ def explanation(results: Results) -> Explanation:
         with warnings.catch_warnings(action="ignore", category=UserWarning):
             importance = surrogate.importance()
     except InvalidInput as error:
-        return Explanation(note(f"No conclusion: {error}."))
+        return Explanation(note(f"No conclusion: {str(error).partition(';')[0]}."))
     names, doubts = (
         list(dict.fromkeys([*problem.objectives, *problem.constraints])),
         surrogate.doubts(),
     )
     shares = {name: importance[name] for name in names if name not in doubts}
     leading = {name: _largest_first(each)[:_MOST_CURVES] for name, each in shares.items()}
-    effects = {name: surrogate.effect(name) for name in set().union(*leading.values())}
+    effects = {name: drawn_effect(surrogate, name) for name in set().union(*leading.values())}
     sentences = [
         _sentence(problem, name, shares[name], effects)
         if name in shares
@@ -64,6 +64,7 @@ def explanation(results: Results) -> Explanation:
     charts = [
         {
             "output": name,
+            "showsChanges": shows_changes(problem),
             "accuracy": None if name in problem.definitions.known else accuracy[name],
             "measured": _numbers(held_out[name][0]),
             "predicted": _numbers(held_out[name][1]),
@@ -83,7 +84,7 @@ def _reason(doubt: str, name: str) -> str:
 
 
 def _sentence(
-    problem: Problem, output: str, shares: dict[str, float], effects: dict[str, _Effect]
+    problem: Problem, output: str, shares: dict[str, float], effects: dict[str, Effect]
 ) -> str:
     names = [name for name in _largest_first(shares)[:_MOST_NAMED] if shares[name] >= _NOTABLE]
     if not names:
@@ -94,7 +95,7 @@ def _sentence(
     return bold(output) + html.escape(f" depends most on {causes}.{how}")
 
 
-def _direction(problem: Problem, variable: str, effect: _Effect, output: str) -> str | None:
+def _direction(problem: Problem, variable: str, effect: Effect, output: str) -> str | None:
     """None where the curve has no simple shape, or is too flat to have one."""
     values, curves = effect
     curve = curves.get(output, np.zeros(0))
@@ -111,7 +112,7 @@ def _direction(problem: Problem, variable: str, effect: _Effect, output: str) ->
 
     for sign, slope in (1, "rises"), (-1, "falls"):
         if rises(sign * curve):
-            return f"{slope} with {variable}"
+            return f"{slope} as {variable} grows"
     for sign, extreme in (1, "highest"), (-1, "lowest"):
         peak = int((sign * curve).argmax())
         if rises(sign * curve[: peak + 1]) and rises(-sign * curve[peak:]):
@@ -174,7 +175,7 @@ def _caveats(problem: Problem, judged: list[str], any_conclusion: bool) -> str:
     return text
 
 
-def _curve(problem: Problem, variable: str, effect: _Effect, output: str) -> dict[str, Any]:
+def _curve(problem: Problem, variable: str, effect: Effect, output: str) -> dict[str, Any]:
     values, curves = effect
     kind = problem.variables[variable]
     if isinstance(kind, Choice):

@@ -60,16 +60,20 @@ def _trend_sentence(designs: Results, curve: ProgressCurve, trend: Trend) -> str
             + " Too few recent results count."
         )
     recent = runs_text(curve.evaluations[-1] - trend.since)
-    stretch = f"The last {recent} {'true runs’ worth' if problem.fidelity else 'evaluations'}"
+    stretch = f"The last {recent} evaluations"
+    if problem.fidelity:
+        stretch = f"The latest runs, at the cost of {recent} true ones,"
     now, name = float(curve.values[-1]), problem.quantities[0]
     if trend.before is None:
         evidence = "found the first feasible design"
     elif trend.before == now:
         evidence = "brought no gain"
+    elif curve.reference and trend.is_point:
+        evidence = f"brought a {'notable' if trend.verdict == 'improving' else 'slight'} gain"
     elif curve.reference:
         share = 1 - trend.before / now
         size = f"{share:.1%}" if share >= 0.001 else "less than 0.1%"
-        evidence = f"brought {size} of its hypervolume"
+        evidence = f"brought {size} of its score (see Progress)"
     else:
         ends = (in_unit(problem, name, value_text(each)) for each in (trend.before, now))
         evidence = f"took {name} from {' to '.join(ends)}"

@@ -97,7 +97,7 @@ def page_text(results: Results, title: str, explain: bool) -> Callable[[Live | N
         "script": "\n".join(_asset(f"{name}.js") for name in _SCRIPTS),
     }
     now = datetime.now()
-    name = f"Study {results.study_name} · " if results.study_name else ""
+    name = f"Study “{results.study_name}” · " if results.study_name else ""
 
     def page(live: Live | None) -> str:
         return string.Template(_asset("page.html")).substitute(

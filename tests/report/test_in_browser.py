@@ -1,5 +1,8 @@
 import csv
+import subprocess
+import sys
 
+import attrs
 import numpy as np
 import pytest
 from playwright.sync_api import expect
@@ -217,7 +220,7 @@ def test_names_labels_and_messages_stay_text(opened):
 
 def test_a_hundred_thousand_evaluations_are_all_filtered_and_few_drawn(opened):
     results = studies.told(studies.near_sphere(100_000, 3))
-    page = opened(results)
+    page = opened(results, explain=False)
     page.get_by_label("dominated").check()
     expect(page.locator("#chosen")).to_have_text("100,000 of 100,000 chosen")
     assert page.evaluate("document.querySelectorAll('*').length") < 10_000
@@ -237,3 +240,87 @@ def test_a_hundred_thousand_evaluations_are_all_filtered_and_few_drawn(opened):
     zoomed = traces(page)["dominated"]
     assert all(1 <= x <= 1.05 for x, _ in zoomed)
     assert len(set(zoomed) - before) > 100
+
+
+@pytest.mark.filterwarnings("ignore:.*off the front")
+def test_rows_that_do_not_count_never_pass_for_results(opened, tmp_path):
+    results = attrs.evolve(
+        studies.eventful(tmp_path / "a&b.db"), start_names=((3, "rough"), (6, "<i>today"))
+    )
+    page = opened(results)
+    assert page.inner_text("#byline").startswith("Study “a&b” · ")
+    once = {event.capitalize(): "1" for event in studies.EVENTS if event != "front"}
+    others = {"Cost in true runs": "8.25 of 40", "From earlier work": "2", "On the front": "2"}
+    assert counts(page) == once | others
+    assert page.locator("#compromise td").all_text_contents() == [
+        *("<i>today", "−60% from 5 kg", "−20% from 5")
+    ]
+    expect(page.locator("#front-chart .annotation")).to_have_text("<i>today")
+    assert "3 of 4" in page.inner_text("#problem")
+    assert "wrong load" not in page.inner_text("#failures")
+    reasons = page.locator("#changes td:nth-child(3)").all_text_contents()
+    assert (reasons[0], reasons[2]) == ("a <b>finer</b> mesh", "wrong load")
+    assert "withdrawn" not in page.inner_text("#front-x")
+
+    assert "to show: outdated, coarse." in page.inner_text("#front-note")
+    page.locator("#front-chart .legendtoggle").last.click()
+    expect(page.locator("#front-note")).to_contain_text("to show: coarse.")
+
+    assert column(page, "inner") == ["16", ""]
+    assert [row["inner"] for row in downloaded(page)] == ["16", "10"]
+    assert "origin" not in page.inner_text("#rows")
+    page.get_by_label("outdated (1)").check()
+    assert page.locator("#rows .aside .kind").all_text_contents() == ["outdated"]
+    assert column(page, "section") == ["box", "tube", "bar"]
+
+
+def test_a_noisy_study_shows_estimates_and_what_matters(opened):
+    results = studies.cantilever(40, noise=0.05)
+    front, page = results.nondominated(), opened(results)
+    assert counts(page)["Repeat runs"] == "5"
+    bars = page.evaluate("document.getElementById('front-chart').data.at(-2).error_y.array")
+    assert bars == pytest.approx(1.645 * front.standard_errors[:, 1], rel=1e-3)
+    in_summary = page.locator("#compromise dd").nth(1).inner_text()
+    page.locator("#rows .marked").wait_for()
+    assert "±" in in_summary
+    assert f"{page.locator('#rows .marked td').nth(3).inner_text()} N/mm" == in_summary
+    page.get_by_label("Effects on").select_option("stiffness")
+    expect(page.locator("#effects-charts .xtitle")).to_have_text(
+        ["height (mm)", "width (mm)", "paint", "measured stiffness (N/mm)"]
+    )
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="ends the watch with a signal")
+def test_an_open_page_follows_a_watched_study_and_keeps_the_readers_choices(page, tmp_path):
+    problem = ao.Problem({"x": ao.Real(0, 1)}, {"f": "min", "g": "min"})
+    optimizer = ao.Optimizer(problem, ao.eps_demo(), storage=tmp_path / "live.db")
+    optimizer.tell(optimizer.ask(4), [[1, 9], [3, 7], [5, 5], [7, 3]])
+    path, errors = tmp_path / "a #1 %.html", []
+    command = [sys.executable, "-m", "askodemo", "report", optimizer.storage, "--watch", "-o", path]
+    page.on("pageerror", lambda error: errors.append(error))
+    with optimizer, subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as watch:
+        try:
+            assert "watching" in watch.stderr.readline()
+            page.goto(path.as_uri())
+            expect(page.locator("#following")).to_be_visible()
+            page.get_by_label("Add a limit").select_option("f")
+            page.get_by_label("f from").fill("2")
+            page.keyboard.press("Enter")
+            page.get_by_label("Across").select_option("x")
+            sort_by(page, "g")
+            page.locator("#rows tbody tr").last.click()
+            assert ids(page) == [3, 2, 1]
+
+            optimizer.tell(optimizer.ask(2), [[0, 20], [6, 4]])
+            expect(page.locator("#chosen")).to_have_text("4 of 6 chosen")
+            expect(page.locator("#front-chart .xtitle")).to_have_text("x")
+            assert ids(page) == [3, 5, 2, 1]
+            assert page.locator("#rows .marked td").first.inner_text() == "1"
+            optimizer.tell(optimizer.ask(), [8, 1])
+        finally:
+            watch.terminate()
+    assert watch.returncode == 0
+    expect(page.locator("#chosen")).to_have_text("5 of 7 chosen")
+    page.wait_for_function("() => document.getElementById('live')?.textContent === 'null'")
+    assert not list(tmp_path.glob("*.js"))
+    assert not errors

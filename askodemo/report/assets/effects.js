@@ -6,7 +6,7 @@ function showEffects(explained) {
   const config = { ...CHART_CONFIG, displayModeBar: false };
   const hovertemplate = "%{x}: %{y:.4~g}<extra></extra>";
 
-  function effectChart({ variable, x, y }, output, range) {
+  function effectChart({ variable, x, y }, output, range, showsChanges) {
     const column = columnNamed(variable);
     const mode = column.labels ? "markers" : x.length < 12 ? "lines+markers" : "lines";
     const trace = { x, y, mode, line: { color: BLUE, width: 2.5 }, marker: { size: 8 } };
@@ -15,7 +15,8 @@ function showEffects(explained) {
       ...(column.log && { minorloglabels: "none" }),
       ...(column.labels && { range: scaleOf(column, []).range() }),
     });
-    const yaxis = chartAxis(nameAndUnit(output, 24), { range, ...notationOf(output) });
+    const title = showsChanges ? `change in ${nameAndUnit(output, 14)}` : nameAndUnit(output, 24);
+    const yaxis = chartAxis(title, { range, ...notationOf(output) });
     return [[{ ...trace, hovertemplate }], { xaxis, yaxis }];
   }
 
@@ -35,7 +36,9 @@ function showEffects(explained) {
     const output = columnNamed(chosen.output);
     const values = chosen.effects.flatMap(({ y }) => y).filter(Number.isFinite);
     const range = scaleOf({ values }, [...values.keys()]).range(0.08);
-    const charts = chosen.effects.map((effect) => effectChart(effect, output, [...range]));
+    const charts = chosen.effects.map((effect) =>
+      effectChart(effect, output, [...range], chosen.showsChanges),
+    );
     let note = "Each curve is an average over the other variables, and all share one scale.";
     if (chosen.accuracy !== null) {
       charts.push(accuracyChart(chosen, output));

@@ -87,7 +87,7 @@ function frontNote({ drawn, present, beyondView, hasBars, hasHollow, hidden }) {
   if (hasBars) sentences.push("Bars are 90% intervals.");
   if (hasHollow) sentences.push("Hollow marks are results that do not count.");
   if (hidden.length) sentences.push(`Click the legend to show: ${hidden.join(", ")}.`);
-  if (beyondView) sentences.push(`Points out of view: ${counted(beyondView)}.`);
+  if (beyondView.length) sentences.push(`Out of view: ${beyondView.join(", ")}.`);
   if (drawn < present) {
     sentences.push(`${counted(drawn)} of ${counted(present)} points are drawn; zoom in for more.`);
   }
@@ -117,7 +117,7 @@ function showFront() {
     const [withinX, withinY] = [inSight(x, xaxis), inSight(y, yaxis)];
     const described = [...new Set([idColumn, study.kind, x, y, colour ?? x, ...objectives.slice(0, 10)])];
     const isInSight = (row) => withinX(row) && withinY(row);
-    const tally = { present: 0, drawn: 0, beyondView: 0 };
+    const tally = { present: 0, drawn: 0, beyondView: [] };
 
     function points(name, rows, marker, showlegend = true) {
       const placed = rows.filter((row) => !Number.isNaN(x.values[row] + y.values[row]));
@@ -126,7 +126,8 @@ function showFront() {
       if (showlegend && !hidden.has(name)) {
         tally.present += visible.length;
         tally.drawn += shown.length;
-        tally.beyondView += placed.length - visible.length;
+        const beyond = placed.length - visible.length;
+        if (beyond) tally.beyondView.unshift(`${counted(beyond)} ${name}`);
       }
       return {
         type: "scatter",

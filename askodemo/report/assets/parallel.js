@@ -56,7 +56,7 @@ function showParallel() {
         tickvals: axes.map((_, i) => place(i)),
         ticktext: axes.map(
           (c) =>
-            `<b>${plain(c.name, Math.min(16, Math.floor(room / 7.5)))}</b><br>${plain([c.unit, c.aim].filter(Boolean).join(", ") || " ", 18)}`,
+            `<b>${plain(c.name, Math.min(16, Math.floor(room / 7.5)))}</b><br>${plain(c.unitAndAim || " ", 18)}`,
         ),
         tickangle: 0,
         ticklabelstandoff: 10,
@@ -97,7 +97,7 @@ function showParallel() {
     const notes = [
       infeasible.length && "Dashed lines are infeasible.",
       uncounted.length && "Dotted lines do not count.",
-      axes.some((column) => column.inactive?.length) &&
+      axes.some((c) => c.inactive?.length && drawn.some((row) => Number.isNaN(c.values[row]))) &&
         "A line has a gap at a variable that its design does not use.",
       drawn.length < view.chosen.length &&
         `${counted(drawn.length)} of ${counted(view.chosen.length)} lines are drawn. Limits, the table and the CSV use every row.`,

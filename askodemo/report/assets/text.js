@@ -47,7 +47,7 @@ function shortText(column, row) {
   return size < 1e-4 || size >= 1e9 ? rounded.toExponential() : String(rounded);
 }
 
-const bracketed = (...parts) => (parts.some(Boolean) ? ` (${parts.filter(Boolean).join(", ")})` : "");
+const bracketed = (text) => (text ? ` (${text})` : "");
 const headingOf = (column) => column.name + bracketed(column.unit);
-const titleOf = (column) => plain(column.name) + plain(bracketed(column.unit, column.aim));
+const titleOf = (column) => plain(column.name) + plain(bracketed(column.unitAndAim));
 const nameAndUnit = (column, longest) => plain(column.name, longest) + plain(bracketed(column.unit));
