@@ -308,14 +308,14 @@ def test_an_open_page_follows_a_watched_study_and_keeps_the_readers_choices(page
             page.keyboard.press("Enter")
             page.get_by_label("Across").select_option("x")
             sort_by(page, "g")
-            page.locator("#rows tbody tr").last.click()
+            page.locator("#rows tbody tr").first.click()
             assert ids(page) == [3, 2, 1]
 
             optimizer.tell(optimizer.ask(2), [[0, 20], [6, 4]])
             expect(page.locator("#chosen")).to_have_text("4 of 6 chosen")
             expect(page.locator("#front-chart .xtitle")).to_have_text("x")
             assert ids(page) == [3, 5, 2, 1]
-            assert page.locator("#rows .marked td").first.inner_text() == "1"
+            assert page.locator("#rows .marked td").first.inner_text() == "3"
             optimizer.tell(optimizer.ask(), [8, 1])
         finally:
             watch.terminate()
