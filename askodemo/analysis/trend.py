@@ -12,6 +12,7 @@ from askodemo.space.problem import objective_signs
 # Guesses. The recent part of a study is its last quarter, and a gain below 1% in it is level.
 _RECENT, _LEAST_GAIN = 0.25, 0.01
 _FEWEST_RESULTS, _FEWEST_RECENT_RESULTS = 20, 5
+_NOT_SEARCHED = "added", "enqueued", "replicate", "random", "orthogonal", "space-filling"
 
 
 class Trend(NamedTuple):
@@ -50,6 +51,7 @@ def trend(results: Results, masks: dict[str, Bools], curve: ProgressCurve) -> Tr
         is_improving = before < (1 - _LEAST_GAIN) * curve.values[-1]
     if is_improving:
         return Trend("improving", since, before, is_point)
-    # A curve is level too when the simulator only fails.
-    enough = (counting & (spent > since)).sum() >= _FEWEST_RECENT_RESULTS
+    # A curve is level too when the simulator only fails, or the search has not begun.
+    searched = counting & ~np.isin(results.origin[order], _NOT_SEARCHED)
+    enough = (searched & (spent > since)).sum() >= _FEWEST_RECENT_RESULTS
     return Trend("level" if enough else "unknown", since, before, is_point)

@@ -77,11 +77,16 @@ def say(ax: "Axes", message: str) -> None:
 
 def legend_above(ax: "Axes", handles: "Sequence[Artist]") -> None:
     """Outside the axes, where it hides no data. The last drawn comes first."""
+    from matplotlib.transforms import ScaledTranslation
+
     if len(handles) > 1:
+        # A long legend would cover a remark on the left, so it moves up by a line, in inches.
+        lift = 0.22 if ax.get_title("left") and len(handles) > 2 else 0
         ax.legend(
             handles=handles[::-1],
             loc="lower right",
             bbox_to_anchor=(1, 1),
+            bbox_transform=ax.transAxes + ScaledTranslation(0, lift, ax.figure.dpi_scale_trans),
             ncols=min(len(handles), _MOST_LEGEND_COLUMNS),
             frameon=False,
             fontsize="small",

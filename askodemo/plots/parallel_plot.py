@@ -180,7 +180,8 @@ def _draw_lines(ax: "Axes", heights: Floats, masks: dict[str, Bools]) -> "list[A
             width, alpha = (1.2, 0.8) if rows.sum() <= _MOST_BOLD_LINES else (0.7, 0.5)
             collection.set(color=shades, linewidth=width, alpha=alpha, zorder=3)
         else:
-            collection.set(color=colour, linewidth=0.6, alpha=0.4, linestyle=_DASHES[standing])
+            width, alpha = (1.0, 0.7) if standing in SET_ASIDE else (0.6, 0.4)
+            collection.set(color=colour, linewidth=width, alpha=alpha, linestyle=_DASHES[standing])
         ax.add_collection(collection)
         # A single line is too faint for the legend.
         dashes = _DASHES.get(standing, "-")

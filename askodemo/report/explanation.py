@@ -13,7 +13,7 @@ from askodemo.arrays import Floats
 from askodemo.errors import InvalidInput
 from askodemo.report.markup import bold, joined, listed, note
 from askodemo.space.problem import Problem
-from askodemo.space.variables import Choice, label_text
+from askodemo.space.variables import Choice, bounds_of, label_text
 
 _MOST_NAMED, _MOST_CURVES, _MOST_ROWS = 3, 6, 15
 # Guesses: the share that earns a mention, the one that counts as none, and how much of its
@@ -30,21 +30,30 @@ class Explanation(NamedTuple):
 
 def explanation(results: Results) -> Explanation:
     """Of the objectives and constraints. Nothing, while there is no result to model."""
-    problem = results.problem
     if not results.counting.any():
         return Explanation()
     try:
         surrogate = results.surrogate()
         # The page says in its own words all that these warnings do.
-        with warnings.catch_warnings(action="ignore", category=UserWarning):
-            importance = surrogate.importance()
-    except InvalidInput as error:
+        with warnings.catch_warnings(action="ignore"):
+            return _explained(surrogate)
+    except (InvalidInput, np.linalg.LinAlgError) as error:
         return Explanation(note(f"No conclusion: {str(error).partition(';')[0]}."))
-    names, doubts = (
-        list(dict.fromkeys([*problem.objectives, *problem.constraints])),
-        surrogate.doubts(),
-    )
-    shares = {name: importance[name] for name in names if name not in doubts}
+
+
+def _explained(surrogate: Surrogate) -> Explanation:
+    problem, importance, doubts = surrogate.problem, surrogate.importance(), surrogate.doubts()
+    held_out, accuracy = surrogate.held_out(), surrogate.accuracy()
+    names = list(dict.fromkeys([*problem.objectives, *problem.constraints]))
+    for name in names:
+        if not np.isfinite([accuracy[name], *importance[name].values()]).all():
+            doubts.setdefault(name, "Its values are too large to model")
+    fixed = {name for name, each in problem.variables.items() if len(set(bounds_of(each))) == 1}
+    shares = {
+        name: {key: share for key, share in importance[name].items() if key not in fixed}
+        for name in names
+        if name not in doubts
+    }
     leading = {name: _largest_first(each)[:_MOST_CURVES] for name, each in shares.items()}
     effects = {name: drawn_effect(surrogate, name) for name in set().union(*leading.values())}
     sentences = [
@@ -60,7 +69,6 @@ def explanation(results: Results) -> Explanation:
         f"{_share_table(surrogate, shares)}</div>"
         + note(_caveats(problem, list(importance[names[0]]), bool(shares)))
     )
-    held_out, accuracy = surrogate.held_out(), surrogate.accuracy()
     charts = [
         {
             "output": name,

@@ -57,7 +57,7 @@ def _trend_sentence(designs: Results, curve: ProgressCurve, trend: Trend) -> str
     if trend.verdict == "unknown":
         return (
             bold(f"It is too early to say whether the {subject} is still improving.")
-            + " Too few recent results count."
+            + " The search has given too few recent results."
         )
     recent = runs_text(curve.evaluations[-1] - trend.since)
     stretch = f"The last {recent} evaluations"

@@ -1,6 +1,7 @@
 import html
 import re
 
+import attrs
 import numpy as np
 import pytest
 
@@ -30,6 +31,10 @@ def study(problem, points, simulate):
         optimizer.enqueue(point)
         optimizer.tell(optimizer.ask(), simulate(*point))
     return optimizer.history()
+
+
+def searched(values):
+    return attrs.evolve(studies.told(values), origin=np.full(len(values), "sbx", dtype=object))
 
 
 def claims(items):
@@ -85,13 +90,26 @@ def test_only_the_limits_and_rules_that_hold_the_front_are_named(said):
     ],
 )
 def test_whether_the_front_is_still_improving(said, values, verdict, objectives):
-    assert verdict in said(studies.told(np.tile(values, (objectives, 1)).T))[-1]
+    assert verdict in said(searched(np.tile(values, (objectives, 1)).T))[-1]
 
 
 @pytest.mark.parametrize(("shift", "verdict"), [(0.1, "still improving"), (0.001, "levelled off")])
 def test_a_wide_front_is_judged_by_its_volume(said, shift, verdict):
     line = np.column_stack([np.linspace(0, 1, 10), np.linspace(1, 0, 10)])
-    assert verdict in said(studies.told(np.vstack([line + 1, line + 1, line, line - shift])))[-1]
+    assert verdict in said(searched(np.vstack([line + 1, line + 1, line, line - shift])))[-1]
+
+
+def test_an_initial_design_does_not_level_off(said):
+    assert "too early" in said(studies.told(np.arange(40.0)[:, None]))[-1]
+
+
+@pytest.mark.filterwarnings("error")
+def test_huge_values_and_fixed_variables_spoil_nothing(said):
+    problem = ao.Problem({"a": ao.Real(0, 1), "fixed": ao.Real(1, 1)}, AIMS)
+    results = study(problem, [[a, 1] for a in np.linspace(0, 1, 12)], lambda a, _: [1e200 * a, -a])
+    huge, plain = said(results, "explanation")
+    assert "nan" not in huge
+    assert plain.startswith("g depends most on a (100%)")
 
 
 def test_what_matters_and_how(said):
