@@ -52,7 +52,8 @@ class HypervolumeScore:
         # Mostly trusting the model wastes few asks, and sometimes doubting it finds what it misses.
         bold, wide = rng.random(2) < _boldness(observed.progress)
         self._beta = _BOLD_BETA if bold else _BETAS[rng.integers(len(_BETAS))]
-        ideal, nadir, extent = front.min(axis=0), front.max(axis=0), extent_of(front, values)
+        whole = front if observed.expected_front is None else observed.expected_front
+        ideal, nadir, extent = whole.min(axis=0), whole.max(axis=0), extent_of(whole, values)
         self._reference = nadir + _MARGIN * extent
         # A reference point near the nadir gives no credit for extending the front.
         if wide or observed.at_end:

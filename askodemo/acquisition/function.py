@@ -25,6 +25,7 @@ class Observations:
         at_end: Whether the candidates come from around one end of the front.
         nearby: The front's rows near the candidates, if those come from one part of it.
         partition: What the front does not dominate, as boxes, if they are at hand.
+        expected_front: The front that outdated, coarse or other rows suggest, if there are any.
     """
 
     objectives: Floats
@@ -34,6 +35,7 @@ class Observations:
     at_end: bool = attrs.field(default=False, kw_only=True)
     nearby: Floats | None = attrs.field(default=None, kw_only=True)
     partition: Partition | None = attrs.field(default=None, kw_only=True, repr=False)
+    expected_front: Floats | None = attrs.field(default=None, kw_only=True)
 
 
 @runtime_checkable

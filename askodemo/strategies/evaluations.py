@@ -135,6 +135,16 @@ def with_ids(table: Evaluations, ids: Ints) -> Evaluations:
     return Evaluations(table._columns, ids)
 
 
+def with_points(table: Evaluations, ids: Ints, points: Floats) -> Evaluations:
+    """Other rows of the same study, placed at these points."""
+    order = np.argsort(ids)
+
+    def x(wanted: Ints) -> Floats:
+        return points.take(order[ids.searchsorted(wanted, sorter=order)], axis=0)
+
+    return Evaluations(table._columns._replace(x=x), ids)
+
+
 def with_values(
     table: Evaluations, objectives: Floats, constraints: Floats, outputs: Floats
 ) -> Evaluations:

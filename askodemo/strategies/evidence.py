@@ -27,6 +27,8 @@ class Evidence:
             is the only one in a problem without `Fidelity`.
         pending: The points that are out at a coarse level, which `context.pending` leaves out.
         pending_level: The level of each of those.
+        failed: The points that failed at a coarse level, which `context.failed` leaves out.
+        failed_level: The level of each of those.
         spent: How much of the budget is used, by pending and failed runs too.
     """
 
@@ -39,6 +41,8 @@ class Evidence:
     costs: Floats
     pending: Floats
     pending_level: Ints
+    failed: Floats = attrs.field(converter=read_only)
+    failed_level: Ints = attrs.field(converter=read_only)
     spent: float
 
     def __attrs_post_init__(self) -> None:

@@ -11,11 +11,14 @@ from askodemo.space.cube import UnitCube
 from askodemo.strategies import returns
 from askodemo.strategies.children import Children
 from askodemo.strategies.context import Context
+from askodemo.strategies.initializers.opening import opening
 from askodemo.strategies.roles import Variation
 from askodemo.strategies.variations.mutation import mutate_one
+from askodemo.strategies.variations.screening.teaching import MOST_TRUE_RESULTS
 from askodemo.study.budget import LevelBudget
 from askodemo.study.history import BRED, DESIGN, ENQUEUED
 from askodemo.study.known_points import at_depths, keys_of
+from askodemo.study.learner import learner_of
 from askodemo.study.replicates import REPLICATE, Replicates
 from askodemo.study.search import Search
 
@@ -32,8 +35,16 @@ def append_proposals(search: Search, count: int) -> list[int]:
     """
     context, initializer = search.context(), search.algorithm.initializer
     gate, passed = Gate(search, context, len(search.history)), []
+    learner = learner_of(search.algorithm) if _may_learn(context) else None
+    if learner is not None:
+        if rows_first := opening(context, returns.design_size(initializer, context), count):
+            passed.append((DESIGN, *gate.pass_design(rows_first)))
+            count -= len(rows_first)
+        if count and (coarse := learner.breed_coarse(context, count)):
+            passed.append((BRED, *gate.pass_design(coarse)))
+            count -= len(coarse)
     # Reopened with a longer design, a study that has begun to breed does not go back.
-    if not search.history.counts[BRED]:
+    elif not search.history.counts[BRED]:
         left = returns.design_size(initializer, context) - context.ask_number
         if (rows := min(count, left)) > 0:
             passed.append((DESIGN, *gate.pass_design(returns.design(initializer, context, rows))))
@@ -50,6 +61,12 @@ def append_proposals(search: Search, count: int) -> list[int]:
         search.known.note_all(appended, keys)
         ids += appended
     return ids
+
+
+def _may_learn(context: Context) -> bool:
+    if len(context.history) >= MOST_TRUE_RESULTS:
+        return False
+    return len(context.evidence) > 0 or len(context.evidence.costs) > 1
 
 
 def append_with_replicates(search: Search, replicates: Replicates, count: int) -> list[int]:

@@ -8,6 +8,7 @@ from askodemo.strategies.children import Children
 from askodemo.study.change_log import details_of
 from askodemo.study.history import ENQUEUED, History
 from askodemo.study.known_points import keys_at
+from askodemo.study.learner import learner_of
 from askodemo.study.search import Search
 
 RERUN = "rerun"
@@ -42,7 +43,8 @@ class Reruns:
     def __init__(self, search: Search) -> None:
         self._history, self._known = search.history, search.known
         self._waiting = deque(wanted_again(search.history, "again"))
-        if not getattr(search.algorithm.initializer, "uses_evidence", False):
+        learns = getattr(search.algorithm.initializer, "uses_evidence", False)
+        if not learns and learner_of(search.algorithm) is None:
             self._waiting += wanted_again(search.history, "archive")
 
     def __bool__(self) -> bool:

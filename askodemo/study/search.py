@@ -53,7 +53,7 @@ class Search:
             budget=budget,
             seed=seed,
             pending=lambda: self._points(history.counting(history.pending)),
-            failed=lambda: self._points(history.standing(history.failed - history.withdrawn)),
+            failed=lambda: self._points(history.counting(history.failed - history.withdrawn)),
             evidence=self._evidence,
             is_known=self.known.contains,
             cache={},

@@ -16,6 +16,9 @@ def evidence_of(history: History, columns: Columns) -> Evidence:
     placed = np.isfinite(x).all(axis=1) & (levels.of(history.x[ids]) <= levels.truth)
     ids, x = ids[placed], x[placed]
     pending = history.x[history.standing(sorted(history.coarse.intersection(history.pending)))]
+    failed = history.x[
+        history.standing(sorted(history.coarse & history.failed - history.withdrawn))
+    ]
     return Evidence(
         ids=ids,
         x=x,
@@ -26,5 +29,7 @@ def evidence_of(history: History, columns: Columns) -> Evidence:
         costs=np.array(levels.costs, dtype=float),
         pending=history.cube.to_unit(pending),
         pending_level=levels.of(pending),
+        failed=history.cube.to_unit(failed),
+        failed_level=levels.of(failed),
         spent=float(history.spent),
     )

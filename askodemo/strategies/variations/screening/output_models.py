@@ -12,6 +12,7 @@ from askodemo.strategies.variations.screening.denoising import Denoised
 from askodemo.strategies.variations.screening.derived_models import DerivedModels, without_hopeless
 from askodemo.strategies.variations.screening.failure_model import local_failure_model
 from askodemo.strategies.variations.screening.neighbourhood import Neighbourhood
+from askodemo.strategies.variations.screening.teaching import is_taught
 from askodemo.strategies.variations.screening.training import (
     fit_target,
     inputs_of,
@@ -34,11 +35,15 @@ class OutputModels:
         place: Neighbourhood,
         failed: Floats,
         noise: Denoised | None = None,
+        successes: Context | None = None,
     ) -> None:
+        """The history of `successes` is what `failed` is set against, if not that of `context`."""
         self._context, self._training = context, place.training
         broken = ((noise or context).history.constraints > 0).any(axis=0)
+        if taught := is_taught(context):
+            broken |= (context.evidence.constraints > 0).any(axis=0)
         # Any other model is fitted to the estimates, which are in `place`.
-        self._noise = noise = noise if isinstance(model, GaussianProcess) else None
+        self._noise = noise = noise if isinstance(model, GaussianProcess) and not taught else None
         derived, objectives = DerivedModels(model, context, noise), len(context.objective_names)
         at_risk = objectives + np.flatnonzero(broken)
 
@@ -55,7 +60,8 @@ class OutputModels:
         # A constraint on a known value is enforced like a rule.
         modelled = [column for column in at_risk.tolist() if not derived.is_known(column)]
         self._constraints = [(column, each) for column in modelled for each in predictors(column)]
-        self._failure = local_failure_model(failed, place.centre, context) if len(failed) else None
+        against = successes or context
+        self._failure = local_failure_model(failed, place.centre, against) if len(failed) else None
         self._progress = progress_of(context, len(failed))
 
     def predict(self, points: Floats) -> Prediction:

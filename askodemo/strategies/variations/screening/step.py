@@ -1,5 +1,6 @@
 """One step of Bayesian optimization: fit, build the acquisition, maximize it, choose a batch."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -59,18 +60,31 @@ class BayesianStep(NamedTuple):
             nearby=place.elite.objectives,
             partition=frontier.partition,
         )
+        start = confined(context, place.elite, place.parents)
+        chosen = self.choose(observed, predict, start, place.training.x, pending, failed, count)
+        return located + chosen if located else chosen
+
+    def choose(
+        self,
+        observed: Observations,
+        predict: Callable[[Floats], Prediction],
+        start: Context,
+        results: Floats,
+        pending: Floats,
+        failed: Floats,
+        count: int,
+    ) -> Children:
+        """Up to `count` descendants of `start`, none of which repeats one of the given points."""
         scorer = Scorer(self.acquisition, observed)
         if len(pending):
             scorer.fantasize(predict(pending))
-        start = confined(context, place.elite, place.parents)
-        known = np.concatenate([place.training.x, pending, failed[-TRAINING_SIZE:]])
-        repeats = Repeats(place.training.x, observed)
+        known = np.concatenate([results, pending, failed[-TRAINING_SIZE:]])
+        repeats = Repeats(results, observed)
 
         def judged(points: Floats) -> Prediction:
             return repeats.vetoed(points, predict(points))
 
         best, expected = maximize(scorer, judged, self.variation, start, self.rounds, known, count)
         if not best:
-            return located
-        picks = greedy_batch(scorer, best.points, expected, place.training.x, pending, count)
-        return located + best[picks] if located else best[picks]
+            return best
+        return best[greedy_batch(scorer, best.points, expected, results, pending, count)]

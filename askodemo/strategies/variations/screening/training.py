@@ -13,6 +13,7 @@ from askodemo.strategies.checkpoints import last_checkpoint
 from askodemo.strategies.context import Context, space_of
 from askodemo.strategies.evaluations import Evaluations
 from askodemo.strategies.variations.screening.neighbourhood import neighbourhood
+from askodemo.strategies.variations.screening.teaching import TaughtOutput, is_taught
 from askodemo.surrogates.features import clip_penalties, features
 from askodemo.surrogates.model import Model, Predictor, Regressor, fitted, tuned
 
@@ -66,6 +67,8 @@ def sides_of(column: int, context: Context) -> list[Target]:
 def fit_target(
     model: Model | Regressor, rows: Evaluations, target: Target, context: Context
 ) -> Predictor:
+    if is_taught(context):
+        return TaughtOutput(model, rows, *target, context).predictor()
     seen = context.history[: last_checkpoint(len(context.history))]
 
     def tune() -> Model:

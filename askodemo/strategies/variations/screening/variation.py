@@ -2,6 +2,7 @@
 
 import functools
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import attrs
@@ -17,6 +18,8 @@ from askodemo.strategies.roles import Variation, check_part, require_role
 from askodemo.strategies.variations.portfolio import STAND_IN
 from askodemo.strategies.variations.screening.plans import screened
 from askodemo.strategies.variations.screening.step import BayesianStep
+from askodemo.strategies.variations.screening.taught_step import coarse_children, true_children
+from askodemo.strategies.variations.screening.teaching import is_taught
 from askodemo.surrogates.gaussian_process import GaussianProcess
 from askodemo.surrogates.model import Model, Regressor, require_spread
 from askodemo.surrogates.threads import one_thread
@@ -70,22 +73,41 @@ class Screening:
         check_part(self.variation, context)
 
     def breed(self, context: Context, count: int) -> Children:
-        children = Children(np.empty((0, context.dimension)))
-        if len(context.history) >= _FEWEST_RESULTS:
-            step = BayesianStep(self.model, self.acquisition, self.variation, self.rounds)
-            try:
-                with one_thread(), np.errstate(all="ignore"):
-                    children = screened(step, context, count)
-            except AskodemoError:
-                raise
-            except (ArithmeticError, ValueError) as error:
-                actual(context).cached(_warn, None, functools.partial(_warn, self.model, error))
-        children = attrs.evolve(children, origin=self.origin)
+        children = self._screened(true_children if is_taught(context) else screened, context, count)
         if len(children) < count:
             plain = returns.breed(self.variation, context, count - len(children))
             marked = [f"{STAND_IN} {text}" for text in lineages_of(plain)]
             children += attrs.evolve(plain, lineage=marked)
         return children
+
+    def breed_coarse(self, context: Context, count: int) -> Children:
+        """Take those asks that teach more for their cost at a coarse fidelity level.
+
+        Args:
+            context: The study so far.
+            count: How many points are asked for.
+
+        Returns:
+            Up to `count` children, each with its level.
+        """
+        if len(context.evidence.costs) == 1 or not is_taught(context):
+            return Children(np.empty((0, context.dimension)))
+        return self._screened(coarse_children, context, count)
+
+    def _screened(
+        self, how: Callable[[BayesianStep, Context, int], Children], context: Context, count: int
+    ) -> Children:
+        children = Children(np.empty((0, context.dimension)))
+        if len(context.history) >= _FEWEST_RESULTS or (context.history and is_taught(context)):
+            step = BayesianStep(self.model, self.acquisition, self.variation, self.rounds)
+            try:
+                with one_thread(), np.errstate(all="ignore"):
+                    children = how(step, context, count)
+            except AskodemoError:
+                raise
+            except (ArithmeticError, ValueError) as error:
+                actual(context).cached(_warn, None, functools.partial(_warn, self.model, error))
+        return attrs.evolve(children, origin=self.origin)
 
     def __getstate__(self) -> dict[str, Any]:
         return attrs.asdict(self, recurse=False)
