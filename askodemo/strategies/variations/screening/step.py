@@ -60,12 +60,16 @@ class BayesianStep(NamedTuple):
             nearby=place.elite.objectives,
             partition=frontier.partition,
         )
+        scorer = Scorer(self.acquisition, observed)
         start = confined(context, place.elite, place.parents)
-        chosen = self.choose(observed, predict, start, place.training.x, pending, failed, count)
+        chosen = self.choose(
+            scorer, observed, predict, start, place.training.x, pending, failed, count
+        )
         return located + chosen if located else chosen
 
     def choose(
         self,
+        scorer: Scorer,
         observed: Observations,
         predict: Callable[[Floats], Prediction],
         start: Context,
@@ -75,7 +79,6 @@ class BayesianStep(NamedTuple):
         count: int,
     ) -> Children:
         """Up to `count` descendants of `start`, none of which repeats one of the given points."""
-        scorer = Scorer(self.acquisition, observed)
         if len(pending):
             scorer.fantasize(predict(pending))
         known = np.concatenate([results, pending, failed[-TRAINING_SIZE:]])

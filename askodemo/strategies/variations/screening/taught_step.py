@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 
 from askodemo.acquisition.function import Observations
+from askodemo.acquisition.scorer import Scorer
 from askodemo.arrays import Floats
 from askodemo.pareto.dominance import undominated
 from askodemo.strategies.children import Children
@@ -118,8 +119,9 @@ class _Outlook:
         start = context.imagine(
             Children(self._points[elite], parents[elite]), self._values[elite], mates
         )
+        scorer = Scorer(self._step.acquisition, observed)
         return self._step.choose(
-            observed, self._predict, start, results, pending, self._failed, count
+            scorer, observed, self._predict, start, results, pending, self._failed, count
         )
 
 
