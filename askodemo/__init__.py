@@ -55,6 +55,7 @@ from askodemo.strategies.variations.differential import DifferentialEvolution
 from askodemo.strategies.variations.exploration import Exploration
 from askodemo.strategies.variations.handover import Handover
 from askodemo.strategies.variations.portfolio import Portfolio
+from askodemo.strategies.variations.restarts import Restarts
 from askodemo.strategies.variations.screening.variation import Screening
 from askodemo.strategies.variations.simulated_binary import SimulatedBinaryCrossover
 from askodemo.strategies.variations.steps import RandomSteps
@@ -118,6 +119,7 @@ __all__ = [
     "RandomInitializer",
     "RandomSteps",
     "Real",
+    "Restarts",
     "Results",
     "Screening",
     "SimulatedBinaryCrossover",

@@ -247,6 +247,15 @@ def space_of(context: Context) -> tuple[Problem, UnitCube]:
     return context._setting.problem, context._setting.cube
 
 
+def restarted(context: Context, number: int, history: Evaluations, archive: Evaluations) -> Context:
+    """The context of a search with these results alone, no budget, and a cache of its own."""
+    cache: dict[Hashable, tuple[object, Any]] = context.cached(restarted, number, dict)
+    blind = context._setting.answers_only().evidence
+    setting = attrs.evolve(context._setting, cache=cache, budget=None, evidence=blind)
+    population = history[-len(context.population) :]
+    return Context(history, population, archive, context.ask_number, context.rng, setting)
+
+
 def actual(context: Context) -> Context:
     """The context that a confined or imagined one was made from."""
     return context._setting.actual or context

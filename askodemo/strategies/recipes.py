@@ -22,6 +22,7 @@ from askodemo.strategies.variations.differential import DifferentialEvolution
 from askodemo.strategies.variations.exploration import Exploration
 from askodemo.strategies.variations.handover import Handover
 from askodemo.strategies.variations.portfolio import Portfolio
+from askodemo.strategies.variations.restarts import Restarts
 from askodemo.strategies.variations.screening.variation import Screening
 from askodemo.strategies.variations.simulated_binary import SimulatedBinaryCrossover
 from askodemo.strategies.variations.steps import RandomSteps
@@ -125,7 +126,7 @@ def auto(
     if model is not None:
         deep = Screening(Portfolio(steps), model, rounds=8, acquisition=acquisition)
         shallow = Screening(Portfolio([*steps, swaps]), model, rounds=1, acquisition=acquisition)
-        variation = Handover(Portfolio([deep, shallow, plain], weights=[90, 8, 2]), plain)
+        variation = Restarts(Handover(Portfolio([deep, shallow, plain], weights=[90, 8, 2]), plain))
     return Algorithm(
         initializer=SpaceFillingInitializer(),
         variation=Exploration(variation),

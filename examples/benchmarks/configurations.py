@@ -18,7 +18,9 @@ def without(is_unwanted: Callable[[ao.Variation], bool], epsilon=None) -> ao.Alg
             return ao.Portfolio(*zip(*kept, strict=True))
         if isinstance(part, ao.Handover):
             part = attrs.evolve(part, successor=pruned(part.successor))
-        if isinstance(part, ao.Exploration | ao.Handover | ao.Screening | ao.AvoidFailures):
+        if isinstance(
+            part, ao.Exploration | ao.Handover | ao.Screening | ao.AvoidFailures | ao.Restarts
+        ):
             inner = pruned(part.variation)
             return inner if is_unwanted(part) else attrs.evolve(part, variation=inner)
         return part
@@ -38,6 +40,7 @@ _ORIGINS = {
     "differences": "differences",
     "exploration": "exploration",
     "handover": "handover",
+    "restarts": "restart",
 }
 CONFIGURATIONS: dict[str, Callable[..., ao.Algorithm]] = {
     "auto": ao.auto,

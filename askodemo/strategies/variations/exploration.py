@@ -86,15 +86,19 @@ def _stall(history: Evaluations, answers: int) -> float:
     """From 0 while the latest answers move the front, to 1 when they do not."""
     if answers < 2 * _FEWEST_LATEST:
         return 0.0
-    latest = min(max(answers // 10, _FEWEST_LATEST), _MOST_LATEST)
-    with np.errstate(all="ignore"):
-        progress = _progress(history, len(history) - latest)
+    progress = recent_lead(history, answers)
     slow = _SLOW * 100 ** (-1 / max(history.objectives.shape[1] - 1, 1))
     return math.log10(slow / max(progress, slow / 10)) if progress < slow else 0.0
 
 
-def _progress(history: Evaluations, split: int) -> float:
-    """How far the answers from `split` on are ahead of the others, as a share of the front."""
+def recent_lead(history: Evaluations, answers: int) -> float:
+    return lead_of_latest(history, min(max(answers // 10, _FEWEST_LATEST), _MOST_LATEST))
+
+
+@np.errstate(all="ignore")
+def lead_of_latest(history: Evaluations, count: int) -> float:
+    """How far the latest answers are ahead of the others, as a share of the front's extent."""
+    split = len(history) - count
     excess = np.maximum(history.constraints, 0.0)
     feasible = excess.sum(axis=1) == 0
     if not feasible[:split].any():
