@@ -93,5 +93,9 @@ class KnownPoints:
         return len(self._left)
 
     def contains(self, unit: Floats) -> Bools:
-        keys, snapped = self.keys(), self._history.cube.snap(np.atleast_2d(unit).astype(float))
-        return np.array([key in keys for key in keys_of(snapped)], dtype=bool)
+        keys, cube, unit = self.keys(), self._history.cube, np.atleast_2d(unit).astype(float)
+        # An asked point is rounded in the user's units, and an added one is not.
+        pairs = zip(
+            keys_of(cube.snap(unit)), keys_of(cube.to_unit(cube.to_user(unit))), strict=True
+        )
+        return np.array([exact in keys or asked in keys for exact, asked in pairs], dtype=bool)

@@ -61,3 +61,22 @@ def test_points_that_differ_only_in_the_cube_are_not_asked_twice():
     for count in 20, 1, 5:
         optimizer.ask(count)
     assert distinct(optimizer.history().x) == 27
+
+
+def test_a_point_is_known_although_it_was_rounded_when_asked():
+    points = np.random.default_rng(0).random((300, 4))
+
+    class Listed:
+        def design_size(self, context):
+            self.known = context.is_known(points)
+            return 301
+
+        def design(self, context, count):
+            return points[:count]
+
+    part = Listed()
+    algorithm = ao.Algorithm(part, ao.RandomSteps(), ao.ParetoArchive(), ao.DominanceReplacement())
+    optimizer = ao.Optimizer(ao.Problem.from_bounds([-3] * 4, [5] * 4), algorithm)
+    optimizer.ask(300)
+    optimizer.ask()
+    assert part.known.all()
