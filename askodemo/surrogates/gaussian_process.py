@@ -18,8 +18,9 @@ _STARTS = (-10.0, -6.0, math.log(12), 2.0)
 _BOUNDS = [(-23.0, 0.0), (-23.0, 0.0), *np.log([(3, 300), (0.03, 1e4)])]
 _FIRST_OCTAVE = -2.0  # The start of its log variance. Each higher octave starts 1 lower. A guess.
 # The additive kernel slowed the search on smooth outputs in trials. So it is tried from this many
-# results on, and kept if it raises the log posterior by this much. Both are guesses.
-_FEWEST_FOR_ADDITIVE, _ADDITIVE_MARGIN = 20, 4.0
+# results on, if held-out ones are missed by more than this share of their spread, and is kept if it
+# raises the log posterior by this much. All three are guesses.
+_FEWEST_FOR_ADDITIVE, _WELL_PREDICTED, _ADDITIVE_MARGIN = 20, 0.02, 4.0
 _LARGEST_WARPED = 50.0  # It keeps a wild extrapolation from overflowing when it is unwarped.
 
 
@@ -58,13 +59,21 @@ class GaussianProcess:
         above = y[y > lowest] - lowest
         spread = float(np.median(above)) if len(above) else 1.0
         scaled = (y - lowest) / spread
-        logs, loss = _most_probable(x, scaled, 0)
-        if len(y) >= _FEWEST_FOR_ADDITIVE and (count := octave_count(dimension)):
-            additive_logs, additive_loss = _most_probable(x, scaled, count)
-            if additive_loss < loss - _ADDITIVE_MARGIN:
-                logs = additive_logs
-        lengths, others, octaves = np.split(np.exp(logs), [dimension, dimension + 4])
-        return _Tuned(lengths, Kernel(*others[:3]), octaves, lowest, others[3] * spread)
+
+        def most_probable(octaves: int) -> tuple[_Tuned, float]:
+            logs, loss = _most_probable(x, scaled, octaves)
+            lengths, others, weights = np.split(np.exp(logs), [dimension, dimension + 4])
+            return _Tuned(lengths, Kernel(*others[:3]), weights, lowest, others[3] * spread), loss
+
+        plain, loss = most_probable(0)
+        if len(y) < _FEWEST_FOR_ADDITIVE or not octave_count(dimension):
+            return plain
+        held = np.arange(len(y)) % 4 == 0
+        errors = plain.fit(x[~held], y[~held])(x[held])[0] - y[held]
+        if np.median(np.abs(errors)) <= _WELL_PREDICTED * spread:
+            return plain
+        additive, additive_loss = most_probable(octave_count(dimension))
+        return additive if additive_loss < loss - _ADDITIVE_MARGIN else plain
 
 
 def _most_probable(x: Floats, y: Floats, octaves: int) -> tuple[Floats, float]:
