@@ -208,7 +208,7 @@ if TYPE_CHECKING:
     testing.check_initializer(Diagonal())
     testing.check_variation(Nudge(), PLANE)
     testing.check_variation(Wrapper(Nudge()))
-    testing.check_variation(ao.AvoidFailures(Nudge()))
+    testing.check_variation(ao.Restarts(ao.AvoidFailures(Nudge())))
     testing.check_archive(Everything())
     testing.check_model(ao.GaussianProcess())
     testing.check_acquisition(ao.ExpectedHypervolume())
