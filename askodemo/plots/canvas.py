@@ -65,7 +65,7 @@ def literal(text: str) -> str:
 
 
 def axis_label(problem: Problem, name: str, gap: str = " ") -> str:
-    remark = unit_and_aim(problem, name)
+    remark = unit_and_aim(problem, name).replace(", ", f",{gap}")
     return literal(f"{name}{gap}({remark})" if remark else name)
 
 

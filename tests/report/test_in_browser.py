@@ -290,6 +290,7 @@ def test_a_noisy_study_shows_estimates_and_what_matters(opened):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="ends the watch with a signal")
 def test_an_open_page_follows_a_watched_study_and_keeps_the_readers_choices(page, tmp_path):
     problem = ao.Problem({"x": ao.Real(0, 1)}, {"f": "min", "g": "min"})
