@@ -18,6 +18,7 @@ from askodemo.extras import require
 from askodemo.plots import canvas
 from askodemo.space.problem import Problem, with_unit
 from askodemo.space.variables import Choice, Variable, label_text
+from askodemo.user_warnings import warn
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -206,7 +207,7 @@ def _shares(surrogate: Surrogate) -> dict[str, dict[str, float]]:
     doubts = surrogate.doubts().values()
     for remark in remarks:
         if str(remark.message) not in doubts:
-            warnings.warn(remark.message, stacklevel=3)
+            warn(remark.message)
     return shares
 
 

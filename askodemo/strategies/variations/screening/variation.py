@@ -1,7 +1,6 @@
 """Bayesian optimization as a variation: it asks only the children that promise the most."""
 
 import functools
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -23,6 +22,7 @@ from askodemo.strategies.variations.screening.teaching import is_taught
 from askodemo.surrogates.gaussian_process import GaussianProcess
 from askodemo.surrogates.model import Model, Regressor, require_spread
 from askodemo.surrogates.threads import one_thread
+from askodemo.user_warnings import warn
 
 _FEWEST_RESULTS = 3  # Fewer cannot show a trend and a deviation from it.
 
@@ -119,8 +119,7 @@ class Screening:
 
 
 def _warn(model: object, error: Exception) -> None:
-    warnings.warn(
+    warn(
         f"screening with {type(model).__name__} failed numerically ({type(error).__name__}: "
-        f"{error}); such asks go unscreened, which the origin column shows",
-        stacklevel=2,
+        f"{error}); such asks go unscreened, which the origin column shows"
     )
