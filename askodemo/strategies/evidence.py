@@ -41,8 +41,8 @@ class Evidence:
     costs: Floats
     pending: Floats
     pending_level: Ints
-    failed: Floats = attrs.field(converter=read_only)
-    failed_level: Ints = attrs.field(converter=read_only)
+    failed: Floats
+    failed_level: Ints
     spent: float
 
     def __attrs_post_init__(self) -> None:

@@ -148,7 +148,8 @@ class _Solution(NamedTuple):
     def precisions(self) -> Floats:
         """One over the variance of each result, given the others."""
         weighted, whole = self.inverse @ self.terms, self.inverse.diagonal()
-        return np.maximum(whole - ((weighted @ self.doubt) * weighted).sum(axis=1), 1e-12 * whole)
+        left: Floats = whole - ((weighted @ self.doubt) * weighted).sum(axis=1)
+        return left.clip(1e-12 * whole)
 
 
 def _solve(
@@ -163,7 +164,7 @@ def _solve(
     weights = inverse @ left
     cost = (left @ weights + standard @ standard + log_determinant + log_volume) / 2
     doubt *= np.outer(priors, priors)
-    return _Solution(inverse, terms, priors * standard, doubt, weights, cost)
+    return _Solution(inverse, terms, priors * standard, doubt, weights, float(cost))
 
 
 def _inverted(matrix: Floats) -> tuple[Floats, float]:

@@ -34,7 +34,7 @@ def budget_of_era(context: Context) -> float:
     if context.budget is None:
         return np.inf
     evidence = context.evidence
-    earlier = max(evidence.spent - runs_so_far(context) @ evidence.costs, 0.0)
+    earlier = max(evidence.spent - float(runs_so_far(context) @ evidence.costs), 0.0)
     return float(max(context.budget - earlier, 1.0))
 
 
@@ -47,7 +47,7 @@ def coarse_counts(model: Model | Regressor, context: Context, count: int) -> lis
     ratios = _runs_per_true_run(model, context)
     for _ in range(count):
         wanted = np.minimum(_EARLY * ratios, _MOST_RUNS_PER_TRUE_RUN) * runs[-1]
-        if (cost := ratios @ costs[:-1]) > 0:
+        if (cost := float(ratios @ costs[:-1])) > 0:
             # The split holds for the whole budget, or without one for twice the spending so far.
             whole = budget_of_era(context) if most < np.inf else 2 * (runs @ costs)
             share = min(cost / (1 + cost), _MOST_SHARE)

@@ -92,7 +92,7 @@ class _Outlook:
         self._front = likely[undominated(self._values[likely])]
         self._elite = self._front if len(likely) else np.argsort(doubt, kind="stable")[:3]
         whole = budget_of_era(context)
-        spent = runs_so_far(context) @ evidence.costs
+        spent = float(runs_so_far(context) @ evidence.costs)
         self._progress = min(spent / whole, 1.0) if whole < np.inf else None
 
     def true_children(self, pending: Floats, count: int) -> Children:
