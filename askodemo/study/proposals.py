@@ -35,8 +35,8 @@ def append_proposals(search: Search, count: int) -> list[int]:
     """
     context, initializer = search.context(), search.algorithm.initializer
     gate, passed = Gate(search, context, len(search.history)), []
-    learner = learner_of(search.algorithm) if _may_learn(context) else None
-    if learner is not None:
+    learner = learner_of(search.algorithm) if len(context.history) < MOST_TRUE_RESULTS else None
+    if learner is not None and (len(context.evidence) or len(context.evidence.costs) > 1):
         if rows_first := opening(context, returns.design_size(initializer, context), count):
             passed.append((DESIGN, *gate.pass_design(rows_first)))
             count -= len(rows_first)
@@ -61,12 +61,6 @@ def append_proposals(search: Search, count: int) -> list[int]:
         search.known.note_all(appended, keys)
         ids += appended
     return ids
-
-
-def _may_learn(context: Context) -> bool:
-    if len(context.history) >= MOST_TRUE_RESULTS:
-        return False
-    return len(context.evidence) > 0 or len(context.evidence.costs) > 1
 
 
 def append_with_replicates(search: Search, replicates: Replicates, count: int) -> list[int]:
