@@ -55,7 +55,7 @@ class Kernel(NamedTuple):
         by_squares = by_covariance * (slope / 3 + steep / np.maximum(distances, 1e-6))
         by_lengths = by_squares.sum(axis=1) @ scaled**2
         by_lengths -= (scaled * (by_squares @ scaled)).sum(axis=0)
-        return 10 * by_lengths, by_roughness, by_fineness
+        return 10 * by_lengths, by_roughness, float(by_fineness)
 
     def cholesky(self, covariance: Floats) -> Floats:
         from scipy.linalg import lapack

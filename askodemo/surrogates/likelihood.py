@@ -31,7 +31,7 @@ def negative_log_posterior(
     warped, weighted_terms = np.log1p(y / warp_scale), terms @ inverse
     residual = warped - best_mean(weighted_terms @ terms.T, weighted_terms @ warped) @ terms
     weights = inverse @ residual
-    variance = max(residual @ weights / count, 1e-300)
+    variance = max(float(residual @ weights) / count, 1e-300)
     value = count * (math.log(variance) / 2 + others[3]) + half_log_determinant + warped.sum()
 
     by_kernel = (inverse - np.outer(weights / variance, weights)) / 2

@@ -58,4 +58,4 @@ def _labelled(done: Floats, failed: Floats, context: Context) -> tuple[Floats, B
 
 
 def _spread(points: Floats, most: int) -> Floats:
-    return points[np.linspace(0, len(points) - 1, min(most, len(points))).astype(int)]
+    return points.take(np.linspace(0, len(points) - 1, min(most, len(points))).astype(int), axis=0)
