@@ -1,3 +1,5 @@
+import re
+
 import askodemo as ao
 from askodemo.analysis.baselines import comparisons
 
@@ -41,6 +43,7 @@ def test_a_point_that_is_enqueued_later_is_no_start():
 
 
 def test_the_report_compares_its_pick(tmp_path):
-    optimizer, lines = compared([100, 4, 0], [82, 5, 0])
+    optimizer, _ = compared([100, 4, 0], [82, 5, 0])
     ao.write_report(optimizer.history(), tmp_path / "report.html")
-    assert lines[0] in (tmp_path / "report.html").read_text("utf-8")
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert re.search(r"start design 0<[^\n]*>−18% from 100<[^\n]*>\+25% from 4<", page)

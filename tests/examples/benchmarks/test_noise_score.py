@@ -4,12 +4,12 @@ from examples.benchmarks import noise
 
 
 def test_without_noise_the_reported_values_are_the_true_ones():
-    run = noise.measure("re:RE21", 12, "none", False, 6, 0)
+    run = noise.measure("pymoo:dtlz2:7:3", 12, "none", False, 6, 0)
     assert (run["error"], run["covered"], run["replicates"]) == (0, run["designs"], 0)
 
 
 def test_undeclared_noise_shows_in_the_error_and_the_coverage():
-    run = noise.measure("re:RE21", 12, "normal", False, 6, 0)
+    run = noise.measure("pymoo:dtlz2:7:3", 12, "normal", False, 6, 0)
     assert run["error"] == pytest.approx(noise.NOISE_SHARE, rel=0.6)
     assert run["covered"] == 0
 
