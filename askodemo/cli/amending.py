@@ -9,6 +9,7 @@ from askodemo.cli.study_file import Study, read_study, storage_as_input
 from askodemo.errors import InvalidInput
 from askodemo.formats.variable_cells import label_in
 from askodemo.space.variables import Variable
+from askodemo.study.revised_points import is_former_name
 
 
 def withdraw(options: Namespace) -> None:
@@ -31,9 +32,13 @@ def outdate(options: Namespace) -> None:
 def revise(options: Namespace) -> None:
     study = _begun(read_study(options.study))
     with storage_as_input():
-        variables = {**ao.load(study.storage).problem.variables, **study.problem.variables}
-        pairs = split_pairs(options.earlier, "revise")
-        earlier = {name: _value(text, name, variables.get(name)) for name, text in pairs}
+        old, new = ao.load(study.storage).problem.variables, study.problem.variables
+        earlier = {
+            name: text
+            if name in new and is_former_name(text, new[name], old.keys() - new.keys())
+            else _value(text, name, new.get(name, old.get(name)))
+            for name, text in split_pairs(options.earlier, "revise")
+        }
         change = ao.revise(study.storage, study.problem, earlier=earlier)
     say(f"{study.storage} has this problem already." if change is None else str(change))
 

@@ -1,7 +1,7 @@
 """The `[[start]]` designs of a study file, which run first and only once."""
 
 import reprlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -10,7 +10,7 @@ import numpy as np
 import askodemo as ao
 from askodemo import checks
 from askodemo.cli.console import say
-from askodemo.errors import Exhausted, InvalidInput
+from askodemo.errors import Exhausted, InvalidInput, MissingName
 from askodemo.study.snapshot import START_NAMES
 
 
@@ -20,7 +20,8 @@ class Start:
     candidate: ao.Candidate
 
 
-def read_starts(given: object, problem: ao.Problem) -> tuple[Start, ...]:
+def read_starts(given: object, problem: ao.Problem, settings: Collection[str]) -> tuple[Start, ...]:
+    """`settings` are the study file's top keys, which land in a start if they are written last."""
     tables = [given] if isinstance(given, dict) else given
     if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
         raise InvalidInput(
@@ -38,8 +39,13 @@ def read_starts(given: object, problem: ao.Problem) -> tuple[Start, ...]:
                 raise InvalidInput(f"another start is called {name!r} too; rename one")
             for key in params.keys() - problem.variables.keys():
                 hint = checks.suggestion(key, problem.variables)
+                if key in settings:
+                    hint = "; move it above the first [table]"
                 raise InvalidInput(f"{key!r} is no variable{hint}")
             starts.append(Start(name, candidate_at(ao.Optimizer(problem), params)))
+        except MissingName as error:
+            advice = "add the missing value to that table"
+            raise MissingName(f"[[start]] {number}: {error}; {advice}") from None
         except InvalidInput as error:
             raise type(error)(f"[[start]] {number}: {error}") from None
     return tuple(starts)
@@ -47,9 +53,6 @@ def read_starts(given: object, problem: ao.Problem) -> tuple[Start, ...]:
 
 def candidate_at(scratch: ao.Optimizer, params: Mapping[str, Any]) -> ao.Candidate:
     """The point as a study would hand it out. Raises if it is outside or breaks a rule."""
-    for name, variable in scratch.problem.variables.items():
-        if isinstance(variable, ao.Fidelity):
-            params = {name: variable.labels[-1], **params}
     scratch.enqueue(params)
     return scratch.ask()
 

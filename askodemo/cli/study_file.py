@@ -185,7 +185,7 @@ def read_study(path: Path) -> Study:
             _count(content, "seed", at_least=0),
             path.parent / os.path.expanduser(storage),
             _simulator(tables["simulator"]) if tables["simulator"] else None,
-            read_starts(content.get("start", []), problem),
+            read_starts(content.get("start", []), problem, SETTINGS),
         )
 
 

@@ -9,7 +9,7 @@ import askodemo as ao
 from askodemo.analysis.failures import by_cause
 from askodemo.formats.table import as_json, table_lines
 
-_MOST_IDS_SHOWN = 8
+_MOST_IDS_SHOWN, _LONGEST_CHANGE = 8, 100
 
 
 def status_lines(history: ao.Results, format: str) -> Iterable[str]:
@@ -33,7 +33,11 @@ def status_lines(history: ao.Results, format: str) -> Iterable[str]:
         return [as_json(counts | lists), "\n"]
     rows: list[dict[str, object]] = [{"item": key, "count": count} for key, count in counts.items()]
     rows += [{"item": "failure", **each} for each in failures]
-    rows += [{"item": each["kind"], **each} for each in changes]
+    for change, each in zip(history.changes, changes, strict=True):
+        reason = change.reason
+        if format == "table" and len(reason) > _LONGEST_CHANGE:
+            reason = f"{reason[:_LONGEST_CHANGE]} …"
+        rows.append({"item": change.kind, **each, "reason": reason})
     most = _MOST_IDS_SHOWN if format == "table" else len(history)
     names = ["item", "count"]
     names += ["reason", "ids"] if failures or changes or format == "csv" else []

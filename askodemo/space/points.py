@@ -11,7 +11,7 @@ from askodemo import checks
 from askodemo.arrays import Floats
 from askodemo.errors import InvalidInput, MissingName, WrongLength
 from askodemo.space.problem import Problem, params_of
-from askodemo.space.variables import Choice, Fidelity, Variable
+from askodemo.space.variables import Choice, Fidelity, Label, Variable
 
 
 def read_point(problem: Problem, params: Any) -> Floats:
@@ -59,6 +59,11 @@ def read_points(problem: Problem, params: Any) -> tuple[Floats, bool]:
         if all(_is_list(each) or hasattr(each, "keys") or hasattr(each, "x") for each in params):
             return _table(problem, params), False
     return _table(problem, [params]), True
+
+
+def at_truth(problem: Problem, params: Any) -> Any:
+    """The point, at the last fidelity level unless it names another."""
+    return {**_truth(problem), **params} if isinstance(params, Mapping) else params
 
 
 def is_one(candidates: object) -> bool:
@@ -111,17 +116,17 @@ def _is_list(value: object) -> bool:
 
 
 def _table(problem: Problem, points: list[Any]) -> Floats:
-    truth = {
-        name: variable.labels[-1]
-        for name, variable in problem.variables.items()
-        if isinstance(variable, Fidelity)
-    }
     x = np.empty((len(points), len(problem.variables)))
     for row, point in enumerate(points):
-        x[row] = read_point(problem, {**truth, **point} if isinstance(point, Mapping) else point)
-        for name, label in truth.items():
+        x[row] = read_point(problem, at_truth(problem, point))
+        for name, label in _truth(problem).items():
             if params_of(problem, x[row])[name] != label:
                 raise InvalidInput(
                     f"a surrogate predicts only {name}={label!r}; leave {name!r} out"
                 )
     return x
+
+
+def _truth(problem: Problem) -> dict[str, Label]:
+    variables = problem.variables.items()
+    return {name: each.labels[-1] for name, each in variables if isinstance(each, Fidelity)}

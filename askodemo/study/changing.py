@@ -96,7 +96,9 @@ def log(
 ) -> None:
     """Note a change that has made this history."""
     counting = len(history.counting(history.answers))
-    summary = f"{deed}. Results that still count: {counting} of {len(history.answers)}."
+    coarse = len(history.coarse.intersection(history.answers))
+    summary = f"{deed}. Results that still count: {counting} of {len(history.answers) - coarse}"
+    summary += f", beside {coarse} coarse." if coarse else "."
     common = {"summary": summary, "rows": len(history), "ids": ids, "counting": counting}
     history.log.append(new_entry(kind, reason, history.era, common | details))
 

@@ -9,6 +9,8 @@ from askodemo.errors import MissingName, WrongType
 from askodemo.study.ledger import Ledger
 
 FINGERPRINT = "askodemo.fingerprint"
+# Present while the last run's simulator differed from the fingerprint.
+UNMATCHED = "askodemo.fingerprint_unmatched"
 
 
 class Facts(MutableMapping[str, Any]):

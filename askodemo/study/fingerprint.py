@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from askodemo.study.facts import FINGERPRINT
+from askodemo.study.facts import FINGERPRINT, UNMATCHED
 from askodemo.study.optimizer import Optimizer
 
 
@@ -14,11 +14,12 @@ def note_fingerprint(optimizer: Optimizer, digests: Mapping[str, str]) -> list[s
     """
     with optimizer.transaction():
         stored = optimizer.facts.get(FINGERPRINT)
+        if stored is None or (stored != digests and not _has_current_runs(optimizer)):
+            optimizer.facts[FINGERPRINT] = stored = dict(digests)
         if stored == digests:
-            return []
-        if stored is None or not _has_current_runs(optimizer):
-            optimizer.facts[FINGERPRINT] = dict(digests)
-            return []
+            optimizer.facts.pop(UNMATCHED, None)
+        else:
+            optimizer.facts[UNMATCHED] = True
     return [label for label in {**digests, **stored} if stored.get(label) != digests.get(label)]
 
 

@@ -18,7 +18,7 @@ from askodemo.analysis.results import Results
 from askodemo.analysis.statuses import DONE
 from askodemo.arrays import Ints
 from askodemo.errors import ConflictingResult, Exhausted, InvalidInput, WrongType
-from askodemo.space.points import is_one, read_point
+from askodemo.space.points import at_truth, is_one, read_point
 from askodemo.space.problem import Problem
 from askodemo.strategies import returns
 from askodemo.strategies.children import Children
@@ -270,7 +270,8 @@ class Optimizer:
             chosen = inputs.read_id_set(history, ids)
             if finished := [id for id in chosen if history.status[id] == DONE]:
                 raise ConflictingResult(
-                    f"candidate {finished[0]} has its result; to repeat it, use enqueue(params)"
+                    f"candidate {finished[0]} has its result; if that is wrong, withdraw it first, "
+                    "and to run the design once more, use enqueue(params)"
                 )
             history.put_in_queue(chosen)
 
@@ -291,22 +292,16 @@ class Optimizer:
         """Queue a point to be asked next, known or not. It costs budget.
 
         Args:
-            params: The point by name, or as a vector in which a `Choice` is its index.
+            params: The point by name, or as a vector in which a `Choice` is its index. A `Fidelity`
+                that is not named is at its last level.
 
         Returns:
             Its id.
         """
-        x = read_point(self._problem, params)
+        x = read_point(self._problem, at_truth(self._problem, params))
         with self._ledger.writing():
             history = self._history()
-            for column in np.flatnonzero(history.cube.strays(x)):
-                name, variable = list(self._problem.variables.items())[column]
-                raise InvalidInput(
-                    f"{name!r} is {x[0, column]}, outside {variable}; move it inside"
-                )
-            x, rules = history.cube.pinned(x), self._problem.restrictions
-            if rules and (broken := rules.broken(x)[0]).any():
-                raise InvalidInput(f"the point breaks {rules.describe(broken)}; move it inside")
+            x = inputs.askable(history, x)
             cost = history.levels.costs[history.levels.of(x)[0]]
             if self.budget is not None and history.spent + cost > self.budget:
                 raise self._exhausted()

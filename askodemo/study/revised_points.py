@@ -1,7 +1,7 @@
 """Carries a study's points over to other variables."""
 
 import reprlib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,16 +30,26 @@ class Points(NamedTuple):
     x: Floats
     moved: Bools
     """Which rows were run with a removed variable at another value than it has from now on."""
+    renamed: dict[str, str]
+    """The former name of each variable that has a new one."""
 
 
 def revised_points(history: History, problem: Problem, earlier: Mapping[str, object]) -> Points:
     old = history.problem.variables
     _check_names(earlier, old, problem.variables)
+    gone = [name for name in old if name not in problem.variables]
+    renamed = {
+        name: str(value)
+        for name, value in earlier.items()
+        if name not in old and is_former_name(value, problem.variables[name], gone)
+    }
+    _check_renamed(renamed, earlier)
+    gone = [name for name in gone if name not in renamed.values()]
     x, unknown = np.empty((len(history), len(problem.variables))), {}
     variables = dict(problem.variables)
     for column, (name, variable) in enumerate(problem.variables.items()):
-        if name in old:
-            values = dict(enumerate(values_of(history, name)))
+        if name in old or name in renamed:
+            values = dict(enumerate(values_of(history, renamed.get(name, name))))
         else:
             values = _values_before(history, name, variable, earlier)
         variables[name], codes = _encoded(name, variable, list(values.values()))
@@ -49,15 +59,22 @@ def revised_points(history: History, problem: Problem, earlier: Mapping[str, obj
     problem = with_variables(problem, variables)
     active = dict(zip(variables, ~problem.definitions.inactive(x).T, strict=True))
     if missing := [name for name in variables if (unknown[name] & active[name]).any()]:
+        rename = f". If it is {gone[0]!r} renamed, give that name as its value" if gone else ""
         raise MissingName(
             f"the study's rows have no value for {', '.join(map(repr, missing))}; give the value "
             f"that each had so far: earlier={{{', '.join(f'{name!r}: ...' for name in missing)}}}, "
-            f"or in the shell {' '.join(f'{name}=VALUE' for name in missing)}"
+            f"or in the shell {' '.join(f'{name}=VALUE' for name in missing)}{rename}"
         )
     moved = np.zeros(len(x), dtype=bool)
-    for name in old.keys() - variables.keys():
+    for name in gone:
         moved |= _moved(history, name, earlier)
-    return Points(problem, x, moved)
+    return Points(problem, x, moved, renamed)
+
+
+def is_former_name(value: object, variable: Variable, removed: Collection[str]) -> bool:
+    """Whether a new variable's earlier value names a removed variable. A label comes first."""
+    labels = variable.labels if isinstance(variable, Choice) else ()
+    return isinstance(value, str) and value in removed and value not in labels
 
 
 def values_of(history: History, name: str) -> list[Any]:
@@ -78,6 +95,15 @@ def _check_names(earlier: object, old: Mapping[str, Variable], new: Mapping[str,
             raise InvalidInput(
                 f"{name!r}{checks.suggestion(name, options)} is neither a new variable nor a "
                 f"removed one, so it takes no earlier value; those are {options}"
+            )
+
+
+def _check_renamed(renamed: Mapping[str, str], earlier: Mapping[str, object]) -> None:
+    for name, former in renamed.items():
+        if former in earlier or list(renamed.values()).count(former) > 1:
+            raise InvalidInput(
+                f"{former!r} is renamed to {name!r}, and named once more among the earlier "
+                "values; leave out one of the two"
             )
 
 

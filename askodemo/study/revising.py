@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from askodemo import checks
 from askodemo.analysis.changes import REVISE, Change
 from askodemo.analysis.statuses import DONE, FAILED
 from askodemo.arrays import Floats
@@ -23,7 +24,7 @@ from askodemo.storage.stored_problem import problem_to_json
 from askodemo.storage.tables import StudyFile
 from askodemo.study import changing
 from askodemo.study.change_log import as_change
-from askodemo.study.facts import FINGERPRINT
+from askodemo.study.facts import FINGERPRINT, UNMATCHED
 from askodemo.study.history import History
 from askodemo.study.history_rows import rows_of
 from askodemo.study.problem_changes import described
@@ -45,8 +46,9 @@ def revise(
     Args:
         path: The study's file.
         problem: The problem from now on.
-        earlier: The value that each new variable had so far. It may also give the value at which a
-            removed variable stays, so that the rows which had that value still count.
+        earlier: The value that each new variable had so far, or its former name if it is renamed.
+            It may also give the value at which a removed variable stays, so that the rows which had
+            that value still count.
 
     Returns:
         The change, which prints as a summary. None if the study has this problem already.
@@ -101,10 +103,12 @@ def revised(history: History, problem: Problem, earlier: Mapping[str, object]) -
     if not phrases:
         # Running the same script again is no mistake, so `earlier` is not looked at.
         earlier = {}
-    problem, x, moved = revised_points(history, problem, earlier)
-    removed = {
-        name: values_of(history, name) for name in old.variables if name not in problem.variables
-    }
+    problem, x, moved, renamed = revised_points(history, problem, earlier)
+    for name, former in renamed.items():
+        phrases.remove(f"removed variable {former!r}")
+        phrases[phrases.index(f"added variable {name!r}")] = f"renamed {former!r} to {name!r}"
+    kept = {*problem.variables, *renamed.values()}
+    removed = {name: values_of(history, name) for name in old.variables if name not in kept}
     outputs, extras = _revised_values(history, problem, removed)
     era = history.era + bool(moved.any())
     rows = [
@@ -119,8 +123,9 @@ def revised(history: History, problem: Problem, earlier: Mapping[str, object]) -
     after.region.require_a_point()
     if not (phrases := phrases or _changed_functions(history, after)):
         return history
-    if (list(old.variables), old.outputs) != (list(problem.variables), problem.outputs):
-        # The command or its templates had to change with the problem.
+    needs_edit = old.variables.keys() != problem.variables.keys() or after.partial - history.partial
+    # An edit that the revision calls for is no change of model. One that a run has seen may be.
+    if needs_edit and UNMATCHED not in history.facts:
         after.set_fact(FINGERPRINT, None)
     _log(history, after, "; ".join(phrases), removed)
     return after
@@ -189,8 +194,9 @@ def _log(before: History, after: History, reason: str, removed: Mapping[str, lis
     lacking = (after.partial - after.outdated) - before.partial
     wanted = (lacking | outdated) - after.failed - after.coarse
     again = most_promising(after, after.askable(sorted(wanted)))
+    partial = [id for id in ids if id in after.partial]
     effects = [
-        (sum(id in after.partial for id in ids), "lack an output"),
+        (len(partial), f"lack {_lacking(after, partial)}"),
         (sum(id in after.outside for id in ids), "lie outside the bounds or break a rule"),
         (sum(id in after.coarse for id in ids), "are of a coarse level"),
         (len(outdated), "had another value of a removed variable"),
@@ -210,6 +216,14 @@ def _log(before: History, after: History, reason: str, removed: Mapping[str, lis
         "functions": {k: v.tolist() for k, v in before.functions_at(range(len(before))).items()},
     }
     changing.log(after, REVISE, reason, deed, ids, details)
+
+
+def _lacking(history: History, ids: list[int]) -> str:
+    """The outputs that these rows lack, each with the extra that may have been meant."""
+    extras = {name for id in ids for name in json.loads(history.extras.get(id, "{}"))}
+    told = [history.told(id) for id in ids]
+    names = [name for name in history.problem.outputs if any(name not in row for row in told)]
+    return " or ".join(f"{name!r}{checks.suggestion(name, extras - {name})}" for name in names)
 
 
 def _overwritten(before: Mapping[int, str], after: Mapping[int, str]) -> dict[int, str]:

@@ -61,7 +61,9 @@ def tune(x: Floats, y: Floats, deviation: float | None = None, noisy: bool = Fal
     earlier_runs = np.arange(len(rows)) - designs.of_row[rows].searchsorted(designs.of_row[rows])
     rows = rows[np.argsort(earlier_runs, kind="stable")[:_MOST_TUNING_ROWS]]
     rows = np.union1d(rows, [y.argmin(), y.argmax()])
-    return _tuned(x[rows].tobytes(), y[rows].tobytes(), deviation, noisy * least_noise(y))
+    return _tuned(
+        x[rows].tobytes(), y[rows].tobytes(), deviation, least_noise(y) if noisy else None
+    )
 
 
 def least_noise(y: Floats) -> float:
@@ -71,7 +73,7 @@ def least_noise(y: Floats) -> float:
 
 
 @functools.lru_cache(maxsize=32)
-def _tuned(x: bytes, y: bytes, deviation: float | None, least: float) -> Prior:
+def _tuned(x: bytes, y: bytes, deviation: float | None, least: float | None) -> Prior:
     """The search, its replicates and every call of `front()` often tune on the same rows."""
     targets = np.frombuffer(y)
     return tuned_prior(np.frombuffer(x).reshape(len(targets), -1), targets, deviation, least)

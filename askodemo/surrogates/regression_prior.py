@@ -6,6 +6,7 @@ kernel. Noise has one part that is constant in t, and one that is constant in z 
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -39,6 +40,8 @@ _LEVEL_VARIANCE = 10.0
 _STRAIGHT_DEVIATIONS = 3.0
 # In nats. Large values are the usual long tail, so compressing small ones has to be clearly better.
 _EVIDENCE_FOR_MIRRORING = 2.0
+# A grid around the noise's most probable log variance, from -3 to 12. It is finest at the peak.
+_NOISE_SHIFTS = np.sinh(0.45 * np.arange(-7, 11)) * 0.27
 _ITERATIONS = 60
 _ROUNDING = 1e-10
 
@@ -102,10 +105,11 @@ class Prior(NamedTuple):
         return np.asarray(self.warp_scale * np.expm1(exponent))
 
 
-def tuned_prior(x: Floats, y: Floats, deviation: float | None, least: float) -> Prior:
+def tuned_prior(x: Floats, y: Floats, deviation: float | None, least: float | None) -> Prior:
     """The most probable hyperparameters, from a fixed start. O(rows³).
 
-    `deviation` is that of the noise in `y`, if it is known. Else it is at least `least`.
+    `deviation` is that of the noise in `y`, if it is known. Else it is at least `least`,
+    which is None for an output that is not declared noisy.
     """
     (plain, prior), (mirrored, other) = (
         _tuned(x, y, deviation, least, sign) for sign in (1.0, -1.0)
@@ -114,7 +118,7 @@ def tuned_prior(x: Floats, y: Floats, deviation: float | None, least: float) -> 
 
 
 def _tuned(
-    x: Floats, y: Floats, deviation: float | None, least: float, sign: float
+    x: Floats, y: Floats, deviation: float | None, least: float | None, sign: float
 ) -> tuple[float, Prior]:
     from scipy.optimize import minimize
 
@@ -127,17 +131,37 @@ def _tuned(
         lower[_NOISE] = upper[_NOISE] = 2 * math.log(deviation / spread), _LOWER[_NOISE][1]
     elif least:
         lower[_NOISE.start] = np.clip(2 * math.log(least / spread), -25.0, 0.0)
+    data = x, above / spread, quadratic_terms(x), usual
     found = minimize(
         negative_log_posterior,
         np.concatenate([np.full(count, usual), _MEAN.clip(lower, upper)]),
-        args=(x, above / spread, quadratic_terms(x), usual),
+        args=data,
         jac=True,
         method="L-BFGS-B",
         bounds=[(usual - 5, usual + 7)] * count + list(zip(lower, upper, strict=True)),
         options={"maxfun": _ITERATIONS, "ftol": 1e-5},
     )
-    prior = Prior.from_logs(found.x)._replace(lowest=lowest, spread=spread, sign=sign)
+    logs = found.x
+    if deviation is None and least is not None:
+        # The other hyperparameters were fitted to the same rows, which overstates their evidence.
+        trust = len(y) / (len(y) + len(logs))
+        logs = _with_mean_noise(logs, lambda at: trust * negative_log_posterior(at, *data)[0])
+    prior = Prior.from_logs(logs)._replace(lowest=lowest, spread=spread, sign=sign)
     return found.fun + len(y) * math.log(spread), prior
+
+
+def _with_mean_noise(logs: Floats, loss: Callable[[Floats], float]) -> Floats:
+    """The variance of the noise in t at its posterior mean, in place of its most probable value.
+
+    From few results the most probable noise is often far too small, or is put down to the part
+    that grows with t. The mean widens an interval about as Student's t does.
+    """
+    along = np.zeros(len(logs))
+    along[-10:][_NOISE.start] = 1.0
+    losses = np.array([loss(logs + shift * along) for shift in _NOISE_SHIFTS])
+    weights = np.exp(losses.min() - losses) * np.gradient(_NOISE_SHIFTS)
+    factor = np.average(np.exp(_NOISE_SHIFTS), weights=weights)
+    return logs + math.log(max(factor, 1.0)) * along
 
 
 def quadratic_terms(x: Floats) -> Floats:

@@ -53,3 +53,10 @@ def test_a_study_that_has_not_begun_gets_no_file(cli, arguments):
     Path("study.toml").write_text(STUDY, "utf-8")
     assert "no results yet" in cli(arguments[0], "study.toml", *arguments[1:], code=2).err
     assert not Path("study.db").exists()
+
+
+def test_a_variable_is_renamed_by_giving_its_former_name(cli, told):
+    renamed = STUDY.replace("\nx =", "\nwidth =").replace("\nkind =", "\nsort =")
+    Path("study.toml").write_text(renamed.replace("{{x}}", "{{width}}"), "utf-8")
+    assert "still count: 3 of 3" in cli("revise", "study.toml", "width=x", "sort=kind").err
+    assert front(cli) == [0, 1, 2]

@@ -56,3 +56,16 @@ def test_a_faulty_start_is_refused_before_anything_is_stored(cli, study, old, ne
     assert "[[start]] 1" in err
     assert message in err
     assert not study.with_suffix(".db").exists()
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "advice"),
+    [
+        ("max = 1 }", "max = 1, step = 0.2 }", "0.5, which lies between its levels; the nearest"),
+        ('kind = "a"\n', "", "add the missing value to that table"),
+        ('kind = "a"\n', 'kind = "a"\nnoise = ["cost"]\n', "move it above the first [table]"),
+    ],
+)
+def test_a_faulty_start_gets_its_own_advice(cli, study, before, after, advice):
+    study.write_text((study.read_text("utf-8") + TODAY).replace(before, after), "utf-8")
+    assert advice in cli("ask", study, code=2).err

@@ -177,7 +177,7 @@ def test_an_enqueued_point_comes_next_and_costs_budget(optimizer):
     ("point", "message"),
     [
         (BEAM_POINT | {"width": 9}, "'width' is 9.0, outside"),
-        (BEAM_POINT | {"pipe": 17}, "'pipe' is 17.0, outside"),
+        (BEAM_POINT | {"pipe": 17}, "between its levels; the nearest is 20"),
         (BEAM_POINT | {"ribs": 2.5}, "whole number"),
         (BEAM_POINT | {"gain": math.nan}, "finite"),
         (BEAM_POINT | {"alloy": 7075}, "must be one of"),

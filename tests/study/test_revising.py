@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import askodemo as ao
+from askodemo.study.fingerprint import note_fingerprint
 from tests.release_1 import write
 from tests.study.examples import BRISK, distinct, finish, table
 
@@ -128,7 +129,7 @@ def test_rows_that_lack_an_output_stay_off_the_front_and_the_best_run_again(earl
     problem, front = after(constraints={"heat": ao.AtMost(4)}), earlier.nondominated()
     change = ao.revise(path, problem)
     assert (change.counting, len(change.ids)) == (0, 30)
-    assert f"30 lack an output; the {len(front)} most promising" in str(change)
+    assert f"30 lack 'heat'; the {len(front)} most promising" in str(change)
     with opened(problem, path, recipe.brisk(), budget=31 + len(front) + 3) as optimizer:
         assert "lack an output" in repr(optimizer.front())
         assert not optimizer.history().feasible.any()
@@ -340,3 +341,51 @@ def test_a_warm_start_from_an_export_has_the_same_front(earlier, path, tmp_path)
     warm.outdate("later")
     assert ao.tell_csv(warm, export).known == len(kept)
     assert not len(warm.front())
+
+
+RENAMED = {"alloy": None, "metal": PARTS["variables"]["alloy"], "w": None, "b": ao.Real(1, 5)}
+
+
+def test_renamed_variables_keep_their_values_and_the_front(path, earlier):
+    with pytest.raises(ao.MissingName, match="If it is 'w' renamed, give that name"):
+        ao.revise(path, after(variables=RENAMED))
+    change = ao.revise(path, after(variables=RENAMED), earlier={"metal": "alloy", "b": "w"})
+    assert change.reason == "renamed 'alloy' to 'metal'; renamed 'w' to 'b'"
+    history = ao.load(path)
+    assert history.params == [
+        {"h": each["h"], "metal": each["alloy"], "b": each["w"]} for each in earlier.params
+    ]
+    assert history.nondominated().ids.tolist() == earlier.nondominated().ids.tolist()
+    assert list(history.extras) == list(earlier.extras)
+
+
+def test_a_label_is_no_former_name_and_a_former_name_serves_once(path, earlier):
+    twice = after(variables={"w": None, "a": ao.Real(1, 5), "b": ao.Real(1, 5)})
+    with pytest.raises(ao.InvalidInput, match="'w' is renamed to 'a', and named once more"):
+        ao.revise(path, twice, earlier={"a": "w", "b": "w"})
+    problem = after(variables={"w": None, "axis": ao.Choice(["h", "w"])})
+    ao.revise(path, problem, earlier={"axis": "w"})
+    assert {each["axis"] for each in ao.load(path).params} == {"w"}
+
+
+def test_a_lacking_output_is_named_with_the_extra_that_is_near(path, earlier):
+    change = ao.revise(path, after(constraints={"prise": ao.AtMost(5)}))
+    assert "30 lack 'prise' (did you mean 'price'?)" in str(change)
+
+
+@pytest.mark.parametrize(
+    ("changes", "seen", "warns"),
+    [
+        ({"constraints": {"price": ao.AtMost(5)}}, False, True),
+        ({"constraints": {"heat": ao.AtMost(5)}}, False, False),
+        ({"variables": {"ribs": ao.Integer(0, 3)}}, False, False),
+        ({"variables": {"ribs": ao.Integer(0, 3)}}, True, True),
+    ],
+)
+def test_a_revision_excuses_only_an_edit_that_it_calls_for(path, earlier, changes, seen, warns):
+    with opened(BEFORE, path) as optimizer:
+        note_fingerprint(optimizer, {"deck": "old"})
+        note_fingerprint(optimizer, {"deck": "new" if seen else "old"})
+    ao.revise(path, after(**changes), earlier=dict.fromkeys(changes.get("variables", ()), 0))
+    with opened(after(**changes), path) as optimizer:
+        assert note_fingerprint(optimizer, {"deck": "new"}) == ["deck"] * warns

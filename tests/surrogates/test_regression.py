@@ -56,3 +56,16 @@ def test_noise_that_grows_with_the_output_does_not_bias_its_mean():
     y = truth * rng.gamma(4, 1 / 4, 500)
     # The mean of the logarithms would be 12% low.
     assert np.mean(Regression(tune(x, y), x, y).mean(x) / truth) == pytest.approx(1, abs=0.05)
+
+
+def test_a_dozen_results_with_one_replicate_give_honest_intervals():
+    covered = []
+    for seed in range(25):
+        rng = np.random.default_rng(seed)
+        x = rng.random((11, 5))[[*range(11), 0]]
+        truth = 30 * np.exp(2 * x[:, 0] + x[:, 1])
+        y = truth + 3 * rng.standard_normal(12)
+        model = Regression(tune(x, y, noisy=True), x, y)
+        z, deviation = model.latent(x)
+        covered.append(np.abs(model.output(z) - truth) < 1.645 * deviation * model.slope(z))
+    assert 0.82 < np.mean(covered) < 0.99
