@@ -4,11 +4,9 @@ from argparse import Namespace
 
 import askodemo as ao
 from askodemo.cli.console import say
-from askodemo.cli.named_values import number, split_pairs
+from askodemo.cli.named_values import named_texts, value_of
 from askodemo.cli.study_file import Study, read_study, storage_as_input
 from askodemo.errors import InvalidInput
-from askodemo.formats.variable_cells import label_in
-from askodemo.space.variables import Variable
 from askodemo.study.revised_points import is_former_name
 
 
@@ -33,24 +31,12 @@ def revise(options: Namespace) -> None:
     study = _begun(read_study(options.study))
     with storage_as_input():
         old, new = ao.load(study.storage).problem.variables, study.problem.variables
-        earlier = {
-            name: text
-            if name in new and is_former_name(text, new[name], old.keys() - new.keys())
-            else _value(text, name, new.get(name, old.get(name)))
-            for name, text in split_pairs(options.earlier, "revise")
-        }
+        variables, earlier = {**old, **new}, dict[str, object]()
+        for name, text in named_texts(options.earlier, "revise", variables).items():
+            renamed = is_former_name(text, variables[name], old.keys() - new.keys())
+            earlier[name] = text if renamed else value_of(text, name, variables[name])
         change = ao.revise(study.storage, study.problem, earlier=earlier)
     say(f"{study.storage} has this problem already." if change is None else str(change))
-
-
-def _value(text: str, name: str, variable: Variable | None) -> object:
-    """`revise` itself refuses a name that is no variable."""
-    if isinstance(variable, ao.Choice):
-        try:
-            return label_in(text, variable)
-        except InvalidInput as error:
-            raise InvalidInput(f"{name}: {error}") from None
-    return text if variable is None else number(text, name)
 
 
 def _begun(study: Study) -> Study:

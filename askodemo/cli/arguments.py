@@ -147,7 +147,8 @@ def _revise(command: ArgumentParser) -> None:
         metavar="NAME=VALUE",
         nargs="*",
         default=[],
-        help="the value that each new variable had so far, or at which a removed one stays",
+        help="the value that each new variable had so far, the former name of a renamed one, "
+        "or the value at which a removed one stays",
     )
 
 

@@ -5,13 +5,11 @@ from argparse import Namespace
 from collections.abc import Sequence
 
 import askodemo as ao
-from askodemo import checks
 from askodemo.cli.console import say, write
-from askodemo.cli.named_values import number, split_pairs
+from askodemo.cli.named_values import named_params
 from askodemo.cli.viewing import read_history
 from askodemo.errors import InvalidInput
 from askodemo.formats.table import as_json, table_lines
-from askodemo.formats.variable_cells import label_in
 from askodemo.plots.surrogate_plots import overview
 from askodemo.space.problem import with_unit
 
@@ -20,7 +18,7 @@ _PICTURES = ".png", ".svg", ".pdf"
 
 def predict(options: Namespace) -> None:
     history = read_history(options.study)
-    params = _point(options.point, history.problem)
+    params = named_params(options.point, "predict", history.problem.variables)
     predictions = history.surrogate().predict(params)
     if options.format == "json":
         write([as_json({name: each._asdict() for name, each in predictions.items()}), "\n"])
@@ -59,19 +57,3 @@ def explain(options: Namespace) -> None:
         with warnings.catch_warnings(action="ignore", category=UserWarning):
             overview(surrogate).savefig(picture)
         say(f"Wrote {picture}.")
-
-
-def _point(arguments: Sequence[str], problem: ao.Problem) -> dict[str, object]:
-    by_folded = {name.casefold(): name for name in problem.variables}
-    params: dict[str, object] = {}
-    for given, text in split_pairs(arguments, "predict"):
-        if (name := by_folded.get(given.casefold())) is None:
-            raise InvalidInput(
-                f"there is no variable {given!r}{checks.suggestion(given, problem.variables)}; "
-                f"there are {', '.join(problem.variables)}"
-            )
-        if name in params:
-            raise InvalidInput(f"{name!r} is given twice; give it once")
-        kind = problem.variables[name]
-        params[name] = label_in(text, kind) if isinstance(kind, ao.Choice) else number(text, name)
-    return params

@@ -1,10 +1,13 @@
 """The NAME=VALUE arguments of a command."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
 
 from askodemo import checks
 from askodemo.errors import InvalidInput
 from askodemo.formats import numerals
+from askodemo.formats.variable_cells import label_in
+from askodemo.space.variables import Choice, Variable
 
 
 def split_pairs(arguments: Sequence[str], what: str) -> list[tuple[str, str]]:
@@ -15,19 +18,41 @@ def split_pairs(arguments: Sequence[str], what: str) -> list[tuple[str, str]]:
     return [(name.strip(), value) for name, _, value in pairs]
 
 
-def named_numbers(arguments: Sequence[str], what: str, names: Collection[str]) -> dict[str, float]:
-    by_folded = {name.casefold(): name for name in names}
-    numbers: dict[str, float] = {}
-    for given, value in split_pairs(arguments, what):
-        if (name := by_folded.get(given.casefold())) is None:
+def named_texts(arguments: Sequence[str], what: str, names: Collection[str]) -> dict[str, str]:
+    """By name. The case of a name matters only where it tells two apart."""
+    spellings = {name.casefold(): name for name in names}
+    texts: dict[str, str] = {}
+    for given, text in split_pairs(arguments, what):
+        if (name := given if given in names else spellings.get(given.casefold())) is None:
             raise InvalidInput(
                 f"{what} cannot take {given!r}{checks.suggestion(given, names)}; "
                 f"it takes {', '.join(names)}"
             )
-        if name in numbers:
+        if name in texts:
             raise InvalidInput(f"{what} has {name!r} twice; give it once")
-        numbers[name] = number(value, f"{what} {name}")
-    return numbers
+        texts[name] = text
+    return texts
+
+
+def named_numbers(arguments: Sequence[str], what: str, names: Collection[str]) -> dict[str, float]:
+    texts = named_texts(arguments, what, names)
+    return {name: number(text, f"{what} {name}") for name, text in texts.items()}
+
+
+def named_params(
+    arguments: Sequence[str], what: str, variables: Mapping[str, Variable]
+) -> dict[str, Any]:
+    texts = named_texts(arguments, what, variables)
+    return {name: value_of(text, name, variables[name]) for name, text in texts.items()}
+
+
+def value_of(text: str, name: str, variable: Variable) -> object:
+    if not isinstance(variable, Choice):
+        return number(text, name)
+    try:
+        return label_in(text, variable)
+    except InvalidInput as error:
+        raise InvalidInput(f"{name}: {error}") from None
 
 
 def number(text: str, what: str) -> float:

@@ -2,17 +2,15 @@
 
 import contextlib
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
 import askodemo as ao
-from askodemo import checks
-from askodemo.cli.named_values import number, split_pairs
+from askodemo.cli.named_values import named_params
 from askodemo.cli.starts import candidate_at
 from askodemo.cli.study_file import Study
 from askodemo.errors import InvalidInput
-from askodemo.formats.variable_cells import label_in
 from askodemo.space.variables import Variable, bounds_of
 
 SAMPLE_SIZE = 32
@@ -25,7 +23,7 @@ class TrialPoints:
 
     def __init__(self, study: Study, arguments: Sequence[str]) -> None:
         self._study, self._variables = study, study.problem.variables
-        self._given = _values(arguments, self._variables)
+        self._given = named_params(arguments, "check", self._variables)
         self._scratch = ao.Optimizer(study.problem)
 
     def usual(self) -> Params:
@@ -83,18 +81,3 @@ def _ends(variable: Variable) -> tuple[Any, Any]:
     if step := getattr(variable, "step", None):
         upper = lower + (upper - lower + step * 1e-9) // step * step
     return variable.decode(lower), variable.decode(variable.encode(variable.decode(upper), ""))
-
-
-def _values(arguments: Sequence[str], variables: Mapping[str, Variable]) -> Params:
-    values: Params = {}
-    for name, text in split_pairs(arguments, "check"):
-        if name not in variables:
-            hint = checks.suggestion(name, variables) or f"; there are {', '.join(variables)}"
-            raise InvalidInput(f"{name!r} is no variable{hint}")
-        if name in values:
-            raise InvalidInput(f"{name!r} is given twice; give it once")
-        variable = variables[name]
-        values[name] = (
-            label_in(text, variable) if isinstance(variable, ao.Choice) else number(text, name)
-        )
-    return values

@@ -1,5 +1,7 @@
 import pytest
 
+from askodemo.cli.named_values import named_texts
+
 
 @pytest.fixture
 def beam(tmp_path, monkeypatch):
@@ -75,4 +77,12 @@ def test_the_highest_corner_of_a_stepped_range_is_on_its_grid(cli, beam):
     study = beam("mass = {{outer}}", outer="min = 20, max = 80, step = 7")
     assert cli("check", study, "--corners", "--format", "json").json["corners"][1]["outputs"] == {
         "mass": 76
+    }
+
+
+def test_names_that_differ_only_in_case_are_told_apart():
+    assert named_texts(["d=1", "D=2", "L=3"], "check", ["d", "D", "l"]) == {
+        "d": "1",
+        "D": "2",
+        "l": "3",
     }
