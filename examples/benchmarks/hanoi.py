@@ -102,7 +102,7 @@ def main() -> None:
     add("--optimizers", nargs="+", default=["auto"], choices=[*CONFIGURATIONS, PEER])
     add("--cost", choices=["known", "output"], default="known", help="how askodemo is told of it")
     add("--budgets", nargs="+", type=positive, default=[5000])
-    add("--seeds", type=positive, default=3, help="how many")
+    add("--seeds", type=positive, default=10, help="how many")
     add("--batch", type=positive, default=1, help="asks at a time (askodemo only)")
     add("--workers", type=positive, default=1)
     add("--results", type=Path, default=Path("hanoi.jsonl"), help="runs in it are skipped")

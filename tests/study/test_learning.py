@@ -79,6 +79,17 @@ def test_a_coarse_level_is_used_while_it_is_related():
     assert counts[0] > 1.5 * counts[1]
 
 
+def test_coarse_runs_end_once_their_own_model_is_good():
+    def rippled(params):
+        a, b, c = (params[name] for name in "abc")
+        height = 20 * (b + c) + 0.1 * np.sin(90 * a) * (params["mesh"] == "fine")
+        return {"f": height + a, "g": height - a}
+
+    optimizer = ao.Optimizer(ao.Problem(REALS | MESH, GOALS), budget=30, seed=0)
+    levels = [params["mesh"] for params in advance(optimizer, rippled, 45, batch=3)]
+    assert levels.count("coarse") == levels[:24].count("coarse")
+
+
 def test_a_coarse_level_that_always_fails_is_given_up():
     optimizer = ao.Optimizer(ao.Problem(REALS | MESH, GOALS), budget=20, seed=0)
     asked = advance(optimizer, lambda p: valley(p) if p["mesh"] == "fine" else None, batch=2)

@@ -13,13 +13,16 @@ def smooth(x):
     return np.sin(3 * x[:, 0]) + (x[:, 1] - 0.2) ** 2
 
 
-def test_the_gradient_is_that_of_the_posterior():
-    logs, y = np.array([0, 0.3, -0.2, -4, -3, 2, 0.5, -1, -2]), np.abs(np.sin(5 * X).sum(axis=1))
-    grams = np.array([(cosines(X, octave) @ cosines(X, octave).T).ravel() for octave in (0, 1)])
+@pytest.mark.parametrize("variables", [3, 9])
+def test_the_gradient_is_that_of_the_posterior(variables):
+    x = np.random.default_rng(0).random((30, variables))
+    logs = np.array([*np.linspace(-1, 1, variables), -4, -3, 2, 0.5, -1, -2])
+    y = np.abs(np.sin(5 * x).sum(axis=1))
+    grams = np.array([(cosines(x, octave) @ cosines(x, octave).T).ravel() for octave in (0, 1)])
     numerical = approx_fprime(
-        logs, lambda at: negative_log_posterior(at, X, y, 0.2, grams)[0], 1e-4
+        logs, lambda at: negative_log_posterior(at, x, y, 0.2, grams)[0], 1e-4
     )
-    assert negative_log_posterior(logs, X, y, 0.2, grams)[1] == pytest.approx(numerical, abs=0.02)
+    assert negative_log_posterior(logs, x, y, 0.2, grams)[1] == pytest.approx(numerical, abs=0.02)
 
 
 def test_the_ripples_of_many_single_variables_are_learned():

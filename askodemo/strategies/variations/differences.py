@@ -3,19 +3,24 @@
 import attrs
 import numpy as np
 
+from askodemo.arrays import Floats
 from askodemo.strategies.children import Children
-from askodemo.strategies.context import Context
+from askodemo.strategies.context import Context, actual
 
 # Guesses. Most steps move all variables, by a factor in this range. The others add the whole
 # difference, to a share of the variables.
 _WHOLE, _LEAST_SCALE, _SCALE_RANGE, _MOVED = 0.7, -0.6, 1.6, 0.4
+# Past this many variables, a share of the steps that grows toward this limit go to a mean. In
+# trials that helped with 24 variables, and with 5 it lost pieces of the front.
+_FEW_VARIABLES, _MOST_TO_A_MEAN = 6, 0.7
 
 
 @attrs.frozen
 class DifferenceSteps:
     """Moves an archive member along the line to a member of the population, or between two.
 
-    Where good results lie on a ridge, such steps follow it.
+    Where good results lie on a ridge, such steps follow it. With many variables, some steps go
+    toward the mean of several good results, in which their chance deviations cancel.
     """
 
     origin = "differences"
@@ -33,4 +38,21 @@ class DifferenceSteps:
         scale = np.where(whole, _SCALE_RANGE * draws[4] + _LEAST_SCALE, 1.0)
         moved = whole | (rng.random(start.shape) < _MOVED)
         points = np.clip(start + moved * scale * (head - tail), 0.0, 1.0)
+        if context.dimension > _FEW_VARIABLES:
+            share = _MOST_TO_A_MEAN * (1 - _FEW_VARIABLES / context.dimension)
+            averaged = rng.random(count) < share
+            points[averaged] = _toward_means(start[averaged], context)
         return Children(points, archive.ids.take(rows[0]))
+
+
+def _toward_means(start: Floats, context: Context) -> Floats:
+    """Intermediate recombination, as in evolution strategies. The ranges drawn from are guesses."""
+    # Imagined results are near copies of each other, so only real ones are averaged.
+    real, rng, count = actual(context), context.rng, len(start)
+    pool = np.concatenate([real.archive.x, real.population.x])
+    chosen = rng.random((count, len(pool))) < rng.uniform(0.1, 1, (count, 1))
+    chosen[np.arange(count), rng.integers(len(pool), size=count)] = True
+    means = chosen @ pool / chosen.sum(axis=1, keepdims=True)
+    moved = (rng.random(start.shape) < rng.uniform(0.2, 1.5, (count, 1))) & ~context.unordered
+    points: Floats = start + moved * rng.uniform(0.2, 1.2, (count, 1)).clip(0, 1) * (means - start)
+    return points.clip(0.0, 1.0)

@@ -19,7 +19,7 @@ import askodemo as ao
 from ..configurations import CONFIGURATIONS
 from ..jobs import Record, positive, run_missing
 from .peers import PEERS
-from .score import STORED, gap, is_two_objective, peer_gaps
+from .score import HELD_OUT, STORED, gap, is_two_objective, peer_gaps
 from .tasks import Floats, Task, load_task
 
 BUDGETS = (100, 200, 1000, 5000)
@@ -99,13 +99,17 @@ def stored_means(problems: Sequence[str], budget: int) -> dict[str, float]:
 
 
 def problems_matching(parts: Sequence[str]) -> list[str]:
+    """Among the twelve, or with the part "held-out" among those."""
+    names = HELD_OUT if "held-out" in parts else STORED
+    parts = [part for part in parts if part != "held-out"] or [""]
+
     def matches(name: str, part: str) -> bool:
         return part in name or (part == "two" and is_two_objective(name))
 
     for part in parts:
-        if not any(matches(name, part) for name in STORED):
-            raise SystemExit(f"no problem matches {part!r}; the problems are {', '.join(STORED)}")
-    return [name for name in STORED if any(matches(name, part) for part in parts)]
+        if not any(matches(name, part) for name in names):
+            raise SystemExit(f"no problem matches {part!r}; the problems are {', '.join(names)}")
+    return [name for name in names if any(matches(name, part) for part in parts)]
 
 
 def main() -> None:
@@ -113,8 +117,8 @@ def main() -> None:
     add = parser.add_argument
     add("--optimizers", nargs="+", default=["auto"], choices=[*CONFIGURATIONS, *PEERS])
     add("--budgets", nargs="+", type=positive, default=BUDGETS)
-    add("--problems", nargs="+", default=[""], help="parts of names; 'two' for two objectives")
-    add("--seeds", type=positive, default=3, help="how many")
+    add("--problems", nargs="+", default=[""], help="parts of names, 'two' or 'held-out'")
+    add("--seeds", type=positive, default=10, help="how many")
     add("--batch", type=positive, default=1, help="asks at a time (askodemo only)")
     add("--workers", type=positive, default=1)
     add("--results", type=Path, default=Path("efficiency.jsonl"), help="runs in it are skipped")

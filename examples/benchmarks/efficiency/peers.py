@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from .score import STORED
+from .score import REFERENCES
 from .tasks import Task
 
 
@@ -53,7 +53,7 @@ def with_platypus(method: str, name: str, task: Task, budget: int, seed: int) ->
         platypus.GDE3(problem).run(budget)
     else:
         # ε has no default. It gets 1% of the true extent, which a user would not know.
-        extent = np.subtract(STORED[name]["nadir"], STORED[name]["ideal"])
+        extent = np.subtract(REFERENCES[name]["nadir"], REFERENCES[name]["ideal"])
         platypus.EpsMOEA(problem, epsilons=(extent / 100).tolist()).run(budget)
 
 

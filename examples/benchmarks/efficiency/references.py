@@ -12,7 +12,7 @@ import numpy as np
 
 from ..jobs import Record, positive, run_missing
 from .measure import problems_matching
-from .score import STORED, feasible_objectives, scaled_hypervolume
+from .score import REFERENCES, feasible_objectives, scaled_hypervolume
 from .tasks import Floats, load_task
 
 # MOEA/D's grid of weights needs a population that fits the number of objectives.
@@ -50,7 +50,7 @@ def measure(problem: str, evaluations: int) -> Record:
         algorithm = pygmo.algorithm(method(gen=generations, seed=seed))
         algorithm.evolve(pygmo.population(Penalized(), size, seed=seed))
     front = moocore.filter_dominated(feasible_objectives(np.array(outputs), task.objectives))
-    ideal, nadir, stored = front.min(axis=0), front.max(axis=0), STORED[problem]
+    ideal, nadir, stored = front.min(axis=0), front.max(axis=0), REFERENCES[problem]
     return {
         "ideal": ideal.tolist(),
         "nadir": nadir.tolist(),
@@ -64,7 +64,7 @@ def measure(problem: str, evaluations: int) -> Record:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     add = parser.add_argument
-    add("--problems", nargs="+", default=[""], help="parts of names; 'two' for two objectives")
+    add("--problems", nargs="+", default=[""], help="parts of names, 'two' or 'held-out'")
     add("--evaluations", type=positive, default=140_000)
     add("--workers", type=positive, default=1)
     add("--results", type=Path, default=Path("references.jsonl"), help="runs in it are skipped")
@@ -77,7 +77,7 @@ def main() -> None:
     print("Hypervolumes on the stored scale, and how far the ideal and nadir moved on it.")
     print(f"{'':24}{'stored':>9}{'measured':>10}{'ideal':>8}{'nadir':>8}")
     for record in records:
-        stored = STORED[record["problem"]]
+        stored = REFERENCES[record["problem"]]
         extent = np.subtract(stored["nadir"], stored["ideal"])
         ideal, nadir = (
             np.max(np.abs(np.subtract(record[end], stored[end])) / extent)

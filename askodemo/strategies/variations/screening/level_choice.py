@@ -2,8 +2,11 @@
 
 A level that explains the share r of the error which the next level's own model has, at the share c
 of its cost, earns √(r / (1 − r) / c) runs for each run of that level. This is the allocation of
-multifidelity Monte Carlo.
+multifidelity Monte Carlo. It is cut to the share of the remaining squared error that more runs of
+the level could remove, so they end when the level's own model is good.
 """
+
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -60,21 +63,36 @@ def coarse_counts(model: Model | Regressor, context: Context, count: int) -> lis
     return counts
 
 
+def coarse_weight(model: Model | Regressor, context: Context) -> float:
+    """From 0 to 1: how much the objectives' models lean on coarse results, on average."""
+    weights = []
+    for output in _simulated_outputs(model, context, list(context.objective_names)):
+        link = output.models.link(len(output.sources) - 1)
+        weights.append(link.weight if link and output.sources[link.parent].age == 0 else 0.0)
+    return float(np.mean(weights)) if weights else 0.0
+
+
+def _simulated_outputs(
+    model: Model | Regressor, context: Context, names: list[str]
+) -> Iterator[TaughtOutput]:
+    """`names` are the objectives, which the constraints may follow."""
+    rows, known = context.history[-MOST_TRUE_RESULTS:], space_of(context)[0].definitions.known
+    for column, name in enumerate(names):
+        if name not in known:
+            yield TaughtOutput(model, rows, *target_of(column, context), context)
+
+
 def _runs_per_true_run(model: Model | Regressor, context: Context) -> Floats:
     """For each coarse level, the mean over the objectives and constraints that are simulated."""
-    problem, costs = space_of(context)[0], context.evidence.costs
-    names, found = [*problem.objectives, *problem.constraints], []
-    for column, name in enumerate(names):
-        if name in problem.definitions.known:
-            continue
-        rows = context.history[-MOST_TRUE_RESULTS:]
-        output = TaughtOutput(model, rows, *target_of(column, context), context)
+    problem, costs, found = space_of(context)[0], context.evidence.costs, []
+    for output in _simulated_outputs(model, context, [*problem.objectives, *problem.constraints]):
         sources, ratios, place = output.sources, np.eye(len(costs))[-1], len(output.sources) - 1
         while (link := output.models.link(place)) and sources[link.parent].age == 0:
             fine, coarse = sources[place], sources[link.parent]
             left = link.error_ratio**2 * (1 + _CHANCE_SKILL / np.sqrt(len(fine.y)))
             odds = max(1 - left, 0.0) / max(left, 1e-6)
             earned = ratios[fine.level] * np.sqrt(odds * costs[fine.level] / costs[coarse.level])
-            ratios[coarse.level], place = min(earned, _MOST_RUNS_PER_TRUE_RUN), link.parent
+            ratios[coarse.level] = min(earned, _MOST_RUNS_PER_TRUE_RUN) * link.inherited**2
+            place = link.parent
         found.append(ratios[:-1])
     return np.mean(found, axis=0) if found else np.zeros(len(costs) - 1)

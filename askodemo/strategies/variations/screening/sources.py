@@ -21,6 +21,7 @@ _TUNING_SIZE, _LINKING_SIZE = 150, 50
 # Guesses.
 FEWEST_ROWS = 3  # Fewer cannot test a discrepancy.
 _FOLDS = 5
+_LATEST_ROWS = 12  # These show how good a model is where the search is now.
 _PARENTS_TRIED = 2
 _SHARPNESS = 4  # A model's weight falls with this power of its error.
 _NEGLIGIBLE = 0.05  # A model with less weight is left out.
@@ -50,6 +51,8 @@ class Link(NamedTuple):
     discrepancy: Discrepancy
     error_ratio: float
     """The error of the corrected copy, as a share of the error of the source's own model."""
+    inherited: float
+    """The share of the copy's error that is the parent model's own, which more of its runs cut."""
 
     @property
     def weight(self) -> float:
@@ -98,7 +101,10 @@ class SourceModels:
             for parent in range(place - 1, -1, -1)[:_PARENTS_TRIED]:
                 discrepancy, errors = tune_discrepancy(self._source(parent, True), rows.x, rows.y)
                 ratio = min(_typical(errors) / own, 1e6) if own else 1e6
-                links.append(Link(parent, discrepancy, ratio))
+                latest = self._sources[parent].at_checkpoint(_LATEST_ROWS)
+                theirs = abs(discrepancy.scale) * self._own_error(parent, latest)
+                inherited = min(theirs / max(_typical(errors), 1e-300), 1.0)
+                links.append(Link(parent, discrepancy, ratio, inherited))
                 if ratio < 1:
                     break
             return min(links, key=lambda link: link.error_ratio)

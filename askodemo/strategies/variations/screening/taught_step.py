@@ -2,7 +2,8 @@
 
 The models say what each row of evidence would give today, at the truth. Those estimates show where
 the front will be: they breed, and set the reference point. A true run is worth what it adds to the
-real front, and a coarse run what it adds to the estimated one.
+real front, and a coarse run what it adds to the estimated one. Coarse runs take the risks, so
+that true runs need not.
 """
 
 import attrs
@@ -19,6 +20,7 @@ from askodemo.strategies.variations.screening.denoising import denoised
 from askodemo.strategies.variations.screening.level_choice import (
     budget_of_era,
     coarse_counts,
+    coarse_weight,
     runs_so_far,
 )
 from askodemo.strategies.variations.screening.neighbourhood import Neighbourhood
@@ -96,22 +98,28 @@ class _Outlook:
         self._progress = min(spent / whole, 1.0) if whole < np.inf else None
 
     def true_children(self, pending: Floats, count: int) -> Children:
-        return self._chosen(self._true_front, self._history.x, pending, count)
+        progress = self._progress
+        if progress is not None and len(self._context.evidence.costs) > 1:
+            progress += (1 - progress) * coarse_weight(self._step.model, self._context)
+        return self._chosen(self._true_front, self._history.x, pending, count, progress)
 
     def coarse_children(self, level: int, chosen: Floats, count: int) -> Children:
         context, evidence = self._context, self._context.evidence
         done = evidence.x[(evidence.age == 0) & (evidence.level >= level)]
         pending = np.concatenate([context.pending, evidence.pending, chosen])
         results = np.concatenate([self._history.x, done])
-        return self._chosen(self._values[self._front], results, pending, count)
+        return self._chosen(self._values[self._front], results, pending, count, 0.0)
 
-    def _chosen(self, front: Floats, results: Floats, pending: Floats, count: int) -> Children:
+    def _chosen(
+        self, front: Floats, results: Floats, pending: Floats, count: int, progress: float | None
+    ) -> Children:
+        """The acquisition takes risks at a `progress` of 0, and hardly any at 1."""
         context, elite, history = self._context, self._elite, self._history
         observed = Observations(
             self._values,
             front,
             context.rng,
-            self._progress,
+            progress,
             expected_front=self._values[self._front] if len(self._front) else None,
         )
         mates = history[context.rng.permutation(len(history))[:_FEWEST_PARENTS]]
