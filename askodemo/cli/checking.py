@@ -16,7 +16,7 @@ from askodemo.cli.trial_points import Params, TrialPoints
 from askodemo.errors import EvaluationFailed
 from askodemo.formats.table import as_json, table_lines
 from askodemo.simulators.command import simulation_of
-from askodemo.simulators.previews import dropped_digits, filled_lines
+from askodemo.simulators.previews import dropped_digits, filled_lines, unused_variables
 from askodemo.simulators.reductions import Reading
 from askodemo.simulators.text_files import Line
 from askodemo.space.variables import label_text
@@ -50,7 +50,10 @@ def check(options: Namespace) -> None:
             _run(trials[-1], command, candidate, scratch)
     finally:
         write(_lines(trials, options.format) if trials else [])
-    for warning in dropped_digits(simulation, [*points.sample, *wanted.values()]):
+    for warning in (
+        *unused_variables(simulation, wanted[""]),
+        *dropped_digits(simulation, [*points.sample, *wanted.values()]),
+    ):
         say(f"askodemo: warning: {warning}")
     failures = [
         f"at the {trial.corner} values, {trial.failure}" if trial.corner else trial.failure

@@ -48,6 +48,24 @@ def dropped_digits(simulation: Simulation, points: Sequence[Mapping[str, Label]]
                 )
 
 
+def unused_variables(simulation: Simulation, params: Mapping[str, Label]) -> Iterator[str]:
+    """A warning for each variable that neither a placeholder nor a formula uses, if others are."""
+    values, used = simulation.values(0, params), set[str]()
+    for fillable in simulation.fillables():
+        for _, each in fillable.placeholders(values):
+            used.update(each.formula.names if each.formula else [each.expression])
+    if used <= {"id"}:
+        return
+    for formula in simulation.problem.definitions.formulas.values() if simulation.problem else ():
+        used.update(formula.names)
+    for name in params:
+        if name not in used:
+            yield (
+                f"no placeholder or formula uses {name!r}; unless the simulator reads it from "
+                f"params.json, put {{{{{name}}}}} into a template or the command"
+            )
+
+
 def _step_advice(placeholder: Placeholder) -> str:
     decimals = placeholder.format.rpartition(".")[2]
     if placeholder.formula is None and decimals[:-1].isdigit() and decimals[-1] in "fF":

@@ -27,7 +27,8 @@ def short_text(value: float) -> str:
 
 def shortened(x: Floats) -> Floats:
     """Each value rounded to about as many digits as fit the field: 9 at least, 15 at most."""
-    scales = _SCALES.take(x.view(np.uint64) >> np.uint64(52))
+    # The sign and the exponent are the index. For a negative value it counts from the end.
+    scales = _SCALES.take(x.view(np.int64) >> 52)
     short: Floats = np.rint(x * scales)
     short /= scales
     if math.isnan(short.sum()):

@@ -86,3 +86,9 @@ def test_names_that_differ_only_in_case_are_told_apart():
         "D": "2",
         "l": "3",
     }
+
+
+def test_a_variable_that_reaches_no_template_gets_a_warning(cli, beam):
+    err = cli("check", beam("mass = {{outer / 2}}\n{{kind}}")).err
+    assert [name for name in ("outer", "inner", "kind") if f"uses '{name}'" in err] == ["inner"]
+    assert "uses" not in cli("check", beam("mass = 1")).err
