@@ -41,11 +41,8 @@ def openings(outputs):
     return [re.findall(r"[^\W\d]+", output)[:2] for output in outputs]
 
 
-@pytest.mark.parametrize(
-    "page",
-    [pytest.param(page, marks=[pytest.mark.slow] if programs_of(page) else []) for page in PAGES],
-    ids=lambda page: page.name,
-)
+@pytest.mark.slow
+@every_page
 def test_the_code_runs(page, tmp_path, program):
     for name in programs_of(page):
         program(name)

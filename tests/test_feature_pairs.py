@@ -127,6 +127,7 @@ def check_study(features, folder):
     ao.write_report(loaded, folder / "report.html")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("left_out", [{"paper recipe"}, set()], ids=["default", "paper recipe"])
 def test_all_features_together(left_out, tmp_path):
     check_study(set(FEATURES) - left_out, tmp_path)

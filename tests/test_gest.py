@@ -352,6 +352,7 @@ if __name__ == "__main__":
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("home", ["manager", "worker"])
 def test_libensemble_drives_it_on_a_constrained_problem(tmp_path, home):
     (tmp_path / "ensemble_run.py").write_text(ENSEMBLE)

@@ -3,6 +3,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 from tests.public_face import PINNED, as_text, public_names
 
 TYPED_USER = Path(__file__).with_name("typed_user.py")
@@ -20,6 +22,7 @@ def test_the_typed_script_uses_every_name():
     assert dict(public_names()).keys() - used == set()
 
 
+@pytest.mark.slow
 def test_the_typed_script_passes_mypy(tmp_path):
     # Outside the checkout, mypy sees askodemo as installed, and reads no settings of ours.
     command = [sys.executable, "-m", "mypy", "--strict", "-c", TYPED_USER.read_text("utf-8")]

@@ -10,9 +10,9 @@ from askodemo.surrogates.kernel import Kernel, best_mean, inverse_from, mean_ter
 # The prior, guessed: the deviation of the log length scales, and a pull toward a smooth output.
 _LENGTH_SPREAD = 1.5
 _PULL = np.array([0.1, 0.1, 0.0, 0.0])
-# The more variables there are past this many, the more their length scales may differ. In trials
-# that helped with 24 variables.
-_FEW_VARIABLES = 6
+# Between these numbers of variables, length scales may differ the more, the more there are. In
+# trials that helped with 20 and 24 variables. With 100 it hurt: a fit has too few rows for them.
+_FEW_VARIABLES, _MOST_VARIABLES = 6, 40
 
 
 def negative_log_posterior(
@@ -45,7 +45,7 @@ def negative_log_posterior(
 
     # The length scales are expected near each other, and together near the usual one.
     own, common = lengths - lengths.mean(), lengths.mean() - usual
-    likeness = min(_FEW_VARIABLES / len(own), 1.0)
+    likeness = _FEW_VARIABLES / len(own) if _FEW_VARIABLES < len(own) <= _MOST_VARIABLES else 1.0
     value += (likeness * own @ own + common**2) / (2 * _LENGTH_SPREAD**2) + _PULL @ others
     by_lengths = by_lengths + (likeness * own + common / len(own)) / _LENGTH_SPREAD**2
     by_others = np.array([by_noise, by_roughness, by_fineness, by_warp_scale]) + _PULL

@@ -49,10 +49,9 @@ def measure(optimizer: str, budget: int, problem: str, seed: int) -> Record:
         task = from_sb_arch_opt(problem) if problem in FAILING else load_task(problem)
         ideal, nadir, best = FAILING.get(problem) or wfg_reference(problem)
         outputs = outputs_of(task)
-        done = np.isfinite(outputs).all(axis=1)
-        points = feasible_objectives(outputs[done], task.objectives)
+        points = feasible_objectives(outputs, task.objectives)
         gap = 1 - scaled_hypervolume(points, np.array(ideal), np.array(nadir)) / best
-        failed = 1 - done.mean()
+        failed = 1 - np.isfinite(outputs).all(axis=1).mean()
     seconds = time.process_time() - started
     return {"gap": max(gap, SMALLEST_GAP), "failed": failed, "ms_per_ask": 1000 * seconds / budget}
 

@@ -1,6 +1,10 @@
+from pathlib import Path
+
 import pytest
 
 from askodemo.cli.named_values import named_texts
+
+START = '[[start]]\nouter = 30\ninner = 40\nkind = "bar"\n'
 
 
 @pytest.fixture
@@ -61,6 +65,7 @@ def test_corners_keep_the_rules(cli, beam):
 def test_corners_show_an_overflow(cli, beam, formula, where):
     study = beam(f"mass = {{{{{formula}:2.0f}}}}".replace("inner - outer", "inner - outer + 10"))
     cli("check", study, "outer=30", "inner=40")
+    Path(study).write_text(Path(study).read_text() + START)
     err = cli("check", study, "--corners", code=1).err
     assert where in err
     assert "overflows its width" in err

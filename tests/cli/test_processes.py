@@ -64,6 +64,7 @@ def test_data_is_utf8_in_an_ascii_locale(cli, study, start):
     assert ",ü," in process.communicate(timeout=PATIENCE)[0]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a POSIX shell and signals")
 def test_the_amplifier_is_run_interrupted_and_resumed(cli, start, program, tmp_path):
     for name in "study.toml", "amplifier.cir":

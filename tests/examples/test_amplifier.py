@@ -28,6 +28,7 @@ def test_the_netlist_agrees_with_hand_analysis(program):
     assert outputs["gain"] == pytest.approx(20 * np.log10(4e3 / (400 + 0.026 / first)), abs=1)
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_and_repeats_no_finished_simulation(program, tmp_path):
     # ngspice behind a script that notes each id, and holds up the run after a dozen.
     (wrapper := tmp_path / "ngspice").write_text(

@@ -48,6 +48,7 @@ def test_a_result_depends_on_its_design_alone():
         assert list(pool.map(run, designs[::-1])) == forwards[::-1]
 
 
+@pytest.mark.slow
 def test_the_example_leaves_its_plot_and_nothing_else(tmp_path):
     command = [sys.executable, SCRIPT, "--budget", "40"]
     finished = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)

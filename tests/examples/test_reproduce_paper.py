@@ -60,6 +60,7 @@ def test_eps_odemo_reaches_the_papers_figures_on_zdt4(script):
     assert record["size"] >= script.FEWEST_MEMBERS
 
 
+@pytest.mark.slow
 def test_a_short_run_prints_tables_draws_and_misses_the_targets(tmp_path):
     options = ["--seeds", "1", "--budget", "500", "--problems", "dtlz7", "zdt6", "--workers", "1"]
     command = [sys.executable, "-X", "utf8", EXAMPLES / "reproduce_paper.py", *options]

@@ -10,6 +10,8 @@ from playwright.sync_api import expect
 import askodemo as ao
 from tests.plots import studies
 
+pytestmark = pytest.mark.slow
+
 
 def column(page, name):
     place = page.locator("#rows th:visible").all_text_contents().index(name) + 1

@@ -226,6 +226,7 @@ def test_a_program_that_prompts_does_not_hang():
     assert shell("read answer; echo mass = 1")(candidate()) == {"mass": 1}
 
 
+@pytest.mark.slow
 def test_a_gigabyte_of_output_neither_blocks_nor_fills_memory():
     script = "yes 'mass = 1.0e-3' | head -c 1000000000; echo; echo mass = 4"
     tracemalloc.start()

@@ -31,6 +31,7 @@ def loop_until_killed(path, pipe):
         pipe.send(("told", batch))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(10))
 def test_sigkill_at_twenty_random_moments(path, seed):
     chance, points, told = random.Random(seed), {}, set()

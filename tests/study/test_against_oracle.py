@@ -246,6 +246,7 @@ class Study(RuleBasedStateMachine):
         assert bool(len(archive)) == bool(self.front())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("examples", [6, pytest.param(50, marks=pytest.mark.slow)])
 def test_a_stored_study_equals_the_oracle(examples):
     # Shrinking a failure would take minutes.

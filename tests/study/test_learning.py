@@ -96,6 +96,7 @@ def test_a_coarse_level_that_always_fails_is_given_up():
     assert sum(params["mesh"] == "fine" for params in asked) >= 18
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [[], ["g"]])
 def test_resuming_is_exact_beside_the_other_features(tmp_path, noise):
     levels = {"mesh": ao.Fidelity({"coarse": 0.1, "medium": 0.3, "fine": 1})}

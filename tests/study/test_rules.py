@@ -152,6 +152,7 @@ def test_earlier_work_that_breaks_a_rule_stays_off_the_front_and_is_never_asked(
         optimizer.enqueue([0.6, 0.5])
 
 
+@pytest.mark.slow
 def test_a_study_with_rules_resumes_exactly(tmp_path):
     whole = finish(ao.Optimizer(MIXED, budget=20, seed=4))
     for stop in 3, 20:

@@ -15,6 +15,7 @@ from askodemo.testing import (
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("check", "part"),
     [

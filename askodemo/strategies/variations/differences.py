@@ -10,16 +10,16 @@ from askodemo.strategies.context import Context, actual
 # Guesses. Most steps move all variables, by a factor in this range. The others add the whole
 # difference, to a share of the variables.
 _WHOLE, _LEAST_SCALE, _SCALE_RANGE, _MOVED = 0.7, -0.6, 1.6, 0.4
-# Past this many variables, a share of the steps that grows toward this limit go to a mean. In
-# trials that helped with 24 variables, and with 5 it lost pieces of the front.
-_FEW_VARIABLES, _MOST_TO_A_MEAN = 6, 0.7
+# Between these numbers of variables, a share of the steps that grows toward the third number go to
+# a mean. In trials that helped with 20 and 24 variables, and hurt with 5 and with 100.
+_FEW_VARIABLES, _MOST_VARIABLES, _MOST_TO_A_MEAN = 6, 40, 0.7
 
 
 @attrs.frozen
 class DifferenceSteps:
     """Moves an archive member along the line to a member of the population, or between two.
 
-    Where good results lie on a ridge, such steps follow it. With many variables, some steps go
+    Where good results lie on a ridge, such steps follow it. With 7 to 40 variables, some steps go
     toward the mean of several good results, in which their chance deviations cancel.
     """
 
@@ -38,7 +38,7 @@ class DifferenceSteps:
         scale = np.where(whole, _SCALE_RANGE * draws[4] + _LEAST_SCALE, 1.0)
         moved = whole | (rng.random(start.shape) < _MOVED)
         points = np.clip(start + moved * scale * (head - tail), 0.0, 1.0)
-        if context.dimension > _FEW_VARIABLES:
+        if _FEW_VARIABLES < context.dimension <= _MOST_VARIABLES:
             share = _MOST_TO_A_MEAN * (1 - _FEW_VARIABLES / context.dimension)
             averaged = rng.random(count) < share
             points[averaged] = _toward_means(start[averaged], context)

@@ -26,7 +26,8 @@ def gap(name: str, outputs: Floats) -> float:
 
 
 def feasible_objectives(outputs: Floats, objectives: int) -> Floats:
-    return outputs[(outputs[:, objectives:] <= 0).all(axis=1), :objectives]
+    done = outputs[np.isfinite(outputs).all(axis=1)]
+    return done[(done[:, objectives:] <= 0).all(axis=1), :objectives]
 
 
 def scaled_hypervolume(points: Floats, ideal: Floats, nadir: Floats) -> float:

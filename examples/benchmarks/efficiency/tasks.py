@@ -43,7 +43,10 @@ def _from_jmetal(suite: str, name: str) -> Task:
 
     def evaluate(x: Floats) -> Floats:
         solution.variables = np.asarray(x).tolist()
-        return np.array(problem.evaluate(solution).objectives)
+        try:
+            return np.array(problem.evaluate(solution).objectives)
+        except ZeroDivisionError:  # RE22 has no value on one of its bounds.
+            return np.full(problem.number_of_objectives(), np.nan)
 
     return Task(
         problem.lower_bound, problem.upper_bound, problem.number_of_objectives(), 0, evaluate
