@@ -18,8 +18,8 @@ class SpaceFillingInitializer:
     """A Latin hypercube, less one point for each result that was added.
 
     Args:
-        size: How many points. The default is two a variable, and at least ten. A large budget
-            raises it to a fiftieth, up to 100. It is never more than a third of the budget.
+        size: How many points. The default is 2n + 2 for n variables, and at least ten. A large
+            budget raises it to a fiftieth, up to 100. It is never more than a third of the budget.
     """
 
     size: int | None = attrs.field(default=None, validator=fields.count())

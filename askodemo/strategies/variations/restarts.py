@@ -52,7 +52,7 @@ class Restarts:
     def breed(self, context: Context, count: int) -> Children:
         design = max(10, 2 * int(np.count_nonzero(context.levels != 1)) + 2)
         state = accumulated(context, _State(context.history[:0], design), _extended)
-        late = (progress_of(context, 0) or 0.0) > 1 - _LAST_SHARE
+        late = (progress_of(context, len(context.failed)) or 0.0) > 1 - _LAST_SHARE
         fresh, groups = 0, []
         if (state.stalled or state.rows) and not late:
             fresh = int(context.rng.binomial(count, self.share / (1 + state.repeats) ** 2))

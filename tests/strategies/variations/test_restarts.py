@@ -58,3 +58,16 @@ def test_a_study_reopened_inside_a_restart_goes_on_exactly(path):
 
 def test_it_keeps_the_contract():
     check_variation(ao.Restarts(ao.RandomSteps()))
+
+
+def test_the_end_of_the_budget_is_kept_also_when_runs_have_failed():
+    algorithm = attrs.evolve(ao.auto(), variation=ao.Restarts(Creep(), 1))
+    optimizer = ao.Optimizer(SQUARE, algorithm, budget=400, seed=1)
+    while batch := optimizer.ask(10):
+        if 10 <= batch.ids[0] < 110:
+            optimizer.fail(batch, "no licence")
+        else:
+            optimizer.tell(batch, batch.x[:, [0, 0]].round(1) * [1, -1])
+    origins = optimizer.history().origin
+    assert "restart" in origins[:370]
+    assert "restart" not in origins[370:]
