@@ -89,6 +89,11 @@ def _run(command: ArgumentParser) -> None:
         "--budget", metavar="N", type=_whole, help="the study's total, in place of the file's"
     )
     command.add_argument("--dask", metavar="ADDRESS", help="run on this Dask scheduler's workers")
+    command.add_argument(
+        "--accept-edits",
+        action="store_true",
+        help="the simulator's files have changed in a way that cannot change a result",
+    )
     _format(command, "table")
 
 

@@ -1,4 +1,4 @@
-"""`check` and `run`: the commands that start the simulator."""
+"""`run`: evaluates candidates with the simulator of the study file."""
 
 import contextlib
 import warnings
@@ -15,8 +15,9 @@ from askodemo.cli.study_file import read_study
 from askodemo.cli.viewing import compare_with_starts, show_front
 from askodemo.errors import EvaluationFailed, InvalidInput, StudyInUse
 from askodemo.extras import require
-from askodemo.running.resuming import OUTDATE_CALL
+from askodemo.running.resuming import ACCEPT_CALL, OUTDATE_CALL
 from askodemo.running.slurm_jobs import ids_with_jobs
+from askodemo.study.facts import FINGERPRINT
 
 
 def run(options: Namespace) -> None:
@@ -37,6 +38,8 @@ def run(options: Namespace) -> None:
             raise StudyInUse(
                 f"{study.path} is running in another process; `askodemo status` shows how far"
             ) from None
+        if options.accept_edits:
+            optimizer.facts.pop(FINGERPRINT, None)
         queue_starts(optimizer, study.starts)
         stack.enter_context(_advice_for_the_shell(study.path))
         if optimizer.done and not ids_with_jobs(optimizer):
@@ -89,12 +92,13 @@ def _cluster(address: str) -> Iterator[tuple[Executor, int]]:
 
 @contextlib.contextmanager
 def _advice_for_the_shell(study: Path) -> Iterator[None]:
-    """The warning about a changed simulator names a command here, not a Python call."""
+    """The warning about a changed simulator names commands here, not Python calls."""
     show = warnings.showwarning
     command = f'askodemo outdate {shell_word(study)} --reason "what has changed"'
 
     def show_reworded(message: Warning | str, *rest: Any) -> None:
-        show(str(message).replace(OUTDATE_CALL, command), *rest)
+        text = str(message).replace(ACCEPT_CALL, "run once with --accept-edits")
+        show(text.replace(OUTDATE_CALL, command), *rest)
 
     with warnings.catch_warnings():
         warnings.showwarning = show_reworded  # type: ignore[assignment]

@@ -40,6 +40,17 @@ def test_a_changed_file_gets_the_outdate_command_and_then_the_start_runs_again(c
     assert [row["id"] for row in cli("export", study).rows if row["x"] == "0.5"] == ["0", "3"]
 
 
+def test_a_harmless_edit_is_accepted_once_and_keeps_the_front(cli, study):
+    front = cli("run", study, "--budget", 2).out
+    append(study.parent / "simulator.sh", "# a comment\n")
+    assert "once with --accept-edits" in cli("run", study, "--budget", 2).err
+    accepted = cli("run", study, "--budget", 2, "--accept-edits")
+    assert accepted.out == front
+    assert "changed" not in accepted.err + cli("run", study, "--budget", 3).err
+    append(study.parent / "simulator.sh", "# another\n")
+    assert "simulator.sh changed" in cli("run", study).err
+
+
 def test_a_variable_called_name_wins_over_the_label(cli, study, edit):
     edit(study, "kind = ", "name = ")
     append(study, '\n[[start]]\nx = 0.5\nname = "ü"\n')

@@ -34,9 +34,9 @@ def test_run_touches_nothing_private_in_the_optimizer():
             if isinstance(node, ast.Attribute) and re.match("_[^_]", node.attr):
                 assert ast.unparse(node.value) in ("self", "bound"), (path, node.lineno)
             if isinstance(node, ast.ImportFrom) and node.module.startswith("askodemo.study"):
-                # These two take only the public `facts` and `storage`.
+                # These take only the public `facts` and `storage`.
                 names = {alias.name for alias in node.names}
-                names -= {"note_fingerprint", "marked_as_running"}
+                names -= {"FINGERPRINT", "note_fingerprint", "marked_as_running"}
                 assert names <= set(ao.__all__), path
 
 
