@@ -22,6 +22,7 @@ highlight_language = "none"
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 napoleon_use_ivar = True
+napoleon_attr_annotations = False
 toc_object_entries_show_parents = "hide"
 
 # The reference's sections, each with the folders whose names under `ao` it holds.

@@ -207,7 +207,7 @@ def _shares(surrogate: Surrogate) -> dict[str, dict[str, float]]:
     doubts = surrogate.doubts().values()
     for remark in remarks:
         if str(remark.message) not in doubts:
-            warn(remark.message)
+            warn(str(remark.message), remark.category)
     return shares
 
 

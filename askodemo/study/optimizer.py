@@ -227,7 +227,7 @@ class Optimizer:
             candidate: A candidate or its id, or several.
             values: A mapping by name, whose other keys are kept as extras, or a sequence in the
                 order of `problem.outputs`. For several candidates, one such row for each. Rows
-                are matched by their `id`s if they have them, else by their variables, else by
+                are matched by their `id` if they have one, else by their variables, else by
                 position. A variable that contradicts the candidate's gets a warning.
 
         Raises:
