@@ -44,7 +44,7 @@ _ASSIGNED = re.compile(
 )
 _STATED = re.compile(
     rf"""{_REMARK}(?:[ \t]+(?:is|was|equals|of|converged[ ]to)[ \t]
-                  | [ \t]*(?:-+>|[→≈~,>]|<-)|["']?[ \t])
+                  | [ \t]*(?:-+>|[→≈~,>|]|<-|==|\.\.\.++)|["']?[ \t])
     [ \t"]*(?P<value>[+-]?\.?\d[^\s=:<"]*)(?:[ \t]+[^\s\d=:]+|</\w+>|")?[ \t]*$""",
     re.VERBOSE | re.MULTILINE,
 )
@@ -54,7 +54,7 @@ _R_NAME = re.compile(r"(?:\$(?P<list>[\w.$]+))?\$`?|> (?:print\()?")
 # MATLAB and YAML may indent the value below its name. MATLAB may put the type between.
 _BELOW = re.compile(r"\n+(?:[ \t]+(?:single|double|u?int\d+|logical)\n+)?((?:[ \t]+\S.*\n?){1,2})")
 # What may stand before a name. After any other word, as in `target gain = 20`, it is another name.
-_OPENING = r"""(?: ^[\s*>+=•$-]* | [,;|{}>\]:]\s* | [\d)%]\s+ | \s[-*]\s+
+_OPENING = r"""(?: ^[\s*>+=•$-]* | [,;|{}>\]:]\s* | [\d)%]\s+ | (?:\s-|[\]:]\s\*)\s+
                  | \d[ ]?\S+(?:\t|[ ][ ])\s* | \b(?:INFO|DEBUG|RESULTS?|OUTPUT)\s+ )["']?[ ]?"""
 _ALONE = re.compile(rf"(?:{_OPENING}|\d[ ]?(?:{UNIT.pattern})[ ])$", re.VERBOSE)
 _IN_A_SENTENCE = re.compile(r"(?:^\s*<|\b[Tt]he )$")

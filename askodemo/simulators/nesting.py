@@ -18,7 +18,9 @@ _TOKEN = re.compile(
     re.VERBOSE,
 )
 # `limits = {`, `"limits": [`, `limits=Limits(`, or a word that stands alone before a brace.
-_LABEL = re.compile(r"""(\w[\w .-]*)["']?[ \t]*(?:=>|[:=])\s*[\w.]*\Z|^[ \t]*(\w+)\s+\Z""", re.M)
+_LABEL = re.compile(
+    r"""(\w[\w .-]*)["']?[ \t]*(?:=>|[:=])\s*(?:[\w.]*|\[\s*)\Z|^[ \t]*(\w+)\s+\Z""", re.M
+)
 _MARGIN = re.compile(r"[ \t]*(?:- +)*")
 _HEADING = re.compile(r"(.*?)[ \t]*[:=](?:[ \t]+(?:[|>][+-]?|[&!]\S+|#.*))?[ \t]*")
 _INI_SECTION = re.compile(r"^\[+([^\W\d][\w .-]*)\]+[ \t]*\n(?:[^\n=]+=.*\n|[#;].*\n)*+\Z", re.M)

@@ -17,6 +17,9 @@ _CUT_NUMBER = re.compile(r"[eEdD][+-]?\d|\.?\d")
 _NUMBER = re.compile(r"(?<![\w.])[+-]?\.?\d(?:[\d.]*\d)?(?:[eEdD][+-]?\d+)?")
 _PROPOSED_GROUP = r"([-+.\deEdD]+)"
 _REACH = 400
+# What a diverged run prints, and a group such as ([\d.]+) would pass over.
+_UNEXPECTED = re.compile(r"[+-]?(?i:nan|inf(?:inity)?)\b|\*{3,}|-\.?\d[\d.eE+-]*")
+_PATTERN_TOKEN = re.compile(r"\\.|\[\^?\]?(?:\\.|[^\]])*\]|(?P<group>\((?!\?)|\(\?P<\w+>)", re.S)
 
 
 def matches(files: Sequence[TextFile], pattern: re.Pattern[str]) -> Iterator[Match]:
@@ -38,7 +41,40 @@ def read_pattern(files: Sequence[TextFile], pattern: re.Pattern[str], take: str)
     def line_of(found: Match) -> Line:
         return found[0].line_at(max(found[1].start(1), found[1].start()))
 
-    return reduce(matches(files, pattern), take, lambda found: _captured(found[1]), line_of)
+    def value_of(found: Match) -> float | Unreadable:
+        if found[1].re is pattern or not _UNEXPECTED.fullmatch(found[1][1] or ""):
+            return _captured(found[1])
+        return Unreadable(f"a line has {found[1][1]!r}, which its pattern cannot take")
+
+    return reduce(_matches_and_misses(files, pattern), take, value_of, line_of)
+
+
+def _matches_and_misses(files: Sequence[TextFile], pattern: re.Pattern[str]) -> Iterator[Match]:
+    """Also where only the group fails, so that no earlier value stands in for that one."""
+    source = pattern.pattern
+    at = next(token.end() for token in _PATTERN_TOKEN.finditer(source) if token["group"])
+    widened = re.compile(f"{source[:at]}{_UNEXPECTED.pattern}|{source[at:]}", pattern.flags)
+    for passage, match in matches(files, widened):
+        if not _UNEXPECTED.fullmatch(match[1] or ""):
+            yield passage, match
+        elif own := _own_match(pattern, match):
+            yield passage, own
+        elif _follows_a_name(match):
+            yield passage, match
+
+
+def _own_match(pattern: re.Pattern[str], widened: re.Match[str]) -> re.Match[str] | None:
+    """It may start later, at the latest behind the number's sign."""
+    starts = range(widened.start(), widened.start(1) + 2)
+    return next(filter(None, (pattern.match(widened.string, at) for at in starts)), None)
+
+
+def _follows_a_name(match: re.Match[str]) -> bool:
+    """Stars are a banner, unless they are the first on a line with other text."""
+    text, start = match.string, match.start(1)
+    line = text[text.rfind("\n", 0, start) + 1 : start]
+    is_banner = match[1][0] == "*" and ("*" in line or not line.strip())
+    return not is_banner and any(map(str.isalpha, text[match.start() : start]))
 
 
 def _captured(match: re.Match[str]) -> float | Unreadable:

@@ -72,7 +72,8 @@ def read_column(files: Sequence[TextFile], column: str | int, take: str) -> Read
 
     def value_of(item: tuple[str, Cell]) -> float | Unreadable:
         cell = item[1]
-        if take != "last" and cell.label[:1].isalpha() and names_a_summary(cell.label):
+        label = cell.label.casefold().removesuffix(str(column).casefold())
+        if take != "last" and label[:1].isalpha() and names_a_summary(label):
             return Unreadable("a row sums up the others; use a pattern that leaves it out")
         return cell.text if isinstance(cell.text, Unreadable) else read_number(cell.text)
 

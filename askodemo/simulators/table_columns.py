@@ -43,6 +43,11 @@ class _Layout:
     def cells_in(self, line: str) -> list[str] | None:
         """The line's cells, if it is a row of this table."""
         cells = _cells(line, self.separator)
+        if len(cells) > len(self.numeric) and self.separator == " ":
+            # A label of several words shows as one cell only where the columns stand in line.
+            cells = _cells(line, "  ")
+            if len(cells) != len(self.numeric) or _ends(line)[-1] != _ends(self.first_row)[-1]:
+                return None
         if len(cells) != len(self.numeric):
             # Between spaces an empty cell leaves no trace, but the others still stand in line.
             ends, usual = _ends(line), _ends(self.first_row)
@@ -122,6 +127,10 @@ def _ends(line: str) -> list[int]:
 def _begins_as_a_row(line: str, layout: _Layout) -> bool:
     cells = _cells(line, layout.separator)
     values = sum(bool(cell and _VALUE.match(cell)) for cell in cells)
+    ends_alike = all(bool(_VALUE.match(cells[at])) == layout.numeric[at] for at in (0, -1))
+    # A label of several words adds cells, and no numbers.
+    if ends_alike and values >= sum(layout.numeric) and not re.search("[=:]", line):
+        return True
     if layout.numeric[0]:
         return bool(_VALUE.match(cells[0])) and (2 * values >= len(cells) or len(cells) <= 2)
     return 2 * values > len(cells)

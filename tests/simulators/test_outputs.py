@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from askodemo.errors import EvaluationFailed
 from askodemo.simulators import text_files
 from askodemo.simulators.outputs import OutputReader, Recipe
 from askodemo.simulators.quantities import Unreadable, read_number
@@ -231,3 +232,24 @@ def test_looking_at_the_end_first_changes_nothing(read, monkeypatch, text):
     for size in range(20, 60):
         monkeypatch.setattr("askodemo.simulators.named_results.END_BYTES", size)
         assert read(text)["gain"] == 12.5
+
+
+@pytest.mark.parametrize("take", ["last", "max"])
+@pytest.mark.parametrize("later", ["NaN", "-Infinity", "********", "-1.5"])
+@pytest.mark.parametrize("pattern", [r"mass=\s*([\d.]+)", r"(?i)(?:[(]|^)MASS= (?P<n>\d\S*)"])
+def test_a_pattern_passes_over_no_value_that_its_group_cannot_take(from_log, pattern, later, take):
+    with pytest.raises(EvaluationFailed, match="its pattern cannot take"):
+        from_log(f"mass= 9.0\nmass= {later}\n", read={"mass": {"pattern": pattern, "take": take}})
+
+
+@pytest.mark.parametrize(
+    ("pattern", "log"),
+    [
+        (r"mass=([\d.]+)", "mass=NaN\nmass=1.5"),
+        (r"mass.*?([\d.]+)", "mass (inf norm) = 1.5"),
+        (r"mass\s+([\d.]+)", "mass 1.5\n***** end of mass *****\nmass information"),
+        (r"^([\d.]+)$", "1.5\n********\n-3"),
+    ],
+)
+def test_a_banner_or_a_word_is_no_missed_value(from_log, pattern, log):
+    assert from_log(log, patterns={"mass": pattern}) == {"mass": 1.5}

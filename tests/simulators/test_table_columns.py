@@ -16,6 +16,7 @@ TABLES = [
     "| part | mass |\n|---|---|\n| wing | 3 |\n| tail | 8 |\n| nose | 1 |",
     "time,mass\ns,kg\n0,3\n1,8\n2,1",
     "ANGLE MASS SENSE X\nDEGREES KG M\n 0  3  LEFT 1\n 1  8       1\n 2  1  LEFT 1",
+    "part       mass\nspar          3\nleft wing     8\nrib           1\nall done",
     "time\tmass\n0\t3\n\ntime\tmass\n1\t8\n2\t1",
     "time mass\n0 3\nWarning: the step was cut\n1 8\n2 1",
     "time cost\n0 99\n\ntime mass\n0 3\n1 8\n2 1\n\ntime lift\n0 99",
@@ -43,6 +44,11 @@ def test_a_column_is_found_by_its_heading(from_log, table):
         ("t,mass\n0,3\n1,", "last", "no value"),
         ("t mass\n0 3\nstep cut\n1 4", "last", "other text"),
         ("part mass\nwing 3\ntail 1\ntotal 4", "sum", "sums up"),
+        ("part    mass\nwing       3\ntotal mass  3", "sum", "more or fewer cells"),
+        ("part       mass\nwing          3\ntotal mass    3", "sum", "sums up"),
+        ("part mass\nspar 3\nleft wing 20\nrib 1", "sum", "more or fewer cells"),
+        ("stage mass\ninitial 9\nload step 1.5", "last", "more or fewer cells"),
+        ("id part mass\n1 spar 3\n2 left wing tip 20", "max", "more or fewer cells"),
         ("t mass\n---- ----\n", "last", "no rows"),
         ("center of mass\n0.1 0.2 0.3", "last", "no rows"),
     ],
@@ -50,6 +56,11 @@ def test_a_column_is_found_by_its_heading(from_log, table):
 def test_a_doubtful_row_is_never_skipped(from_log, table, take, cause):
     with pytest.raises(EvaluationFailed, match=cause):
         from_log(table, read={"mass": {"column": "mass", "take": take}})
+
+
+def test_a_named_value_below_a_table_is_no_row(from_log):
+    read = {"mass": {"take": "sum"}}
+    assert from_log("part mass\nspar 3\nrib 1\ntime = 5", read=read) == {"mass": 4, "time": 5}
 
 
 def test_a_table_without_headings_is_read_by_number(from_log):
