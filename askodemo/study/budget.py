@@ -33,10 +33,9 @@ class LevelBudget:
             depths.append(truth - level)
         return depths
 
-    def charge(self, x: Floats, depths: list[int]) -> None:
-        """Write the levels into points in the user's units, and count what they cost."""
-        if (column := self._levels.column) is not None and depths:
-            x[:, column] = levels = [self._levels.truth - depth for depth in depths]
-            self._spent += sum(self._levels.costs[level] for level in levels)
-        else:
+    def charge(self, x: Floats) -> None:
+        """Count what these points in the user's units cost."""
+        if self._levels.column is None:
             self._spent += len(x)
+        else:
+            self._spent += sum(self._levels.costs[level] for level in self._levels.of(x))

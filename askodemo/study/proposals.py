@@ -1,6 +1,7 @@
 """The one gate that every proposed point passes on its way to the history."""
 
 from collections.abc import Iterator, Sequence
+from itertools import islice
 
 import attrs
 import numpy as np
@@ -26,6 +27,8 @@ from askodemo.study.search import Search
 _REDRAWS, _MUTATIONS = 2, 10
 # How many groups of allowed points are drawn in vain before a region counts as used up. A guess.
 _FRUITLESS_SAMPLES = 16
+# How many points are tried at a coarse level before a true run takes the place. A guess.
+_COARSE_TRIES = 1024
 
 
 def append_proposals(search: Search, count: int) -> list[int]:
@@ -91,6 +94,7 @@ class Gate:
         self._known, self._rows = search.known.keys(), rows
         self._spares: Iterator[tuple[Floats, int]] | None = None
         self._budget = LevelBudget(search.history, search.budget)
+        self._levels = search.history.levels
         # How many fidelity levels below the truth each of the children in hand is, if any is.
         self._depths: list[int] = []
         # Which row of the children in hand has taken each key; -1 for earlier children.
@@ -142,20 +146,40 @@ class Gate:
             repeats = self._repeats(moved, repeats)
         # Two points of the cube may be one in the user's units, so those have the last word.
         x, keys = in_user_units(self._cube, points)
+        if self._depths:
+            x, keys = self._at_depths(x, self._depths)
         children = Children(x, children.parents, children.origin, lineage=children.lineage)
-        refused = self._refused(keys, range(len(keys)))
+        refused, broken = self._refused(keys, range(len(keys))), []
         if rules := self._region.rules:
-            refused = sorted({*refused, *np.flatnonzero(rules.broken(x).any(axis=1)).tolist()})
+            broken = np.flatnonzero(rules.broken(x).any(axis=1)).tolist()
+            refused = sorted({*refused, *broken})
         for row in refused:
-            if self._depths and (keeps_origin is None or not keeps_origin[row]):
+            coarse = self._any_coarse(row) if self._depths and row in broken else None
+            if self._depths and not coarse:
                 # Only at the truth is a new point sure to be left.
                 self._depths[row] = 0
-            x[row], keys[row] = self._any_new(row)
-        self._budget.charge(x, self._depths)
+            x[row], keys[row] = coarse or self._any_new(row)
+        self._budget.charge(x)
         keys = at_depths(keys, self._depths) if self._depths else keys
         if random := [row for row in refused if keeps_origin is None or not keeps_origin[row]]:
             children = _replaced(children, random, Children(x[random], origin="random"))
         return children, keys
+
+    def _at_depths(self, x: Floats, depths: list[int]) -> tuple[Floats, list[int]]:
+        """Points of the truth at their own levels, where other variables may be inactive."""
+        if self._levels.column is not None:
+            x = x.copy()
+            x[:, self._levels.column] -= depths
+        x = self._cube.pinned(x)
+        return x, keys_of(self._cube.to_unit(x))
+
+    def _any_coarse(self, row: int) -> tuple[Floats, int] | None:
+        """A new point at the row's level. A rule may name the level, and so allow less there."""
+        for spare, _ in islice(self._random_points(), _COARSE_TRIES) if self._depths[row] else ():
+            x, keys = self._at_depths(spare[None], [self._depths[row]])
+            if self._region.rules.allow(x)[0] and not self._refused(keys, [row]):
+                return x[0], keys[0]
+        return None
 
     def _any_new(self, row: int) -> tuple[Floats, int]:
         self._spares = self._spares or self._random_points()

@@ -120,3 +120,23 @@ def test_resuming_is_exact(path):
     assert optimizer.done
     assert table(ao.load(path)) == table(unbroken)
     assert sum(map(Fraction, map(repr, ao.load(path).costs.tolist()))) == Fraction("13.9")
+
+
+def test_rules_and_conditions_hold_at_the_level_that_is_asked():
+    variables = {
+        "x": ao.Real(0, 1),
+        "layers": ao.Integer(1, 4, when="mesh == 'fine'"),
+        "mesh": ao.Fidelity({"coarse": 0.1, "fine": 1}),
+    }
+    derived, rules = {"cell": "0.5 if mesh == 'coarse' else 0"}, ["x >= cell"]
+    problem = ao.Problem(variables, {"f": "min", "g": "min"}, derived=derived, rules=rules)
+    optimizer = ao.Optimizer(problem, budget=14, seed=1)
+    while batch := optimizer.ask(2):
+        optimizer.tell(batch, [[each.x[0], (1 - each.x[0]) ** 2] for each in batch])
+    history = optimizer.history()
+    coarse = history.x[history.coarse]
+    assert len(coarse) >= 8
+    assert coarse[:, 0].min() >= 0.5
+    assert set(coarse[:, 1]) == {1}
+    assert optimizer.front()["x"].min() < 0.5
+    assert len(set(map(tuple, history.x))) == len(history)
