@@ -36,7 +36,7 @@ class TrialPoints:
         return candidate_at(self._scratch, self.sample[0] | self._given).params
 
     def corner(self, highest: bool) -> Params:
-        """Every variable at that end of its range, as far as the rules allow."""
+        """Every variable at that end of its range, unless that breaks a rule."""
         ends = {name: _ends(variable)[highest] for name, variable in self._variables.items()}
         if found := self._allowed(ends):
             return found

@@ -20,6 +20,8 @@ _ONLY_SUMMARIES = (
 _OFTEN_SUMMARIES = r"m(?:in|ax)(?:imum)?|median|range|count|sd|std|var|sem|best|worst|[257][05]%"
 _SUMMARY_WORD = re.compile(rf"(?<![^\W_])(?:({_ONLY_SUMMARIES})|{_OFTEN_SUMMARIES})(?![^\W_])")
 _LONGEST_LABEL = 40
+_LONGEST_UNLABELLED_SUMMARY = 4  # Rows: mean, deviation, minimum and maximum.
+_Label = tuple[str, str, re.Match[str]]
 _STATISTICS: dict[str, Callable[[Floats], Floats]] = {
     "mean": lambda rows: rows.mean(axis=0),
     "sum": lambda rows: rows.sum(axis=0),
@@ -83,7 +85,17 @@ def check_quotes(sheet: Sheet) -> None:
 def check_summaries(sheet: Sheet, numbers: dict[int, list[Numeral]]) -> None:
     """Among rows of earlier work with these numbers, by a row's label and by its arithmetic."""
     labels = {row: label for row in numbers if (label := _summary_label(sheet, row))}
-    suspects = [*labels] or [*numbers][-1:]
+    tails = ([*numbers][-count:] for count in range(1, _LONGEST_UNLABELLED_SUMMARY + 1))
+    for suspects in [[*labels]] if labels else tails:
+        for row, cause in _doubts_about(suspects, sheet, numbers, labels)[:1]:
+            sheet.warn(row, None, cause)
+            return
+
+
+def _doubts_about(
+    suspects: list[int], sheet: Sheet, numbers: dict[int, list[Numeral]], labels: dict[int, _Label]
+) -> list[tuple[int, str]]:
+    """Raises where there is no doubt left."""
     rest = np.array([[each.value for each in numbers[row]] for row in numbers.keys() - suspects])
     # Without a label, the middle one of three points on a line is no sign of anything.
     enough = len(rest) >= (2 if labels else 3)
@@ -107,8 +119,7 @@ def check_summaries(sheet: Sheet, numbers: dict[int, list[Numeral]]) -> None:
             doubts.append(
                 (row, f"it is the {fits[0]} of the other rows; remove it if it is no design")
             )
-    for row, cause in doubts[:1]:
-        sheet.warn(row, None, cause)
+    return doubts
 
 
 def names_a_summary(cell: str) -> bool:
@@ -116,7 +127,7 @@ def names_a_summary(cell: str) -> bool:
     return bool(_SUMMARY_WORD.fullmatch(folded(cell).strip(" :.")))
 
 
-def _summary_label(sheet: Sheet, row: int) -> tuple[str, str, re.Match[str]] | None:
+def _summary_label(sheet: Sheet, row: int) -> _Label | None:
     for heading, cell in sheet.other_cells(row):
         if len(cell) <= _LONGEST_LABEL and (word := _SUMMARY_WORD.search(folded(cell))):
             return heading, cell.strip(), word

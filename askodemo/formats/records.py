@@ -67,7 +67,7 @@ class Records:
         # With the history's own columns, a file can stand without the study that it came from.
         self.is_export = {"status", "origin", *problem.variables} <= sheet.columns.keys()
         self._keeps_others = keep_others or self.is_export
-        self._has_marks = any(map(is_mark, sheet.others))
+        self.has_marks = any(map(is_mark, sheet.others))
         others = tuple(name for name in sheet.others if not is_mark(name))
         self.ignored_columns = () if self._keeps_others else others
         self._derived = [name for name in problem.derived if name in sheet.columns]
@@ -184,7 +184,7 @@ class Records:
             # A run that failed cannot have given every output, so these are placeholders.
             outputs = nothing if all(outputs) and not by_formula else outputs
             causes.insert(0, "marked as failed" if status.lower() == "failed" else status)
-        marks = marks_in(self.sheet, row) if self._has_marks else Marks()
+        marks = marks_in(self.sheet, row) if self.has_marks else Marks()
         if not causes and any(outputs) and not all(outputs) and not marks.partial:
             raise self.sheet.error(
                 row,

@@ -20,17 +20,17 @@ class RoundedCopies:
         self._rows = rows[np.argsort(rows[:, self._key])]
         self._keys = self._rows[:, self._key].copy()
 
-    def has(self, values: Sequence[float], written: Sequence[Numeral | None]) -> bool:
+    def count(self, values: Sequence[float], written: Sequence[Numeral | None]) -> int:
         """For the variables and then the outputs. A value with no numeral must match exactly."""
         if not len(self._rows):
-            return False
+            return 0
         margins = [each.margin if each and each.looks_rounded else 0.0 for each in written]
         middle, margin = values[self._key], margins[self._key]
         start = np.searchsorted(self._keys, middle - margin)
         near = self._rows[start : np.searchsorted(self._keys, middle + margin, side="right")]
         with np.errstate(over="ignore"):
             near = near[(np.abs(near - values) <= margins).all(axis=1)]
-        return any(
+        return sum(
             all(
                 value == exact or _is_computed(exact)
                 for value, exact in zip(values, row, strict=True)

@@ -8,7 +8,7 @@ from askodemo.formats.headings import folded
 
 _DONE = re.compile(
     r"ok(ay)?|done|completed?|finished|success(ful)?|succeeded|converged|pass(ed)?|valid|good"
-    r"|(in)?feasible|yes|true|normal|solved|(no|without) (error|failure)s?"
+    r"|feasible|yes|true|normal|solved|(no|without) (error|failure)s?"
 )
 _OPEN = re.compile(r"pending|running|waiting|queued|submitted|candidate|staged|dispatched|planned")
 _FAILED = re.compile(
@@ -17,6 +17,7 @@ _FAILED = re.compile(
     r"|diverge(d|nce)|(un|non ?|not |no )converge(d|nce)?|not ok|nok|invalid|incomplete"
     r"|unsuccessful|skipped)\b"
 )
+_EXIT_CODE = re.compile(r"(?:exit|return|error)[ _]?(?:code|status)")
 # Headings of columns that say yes or no, by the answer that means trouble.
 _FLAGS = {
     ("success", "succeeded", "converged", "ok", "valid"): ("false", "no", "0"),
@@ -40,6 +41,8 @@ def meaning(status: str) -> Literal["done", "open", "failed", "unknown"]:
 def hints_at_failure(heading: str, cell: str) -> bool:
     """Of a cell in any other column."""
     text = folded(cell)
+    if _EXIT_CODE.fullmatch(folded(heading)):
+        return bool(re.fullmatch(r"-?[1-9]\d*(?:\.0)?", text))
     return bool(_FAILED.fullmatch(text.replace("_", " "))) or any(
         text in answers and folded(heading) in names for names, answers in _FLAGS.items()
     )

@@ -69,6 +69,7 @@ class EarlierWork:
         history = self.history
         answer = with_derived_checked(history.problem, x, answer)
         status = DONE if answer.failure is None else FAILED
+        skipped = 0
         for id in self._ids_like(x, answer.outputs):
             if answer.age is not None and answer.age != history.age(id):
                 continue
@@ -77,7 +78,10 @@ class EarlierWork:
                 return id
             held = history.outputs[id].tolist()
             if history.status[id] == status and _same(held, answer.outputs):
-                return id
+                if skipped == answer.equal_before:
+                    return id
+                skipped += 1
+                continue
             if status == DONE and id in history.partial and _agrees(held, answer.outputs):
                 _record(history, id, answer)
                 return id

@@ -12,6 +12,7 @@ from askodemo import checks
 from askodemo.analysis.changes import REVISE
 from askodemo.arrays import Floats
 from askodemo.errors import InvalidInput, UnknownCandidate, WrongLength, WrongType
+from askodemo.formats.headings import folded
 from askodemo.space.points import by_name, counted, is_one, picked
 from askodemo.space.problem import Problem, params_of
 from askodemo.study.candidate import Batch, Candidate
@@ -26,6 +27,8 @@ class Answer(NamedTuple):
     age: int | None = None
     """For earlier work, if it is known: how often the simulator has changed since."""
     withdrawn: bool = False
+    equal_before: int = 0
+    """How many equal measurements of a noisy design come before this one in its table."""
 
     @property
     def is_partial(self) -> bool:
@@ -130,8 +133,11 @@ def with_derived_checked(
 def read_answers(problem: Problem, rows: Any, count: int) -> list[Answer]:
     if hasattr(rows, "columns") and hasattr(rows, "to_dict"):
         named = any(isinstance(name, str) for name in rows.columns)
-        if named and getattr(getattr(rows, "index", None), "name", None) == "id":
-            rows = rows.reset_index(drop="id" in rows.columns)
+        # `groupby` and `set_index` move the columns that identify a row into the index.
+        keys = {folded(name) for name in ("id", *problem.variables)}
+        for level in getattr(getattr(rows, "index", None), "names", ()) if named else ():
+            if isinstance(level, str) and folded(level) in keys and level not in rows.columns:
+                rows = rows.reset_index(level)
         rows = rows.to_dict("records") if named else rows.to_numpy()
     rows = rows.tolist() if type(rows) is np.ndarray and rows.ndim else checks.listed(rows, "rows")
     if len(rows) != count:

@@ -8,6 +8,7 @@ import numpy as np
 
 from askodemo.arrays import Floats
 from askodemo.errors import InvalidInput
+from askodemo.formats.headings import folded
 from askodemo.formats.numerals import Numeral, parse
 from askodemo.formats.variable_cells import could_show, is_inside, number_in
 from askodemo.space.problem import Problem, inactive_at
@@ -26,12 +27,20 @@ def matched(history: History, ids: list[int], answers: list[Answer]) -> list[Ans
     if not any(answer.extras for answer in answers):
         return answers
     problem, x = history.problem, history.x.take(ids, axis=0)
-    rows = [json.loads(answer.extras or "{}") for answer in answers]
+    rows = [_respelled(problem, json.loads(answer.extras or "{}")) for answer in answers]
     order = _order_by_id(ids, rows)
     if order is None and any(map(_contradiction, [problem] * len(rows), rows, x)):
         order = _order_by_variables(problem, rows, x)
+    by_position = order is None
     order = order or list(range(len(rows)))
     for id, place, point in zip(ids, order, x, strict=True):
+        own = parse(_cell(rows[place].get("id")))
+        if by_position and own and own.value != id and own.value in ids:
+            warn(
+                f"the row for candidate {id} has the id {own.text}, but the rows' ids are not "
+                "the candidates', so they are taken in order; if that is wrong, withdraw them"
+            )
+            break
         if cause := _contradiction(problem, rows[place], point):
             warn(
                 f"candidate {id} {cause}; the result is recorded for the candidate's point. "
@@ -75,6 +84,18 @@ def broken_rules(problem: Problem, x: Floats) -> str:
     """The rules that one point breaks, in words. Empty if there are none."""
     rules = problem.restrictions
     return rules.describe(rules.broken(x.reshape(1, -1))[0] & ~rules.limits) if rules else ""
+
+
+def _respelled(problem: Problem, row: _Row) -> _Row:
+    """With `id` and the variables under their own names, if another case can only mean those."""
+    names = "id", *problem.variables
+    folds = [folded(name) for name in names]
+    strays = {folded(key): key for key in row if key not in names}
+    return {
+        name: row[strays[fold]]
+        for name, fold in zip(names, folds, strict=True)
+        if fold in strays and folds.count(fold) == 1
+    } | dict(row)
 
 
 def _order_by_id(ids: list[int], rows: list[_Row]) -> list[int] | None:

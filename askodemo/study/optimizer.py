@@ -274,6 +274,12 @@ class Optimizer:
                     "and to run the design once more, use enqueue(params)"
                 )
             history.put_in_queue(chosen)
+            held = sorted({*chosen} - {*history.askable(chosen)})
+        if held:
+            warn(
+                f"the candidates {reprlib.repr(held)} are now outside the bounds or break a rule, "
+                "so they are held back until the problem allows them; to close them, fail them"
+            )
 
     def detach(self, candidates: One | Several) -> None:
         """Note that these candidates run where they outlive this process, as in a batch queue.

@@ -125,6 +125,7 @@ class _Teller:
         self._status: list[str] = self._before.status.tolist()
         self._told_here: dict[int, tuple[list[float], str]] = {}
         self._next_id = len(self._before)
+        self._seen_in_file: Counter[tuple[float, ...]] = Counter()
         self._partial = set(self._before.ids[self._before.partial].tolist())
 
     def tell_file(self, records: Records) -> None:
@@ -133,6 +134,7 @@ class _Teller:
         }
         if misfits and not records.is_export:
             raise next(iter(misfits.values()))
+        self._seen_in_file.clear()
         for record in records:
             id = None if record.row in misfits else record.id
             # With the same seed, another study shares its first points but not their results.
@@ -205,6 +207,7 @@ class _Teller:
             self.withdrawn.append(id)
             return "known"
         answer: Any = _answer_in(record)
+        self._equal_before(self._before.x[id].tolist(), answer)
         if self._status[id] == "done":
             held = self._require_same(records, record, id)
             if answer.is_partial or not any(map(math.isnan, held)):
@@ -244,9 +247,12 @@ class _Teller:
         variables = self._problem.variables
         x = [variable.encode(params[name], name) for name, variable in variables.items()]
         answer: Any = with_derived_checked(self._problem, np.array(x), _answer_in(record))
+        # A table without marks does not say whether its rows are older than the last `outdate`.
+        answer = answer._replace(age=answer.age if records.has_marks else None)
         if answer.failure is None and not answer.is_partial:
+            answer = answer._replace(equal_before=self._equal_before(x, answer))
             numerals = [*map(written.get, variables), *record.outputs]
-            if self._copies.has([*x, *answer.outputs], numerals):
+            if self._copies.count([*x, *answer.outputs], numerals) > answer.equal_before:
                 return "known"
             if (withdrawn := self._withdrawn_copy(records, record)) is not None:
                 self.withdrawn.append(withdrawn)
@@ -269,6 +275,14 @@ class _Teller:
         elif broken_rules(self._problem, np.array(x)):
             self.counts["breaking_rules"] += 1
         return "added"
+
+    def _equal_before(self, x: list[float], answer: Answer) -> int:
+        """Counts the row. With noise, equal rows are measurements that each weigh in the mean."""
+        if not self._problem.noise:
+            return 0
+        key = *x, *answer.outputs, answer.age or 0
+        self._seen_in_file[key] += 1
+        return self._seen_in_file[key] - 1
 
     def _withdrawn_copy(self, records: Records, record: Record) -> int | None:
         for id in self._withdrawn:

@@ -202,3 +202,31 @@ def test_labels_survive_the_round_trip(tmp_path_factory, labels):
     first.history().to_csv(path)
     ao.tell_csv(second, path)
     assert second.history().x.tolist() == first.history().x.tolist()
+
+
+@pytest.mark.parametrize("exported", [False, True])
+def test_equal_measurements_of_a_noisy_design_all_count_once(tell, tmp_path, exported):
+    problem = ao.Problem({"x": ao.Integer(0, 1)}, {"f": "min", "g": "min"}, noise=["f"])
+    sheet = "x,f,g\n0,1,1\n0,1.0,1\n0,1,1\n0,9,1\n1,4,1\n1,5,1\n"
+    if exported:
+        tell(first := ao.Optimizer(problem), sheet)
+        first.history().to_csv(tmp_path / "export.csv")
+        sheet = (tmp_path / "export.csv").read_bytes()
+    optimizer = ao.Optimizer(problem)
+    assert tell(optimizer, sheet).added == 6
+    assert tell(optimizer, sheet).known == 6
+    assert tell(optimizer, "x,f,g\n" + "0,1,1\n" * 4).added == 1
+
+
+@pytest.mark.parametrize(
+    ("sheet", "doubt"),
+    [
+        ("x,f,g\n1,5,6\n2,4,7\n4,3,9\n\n2.333,4,7.333\n1.528,1,1.528\n", "line 6.*the mean of"),
+        ("x,f,g,status\n1,5,6,ok\n3,0,0,infeasible\n", "says 'infeasible'"),
+        ("x,f,g,Exit_code\n1,5,6,0\n3,0,0,139\n", "line 3.*says '139'"),
+    ],
+)
+def test_a_row_that_may_be_no_result_gets_a_warning(tell, sheet, doubt):
+    optimizer = ao.Optimizer(ao.Problem({"x": ao.Real(0, 9)}, {"f": "min", "g": "min"}))
+    with pytest.warns(UserWarning, match=doubt):
+        tell(optimizer, sheet)

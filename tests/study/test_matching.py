@@ -37,13 +37,25 @@ def sorted_results(batch):
         lambda frame: frame.assign(id=frame.id + 100, x=frame.x.round(4)),
         lambda frame: frame[["x", "a", "b"]].astype({"x": "float32"}),
         lambda frame: frame.drop(columns="id").assign(alloy=(frame.alloy == "al") * 1.0),
+        lambda frame: frame.drop(columns="id").groupby(["x", "alloy"]).mean(),
+        lambda frame: frame.set_index("x")[["a", "b"]],
+        lambda frame: frame.rename(columns={"id": "ID"})[["ID", "a", "b"]],
+        lambda frame: frame.rename(columns={"x": " X"})[[" X", "a", "b"]],
     ],
-    ids=["all", "ids", "index", "variables", "rounded", "single precision", "label's index"],
+    ids=[
+        *("all", "ids", "index", "variables", "rounded", "single precision", "label's index"),
+        *("grouped", "variable as index", "ID", "X"),
+    ],
 )
 def test_reordered_rows_reach_their_own_candidates(optimizer, change):
     batch = optimizer.ask(6)
     optimizer.tell(batch, change(sorted_results(batch)))
     assert optimizer.history()["a"].tolist() == batch.x[:, 0].tolist()
+
+
+def test_ids_that_contradict_the_positions_get_a_warning(optimizer):
+    with pytest.warns(UserWarning, match="the row for candidate 0 has the id 3"):
+        optimizer.tell(optimizer.ask(4), [{"id": id, "a": 1, "b": 1} for id in (3, 3, 1, 0)])
 
 
 def test_rows_that_do_not_tell_candidates_apart_go_by_position_with_a_warning(optimizer):

@@ -389,3 +389,28 @@ def test_a_revision_excuses_only_an_edit_that_it_calls_for(path, earlier, change
     ao.revise(path, after(**changes), earlier=dict.fromkeys(changes.get("variables", ()), 0))
     with opened(after(**changes), path) as optimizer:
         assert note_fingerprint(optimizer, {"deck": "new"}) == ["deck"] * warns
+
+
+def test_an_old_sheet_completes_outdated_rows_and_leaves_them_outdated(tmp_path):
+    (sheet := tmp_path / "lab.csv").write_text("x,f,g,h\n1,0,0,1\n2,3,4,1\n")
+    path, parts = tmp_path / "lab.db", ({"x": ao.Real(0, 9)}, {"f": "min", "g": "min"})
+    with ao.Optimizer(ao.Problem(*parts), storage=path) as optimizer:
+        ao.tell_csv(optimizer, sheet)
+        optimizer.outdate("new rig")
+    ao.revise(path, problem := ao.Problem(*parts, {"h": ao.AtMost(2)}))
+    with ao.Optimizer(problem, storage=path) as optimizer:
+        ao.tell_csv(optimizer, sheet)
+        assert optimizer.history()["h"].tolist() == [1, 1]
+        assert not len(optimizer.front())
+
+
+def test_a_retry_says_which_candidates_a_new_rule_holds_back(tmp_path):
+    path, parts = tmp_path / "lab.db", ({"x": ao.Real(0, 9)}, {"f": "min", "g": "min"})
+    with ao.Optimizer(ao.Problem(*parts), storage=path) as optimizer:
+        optimizer.fail([optimizer.enqueue({"x": x}) for x in (1, 8)], "crashed")
+    ao.revise(path, problem := ao.Problem(*parts, rules=["x <= 3"]))
+    with (
+        ao.Optimizer(problem, storage=path) as optimizer,
+        pytest.warns(UserWarning, match=r"candidates \[1\] .* are held back"),
+    ):
+        optimizer.retry([0, 1])
