@@ -382,3 +382,36 @@ def test_rules_and_derived_values_come_beside_the_vocs_and_may_use_its_constants
     generator.ingest([point | {"f": point["y"]} for point in points])
     assert all(point["x"] + point["y"] <= 0.5 for point in points)
     assert generator.optimizer.history()["mass"].tolist() == [point["x"] / 2 for point in points]
+
+
+@pytest.mark.parametrize(("kind", "sums"), [("LESS_THAN", {2, 3}), ("GREATER_THAN", {5, 6})])
+def test_a_strict_limit_excludes_a_derived_value_that_equals_it(kind, sums):
+    vocs = VOCS(
+        variables={"x": {1, 2, 3}, "y": {1, 2, 3}},
+        objectives={"f": "MAXIMIZE"},
+        constraints={"s": [kind, 4]},
+    )
+    optimizer = Generator(vocs, derived={"s": "x + y"}).optimizer
+    assert set(optimizer.ask(9).x.sum(axis=1)) == sums
+
+
+def test_a_result_with_another_constant_gets_a_warning(generator):
+    with pytest.warns(UserWarning, match="result 0 has scale = 3.0, but the constant is 2.0"):
+        generator.ingest([evaluated({"x": 0.5, "y": 0.0, "scale": 3.0})])
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_stored_study_warns_of_a_changed_constant_until_outdate(tmp_path):
+    def run(scale):
+        generator = Generator(vocs(constants={"scale": scale}), storage=tmp_path / "study.db")
+        generator.ingest([evaluated(point) for point in generator.suggest(1)])
+        generator.finalize()
+        return generator.optimizer.problem
+
+    problem = run(2.0)
+    run(2)
+    with pytest.warns(UserWarning, match="the constant 'scale' changed"):
+        run(3.0)
+    with ao.Optimizer(problem, storage=tmp_path / "study.db") as optimizer:
+        optimizer.outdate("another scale")
+    run(3.0)

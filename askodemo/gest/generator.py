@@ -5,6 +5,7 @@ import functools
 import os
 import reprlib
 from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
 from typing import Literal, Protocol, Self
 
 import gest_api
@@ -16,7 +17,9 @@ from askodemo.gest.ingestion import ingest, without_foreign_ids
 from askodemo.gest.vocs import problem_of
 from askodemo.space.functions_of_params import Definition
 from askodemo.strategies.roles import Algorithm
+from askodemo.study.fingerprint import changed_since, note_fingerprint
 from askodemo.study.optimizer import Optimizer
+from askodemo.user_warnings import warn
 
 
 class DataFrame(Protocol):
@@ -40,7 +43,7 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
             unanswered, and `"keep"` lets several processes share the study.
         derived: As for `ao.Problem`. An objective or constraint of `vocs` that is defined here
             need not be in the results.
-        rules: As for `ao.Problem`. They and `derived` may use the numeric constants of `vocs`.
+        rules: As for `ao.Problem`. Formulas may use the numeric constants of `vocs`.
 
     Attributes:
         vocs: As given.
@@ -93,7 +96,17 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
             return self._latest_copy.optimizer
         if self._optimizer is None:
             self._optimizer = self._open(storage=self._storage)
+            self._compare_constants(self._optimizer)
         return self._optimizer
+
+    def _compare_constants(self, optimizer: Optimizer) -> None:
+        digests = {
+            f"the constant {name!r}": value if isinstance(value, str) else repr(float(value))
+            for name, value in self._constants.items()
+            if isinstance(value, str | Real)
+        }
+        if digests and (changed := note_fingerprint(optimizer, digests)):
+            warn(changed_since(changed))
 
     def __deepcopy__(self, memo: object) -> Self:
         # A study that exists cannot be doubled. An unused generator may serve several runs.

@@ -2,7 +2,9 @@
 
 import math
 import reprlib
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
+from itertools import islice
+from numbers import Real
 
 import numpy as np
 
@@ -11,13 +13,14 @@ from askodemo.arrays import Floats
 from askodemo.errors import InvalidInput, UnknownCandidate, WrongType
 from askodemo.space.points import read_point
 from askodemo.study.optimizer import Optimizer
+from askodemo.user_warnings import warn
 
 # A framework may keep a variable in single precision.
 _ROUNDING = 1e-6
 _FIX = 'for earlier work leave "_id" out, or in libEnsemble\'s H0 set it to -1'
 
 
-def ingest(optimizer: Optimizer, rows: Sequence[object], constants: Container[str]) -> None:
+def ingest(optimizer: Optimizer, rows: Sequence[object], constants: Mapping[str, object]) -> None:
     with optimizer.transaction():
         waiting = {candidate.id: candidate.x for candidate in optimizer.pending}
         for number, row in enumerate(rows):
@@ -25,6 +28,20 @@ def ingest(optimizer: Optimizer, rows: Sequence[object], constants: Container[st
                 _take(optimizer, row, constants, waiting)
             except InvalidInput as error:
                 raise type(error)(f"result {number}: {error}") from None
+    for cause in islice(_other_constants(rows, constants), 1):
+        warn(f"{cause}, so the front may mix two problems; withdraw it if it does not belong")
+
+
+def _other_constants(rows: Sequence[object], constants: Mapping[str, object]) -> Iterator[str]:
+    for number, row in enumerate(rows):
+        for name, value in constants.items():
+            told = row.get(name) if isinstance(row, Mapping) else None
+            if isinstance(told, Real) and isinstance(value, Real):
+                differs = abs(float(told) - float(value)) > _ROUNDING * abs(float(value))
+            else:
+                differs = isinstance(told, str) and isinstance(value, str) and told != value
+            if differs:
+                yield f"result {number} has {name} = {told!r}, but the constant is {value!r}"
 
 
 def without_foreign_ids(

@@ -12,7 +12,7 @@ from gest_api import vocs as standard
 from askodemo import checks
 from askodemo.errors import InvalidInput, WrongType
 from askodemo.space.constraints import AtLeast, AtMost, Between, Constraint
-from askodemo.space.formula import Formula
+from askodemo.space.formula import RELATIVE_TOLERANCE, Formula
 from askodemo.space.functions_of_params import Definition
 from askodemo.space.problem import Problem
 from askodemo.space.variables import Choice, Integer, Ordinal, Real, Variable
@@ -29,7 +29,7 @@ def problem_of(
     if not isinstance(vocs, standard.VOCS):
         raise WrongType(f"vocs must be a gest_api.vocs.VOCS, not {reprlib.repr(vocs)}")
     rules = checks.listed(() if rules is None else rules, "rules")
-    constants = {}
+    constants, limited = {}, {}
     if isinstance(derived, Mapping | None):
         texts = [each for each in [*(derived or {}).values(), *rules] if isinstance(each, str)]
         used = {name for text in texts for name in Formula(text).names}
@@ -39,10 +39,12 @@ def problem_of(
             if name in used
         }
         derived = {**constants, **(derived or {})}
+        limited = {name: each for name, each in vocs.constraints.items() if name in derived}
     problem = Problem(
         _each(vocs.variables, "variable", _variable),
         _each(vocs.objectives, "objective", _direction),
-        _each(vocs.constraints, "constraint", _constraint),
+        _each(vocs.constraints, "constraint", _constraint)
+        | _each(limited, "constraint", _derived_limit),
         derived=derived,
         rules=rules,
     )
@@ -101,6 +103,15 @@ def _direction(field: standard.BaseField) -> str:
     if isinstance(field, standard.MaximizeObjective):
         return "max"
     raise InvalidInput(f"{type(field).__name__} is not supported; use MINIMIZE or MAXIMIZE")
+
+
+def _derived_limit(field: standard.BaseField) -> Constraint:
+    """A formula's value is forgiven rounding errors, so its strict limit moves in by more."""
+    if isinstance(field, standard.LessThanConstraint) and field.value:
+        return AtMost(field.value - 2 * RELATIVE_TOLERANCE * abs(field.value))
+    if isinstance(field, standard.GreaterThanConstraint) and field.value:
+        return AtLeast(field.value + 2 * RELATIVE_TOLERANCE * abs(field.value))
+    return _constraint(field)
 
 
 def _constraint(field: standard.BaseField) -> Constraint:

@@ -5,6 +5,10 @@ from collections.abc import Mapping
 from askodemo.study.facts import FINGERPRINT, UNMATCHED
 from askodemo.study.optimizer import Optimizer
 
+OUTDATE_CALL = 'optimizer.outdate("what has changed")'
+ACCEPT_CALL = f'del optimizer.facts["{FINGERPRINT}"]'
+_MOST_NAMED = 5
+
 
 def note_fingerprint(optimizer: Optimizer, digests: Mapping[str, str]) -> list[str]:
     """The labels of the digests that differ from those behind the study's current results.
@@ -21,6 +25,16 @@ def note_fingerprint(optimizer: Optimizer, digests: Mapping[str, str]) -> list[s
         else:
             optimizer.facts[UNMATCHED] = True
     return [label for label in {**digests, **stored} if stored.get(label) != digests.get(label)]
+
+
+def changed_since(labels: list[str]) -> str:
+    """The warning about what `note_fingerprint` has returned."""
+    more = f" and {len(labels) - _MOST_NAMED} more" * (len(labels) > _MOST_NAMED)
+    return (
+        f"{', '.join(labels[:_MOST_NAMED])}{more} changed since this study's results were "
+        f"computed, so its front may mix two models. If no result can differ, {ACCEPT_CALL}. "
+        f"Otherwise stop and take the old ones off the front: {OUTDATE_CALL}"
+    )
 
 
 def _has_current_runs(optimizer: Optimizer) -> bool:

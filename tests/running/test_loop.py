@@ -36,7 +36,7 @@ def test_run_touches_nothing_private_in_the_optimizer():
             if isinstance(node, ast.ImportFrom) and node.module.startswith("askodemo.study"):
                 # These take only the public `facts` and `storage`.
                 names = {alias.name for alias in node.names}
-                names -= {"FINGERPRINT", "note_fingerprint", "marked_as_running"}
+                names -= {"changed_since", "note_fingerprint", "marked_as_running"}
                 assert names <= set(ao.__all__), path
 
 
