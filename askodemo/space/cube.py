@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from askodemo.arrays import Bools, Floats, read_only
-from askodemo.space.grid import Catalogue, Grid
+from askodemo.space.grid import SAME_LEVEL, Catalogue, Grid
 from askodemo.space.problem import Problem
 from askodemo.space.short_numbers import short_bounds, shortened
 from askodemo.space.variables import Choice, Fidelity, Integer, Ordinal, Real, Variable, bounds_of
@@ -121,6 +121,16 @@ class UnitCube:
     def pinned(self, x: Floats) -> Floats:
         """The points with each inactive variable at its first value."""
         return np.where(self.inactive(x), self.lowest, x) if self._definitions.conditions else x
+
+    def on_steps(self, x: Floats) -> Floats:
+        """The points with each value that misses a step by rounding alone moved onto it."""
+        x = x.copy()
+        for column, table in self._tables.items():
+            if isinstance(table, Grid):
+                level = table.level(table.index(x[:, column]))
+                close = np.abs(level - x[:, column]) < SAME_LEVEL * table.step
+                x[close, column] = level[close]
+        return x
 
     def strays(self, x: Floats) -> Bools:
         """Which active coordinates lie outside the bounds or between their levels."""

@@ -199,6 +199,7 @@ def _plain(value: Any, depth: int = 0) -> Any:
 def askable(history: History, x: Floats) -> Floats:
     """A user's point as it would be handed out. Raises if it is no point of the space."""
     problem, cube = history.problem, history.cube
+    x = cube.on_steps(x)
     for column in np.flatnonzero(cube.strays(x)):
         (name, variable), value = list(problem.variables.items())[column], x[0, column]
         if cube.lowest[column] < value < cube.highest[column]:

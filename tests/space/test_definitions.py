@@ -148,6 +148,21 @@ def test_steps_are_exact_in_decimal(lower, upper, step):
     assert cube.strays(x + float(step) / 3).all()
 
 
+@pytest.mark.parametrize(
+    ("lower", "upper", "step", "count"),
+    [(-np.pi, np.pi, np.pi / 4, 9), (-1, 1, 1 / 3, 7), (-1 / 3, 1, 0.1, 14), (0, np.pi, np.pi, 2)],
+)
+def test_levels_that_are_no_decimals_fit_a_field(lower, upper, step, count):
+    optimizer = ao.Optimizer(ao.Problem({"x": ao.Real(lower, upper, step=step)}, {"f": "min"}))
+    levels, meant = sorted(optimizer.ask(99).x[:, 0].tolist()), lower + step * np.arange(count)
+    assert levels == pytest.approx(meant, abs=1e-11)
+    assert all(len(repr(each)) <= 16 and lower <= each <= upper for each in levels)
+    assert (0 in levels) == (lower != -1 / 3)
+    for value in meant:
+        optimizer.enqueue([value])
+    assert optimizer.ask(99).x[:, 0].tolist() == levels
+
+
 def test_a_log_integer_gives_each_decade_its_share():
     cube = cube_of(n=ao.Integer(1, 9999, log=True))
     unit = np.linspace(0, 1, 4001)[:, None]
