@@ -31,6 +31,7 @@ from askodemo.running.stops import Stop
 from askodemo.running.streak import StreakGuard
 from askodemo.simulators.command import Command, submission_of
 from askodemo.simulators.options import seconds_or_none
+from askodemo.space.levels import Levels
 from askodemo.space.problem import Problem
 from askodemo.study.candidate import Candidate
 from askodemo.study.file_ledger import marked_as_running
@@ -145,6 +146,7 @@ class _Loop:
         self._signals, self._progress = signals, progress
         self._workers, self._retries, self._stop = workers, retries, stop
         self._guard = StreakGuard(optimizer.history()) if guarded else None
+        self._levels = Levels(optimizer.problem)
         self._running: dict[Future[object], Candidate] = {}
         self._started_at: dict[int, float] = {}
         # On Python 3.11, a SimpleQueue waits for ever if a signal is handled past its timeout.
@@ -233,7 +235,8 @@ class _Loop:
             self._running[future], self._started_at[candidate.id] = candidate, time.monotonic()
             future.add_done_callback(self._note_finished)
             if self._guard is not None:
-                self._guard.asked(candidate.id)
+                levels = self._levels
+                self._guard.asked(candidate.id, levels.of(candidate.x[None])[0] != levels.truth)
 
     def _note_finished(self, future: Future[object]) -> None:
         # A batch queue's SIGTERM reaches the simulators too, which may exit with half a result.

@@ -11,6 +11,8 @@ from askodemo.errors import FailureStreak
 SHORTEST_STREAK = 10
 # The chance that a study with a steady failure rate is stopped. Ten coin tosses are just below it.
 FALSE_ALARM = 1e-3
+# A coarse level may fail where the truth works, so a streak needs true runs: those of a start.
+_FEWEST_TRUE_RUNS = 3
 
 
 def streak_limit(failed: int, total: int) -> int:
@@ -34,6 +36,7 @@ class StreakGuard:
         self._failed_earlier = int(np.count_nonzero(known == "failed"))
         self._done = len(successes)
         self._failed_before = set(history.ids[history.reason != ""].tolist())
+        self._coarse: set[int] = set()
         self._places: dict[int, int] = {}
         self._ids: list[int] = []
         self._reasons: dict[int, str] = {}
@@ -45,7 +48,9 @@ class StreakGuard:
     def tripped(self) -> bool:
         return self._start is not None
 
-    def asked(self, id: int) -> None:
+    def asked(self, id: int, coarse: bool = False) -> None:
+        if coarse:
+            self._coarse.add(id)
         if id not in self._places:
             self._places[id] = len(self._ids)
             self._ids.append(id)
@@ -63,7 +68,8 @@ class StreakGuard:
             start -= 1
         while end in self._reasons:
             end += 1
-        if not self.tripped and end - start >= SHORTEST_STREAK:
+        true_runs = sum(each not in self._coarse for each in self._ids[start:end])
+        if not self.tripped and end - start >= SHORTEST_STREAK and true_runs >= _FEWEST_TRUE_RUNS:
             before = min(start, self._last_success)
             failed = self._failed_earlier + sum(place < before for place in self._reasons)
             if end - start >= streak_limit(failed, failed + self._done):

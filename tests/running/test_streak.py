@@ -94,3 +94,21 @@ def test_the_guard_can_be_turned_off(threads):
     optimizer = study(25)
     assert not len(ao.run(optimizer, unlicensed, executor=threads, failure_streak=False))
     assert statuses(optimizer) == ["failed"] * 25
+
+
+@pytest.mark.parametrize("working", [["fine"], []])
+def test_a_streak_needs_failures_at_the_true_level(threads, working):
+    def evaluate(candidate):
+        if candidate.params["mesh"] not in working:
+            raise RuntimeError("no mesh")
+        return [candidate.x[0], 1 - candidate.x[0]]
+
+    variables = dict.fromkeys("abc", ao.Real(0, 1)) | {"mesh": ao.Fidelity({"c": 0.1, "fine": 1})}
+    optimizer = ao.Optimizer(ao.Problem(variables, {"f": "min", "g": "min"}), budget=40, seed=1)
+    if working:
+        assert ao.run(optimizer, evaluate, executor=threads, stop=lambda it: len(it.front()) > 0)
+        assert statuses(optimizer)[:10] == ["failed"] * 10
+    else:
+        with pytest.raises(ao.FailureStreak):
+            ao.run(optimizer, evaluate, executor=threads)
+        assert [each["mesh"] for each in optimizer.history().params].count("fine") == 3
