@@ -1,5 +1,6 @@
 """`predict` and `explain`: the commands that ask a model of the study."""
 
+import io
 import warnings
 from argparse import Namespace
 from collections.abc import Sequence
@@ -9,6 +10,7 @@ from askodemo.cli.console import say, write
 from askodemo.cli.named_values import named_params
 from askodemo.cli.viewing import read_history
 from askodemo.errors import InvalidInput
+from askodemo.formats.output_file import write_bytes
 from askodemo.formats.table import as_json, table_lines
 from askodemo.plots.surrogate_plots import overview
 from askodemo.space.problem import with_unit
@@ -55,5 +57,6 @@ def explain(options: Namespace) -> None:
     if picture is not None:
         # The plots would repeat the warnings above.
         with warnings.catch_warnings(action="ignore", category=UserWarning):
-            overview(surrogate).savefig(picture)
+            overview(surrogate).savefig(drawn := io.BytesIO(), format=picture.suffix[1:].lower())
+        write_bytes(drawn.getvalue(), picture)
         say(f"Wrote {picture}.")

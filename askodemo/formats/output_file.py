@@ -15,12 +15,15 @@ _OPEN_FILES = "/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/"
 
 
 def write_text(pieces: Iterable[str], path: str | os.PathLike[str]) -> None:
-    """Writes UTF-8, and never over a study. If that fails, an earlier file stays as it was."""
+    write_bytes("".join(pieces).encode("utf-8", "backslashreplace"), path)
+
+
+def write_bytes(data: bytes, path: str | os.PathLike[str]) -> None:
+    """Never writes over a study. If it fails, an earlier file stays as it was."""
     if not isinstance(path, str | os.PathLike):
         raise WrongType(f"path must be a file's name, not {path!r}")
     if _is_study(path):
         raise InvalidInput(f"{os.fspath(path)} is a study; write to a file of another name")
-    data = "".join(pieces).encode("utf-8", "backslashreplace")
     try:
         _write(data, os.fspath(path))
     except OSError as error:

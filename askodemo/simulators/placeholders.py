@@ -41,6 +41,9 @@ class Placeholder:
     def text(self, values: Mapping[str, Label], computed: Collection[str] = ()) -> str:
         """A variable's float reads back bit for bit. A computed one is rounded to fit a field."""
         value = self.value(values)
+        # Formulas compute in floats, so the last digits of a larger whole number mean nothing.
+        if self.formula is not None and isinstance(value, int) and abs(value) > 2**53:
+            value = float(value)
         if isinstance(value, float):
             if not math.isfinite(value):
                 raise InvalidInput(f"{self.written} has no value: it is {value}")

@@ -57,18 +57,19 @@ def require_spread(model: Any) -> None:
 
 def tuned(model: Any, x: Floats, y: Floats) -> Model:
     with blaming(model):
-        result: Model = model.tune(x, y)
+        result: Model = model.tune(np.copy(x), np.copy(y))
     return result
 
 
 def fitted(model: Model | Regressor, x: Floats, y: Floats) -> Predictor:
-    """The model's predictor, with all that it returns checked."""
+    """The model's predictor, with all that it returns checked. It may change its arguments."""
+    x, y = np.copy(x), np.copy(y)
     with blaming(model):
         predictor = _fit_regressor(model, x, y) if _is_regressor(model) else model.fit(x, y)
 
     def predict(points: Floats) -> tuple[Floats, Floats]:
         with blaming(model):
-            given = predictor(points)
+            given = predictor(np.copy(points))
             if not np.iterable(given) or [np.shape(part) for part in given] != [(len(points),)] * 2:
                 raise PartError(
                     f"{type(model).__name__}'s predictor must return a mean and a deviation, "

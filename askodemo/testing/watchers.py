@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from askodemo.acquisition.function import Acquisition, Observations, Score
-from askodemo.arrays import Floats, read_only
+from askodemo.arrays import Floats
 from askodemo.errors import PartError
 from askodemo.strategies import returns
 from askodemo.strategies.children import Children, lineages_of, origins_of, parents_of
@@ -175,9 +175,9 @@ class ModelWatcher:
 
     def fit(self, x: Floats, y: Floats) -> Predictor:
         model = tuned(self._model, x, y) if hasattr(self._model, "tune") else self._model
-        predict = fitted(model, read_only(x.copy()), read_only(y.copy()))
+        predict = fitted(model, x, y)
         before = np.array(predict(x))
-        fitted(model, x, y[::-1].copy())
+        fitted(model, x, y[::-1])
         if not np.array_equal(predict(x), before):
             raise BrokenRule(
                 "own predictor", "a predictor changes with later calls; keep nothing in the model"

@@ -46,3 +46,13 @@ def test_explain_leaves_a_badly_predicted_output_blank(cli, stored):
     assert float(accuracy["luck"]) < 0.5 < float(accuracy["mass"])
     assert "'luck' is predicted badly" in outcome.err
     assert list(cli("explain", stored, "--format", "json").json["doubts"]) == ["luck"]
+
+
+def test_a_failed_write_leaves_the_earlier_picture(cli, stored, tmp_path, monkeypatch):
+    def full(_):
+        raise OSError(28, "No space left on device")
+
+    (picture := tmp_path / "why.svg").write_text("earlier")
+    monkeypatch.setattr("os.fsync", full)
+    assert "cannot write" in cli("explain", stored, "-o", picture, code=1).err
+    assert picture.read_text() == "earlier"

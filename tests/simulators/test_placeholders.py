@@ -14,6 +14,7 @@ SYMBOLS = dict.fromkeys(VALUES, Symbol()) | {"kind": Symbol(Kind.TEXT, True, ("b
     [
         ("{{outer / 2}} {{ 2*n + 1 }}", "25.0 7"),
         ("{{outer:10.3f}}|{{n:03d}}|{{outer:d}}|{{n:.1f}}", "    50.000|003|50|3.0"),
+        ("{{n ** 50}}", "7.1789798769e+23"),
         ("{{outer / 3e6}}", "1.6666666667e-05"),
         ("{{outer / 3:.15e}}", "1.666666666666667e+01"),
         ("{{kind:<6s}}|{{on:5}}|{{on:d}}", "tube  |true |1"),

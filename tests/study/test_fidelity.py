@@ -140,3 +140,35 @@ def test_rules_and_conditions_hold_at_the_level_that_is_asked():
     assert set(coarse[:, 1]) == {1}
     assert optimizer.front()["x"].min() < 0.5
     assert len(set(map(tuple, history.x))) == len(history)
+
+
+class Centring:
+    """A plane that changes its arguments, as quick numpy code often does."""
+
+    def __init__(self, copy):
+        self.copy = copy
+
+    def fit(self, x, y):
+        y, mean = np.array(y, copy=self.copy), y.mean()
+        y -= mean
+        slopes = np.linalg.lstsq(x - 0.5, y)[0]
+        return lambda points: (mean + (points - 0.5) @ slopes, np.ones(len(points)))
+
+
+def asked_by(algorithm, problem=PLATE):
+    optimizer = ao.Optimizer(problem, algorithm, budget=8, seed=1)
+    while batch := optimizer.ask(2):
+        optimizer.tell(batch, [plate(each) for each in batch])
+    return optimizer.history()
+
+
+def test_a_model_that_changes_its_arguments_changes_no_ask():
+    careful, careless = (asked_by(ao.auto(model=Centring(copy))) for copy in (True, False))
+    assert careless.x.tolist() == careful.x.tolist()
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_screening_nests_with_noise():
+    nested = ao.Screening(ao.Screening(ao.RandomSteps(), rounds=1), rounds=2)
+    history = asked_by(attrs.evolve(ao.auto(), variation=nested), attrs.evolve(PLATE, noise=["f"]))
+    assert "screened(2)" in history.origin

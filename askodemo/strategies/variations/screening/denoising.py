@@ -6,7 +6,7 @@ from askodemo.arrays import Floats
 from askodemo.pareto.dominance import undominated
 from askodemo.space.problem import constraint_values, objective_signs, quantities_of
 from askodemo.strategies.checkpoints import last_checkpoint
-from askodemo.strategies.context import Context, space_of
+from askodemo.strategies.context import Context, actual, space_of
 from askodemo.strategies.evaluations import with_values
 from askodemo.strategies.variations.screening.neighbourhood import Frontier
 from askodemo.surrogates.estimates import CONFIDENT_MARGIN, Estimates, cautious_excess
@@ -81,5 +81,7 @@ class Denoised:
 
 def denoised(context: Context) -> Denoised | None:
     """None if the problem has no noise, or its replicates have shown none."""
-    found = Denoised(context) if space_of(context)[0].noise else None
+    # Within another screening, the results are estimated or imagined already.
+    is_measured = actual(context) is context
+    found = Denoised(context) if is_measured and space_of(context)[0].noise else None
     return found if found and found.estimates.noisy else None
