@@ -2,7 +2,6 @@
 
 import io
 import math
-import tracemalloc
 import zipfile
 
 import numpy as np
@@ -12,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import askodemo as ao
+from tests.memory import peak_bytes
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 PROBLEM = ao.Problem({"x": ao.Real(0, 10)}, {"mass": "min", "cost": "min"})
@@ -176,10 +176,7 @@ def test_a_workbook_that_unpacks_to_too_much_is_refused(study, tell, monkeypatch
 
 def test_short_rows_cost_nothing_for_the_cells_that_they_lack(study, tell):
     header = "x,mass,cost," + ",".join(f"c{n}" for n in range(2000))
-    tracemalloc.start()
-    tell(study, header + "\n1" * 2000)
-    _, peak = tracemalloc.get_traced_memory()
-    tracemalloc.stop()
+    peak = peak_bytes(lambda: tell(study, header + "\n1" * 2000))
     # A pointer for each row and heading would take 32 MB.
     assert peak < 8e6
 

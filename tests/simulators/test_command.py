@@ -2,7 +2,6 @@ import json
 import os
 import pickle
 import sys
-import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from types import SimpleNamespace
@@ -13,6 +12,7 @@ from askodemo import Command
 from askodemo.errors import EvaluationFailed, InvalidInput
 from askodemo.space.problem import Problem
 from askodemo.space.variables import Real
+from tests.memory import peak_bytes
 from tests.running.watching import alive, family, pids_in
 
 PROBLEM = Problem({"width": Real(0, 1)}, {"mass": "min"})
@@ -229,10 +229,8 @@ def test_a_program_that_prompts_does_not_hang():
 @pytest.mark.slow
 def test_a_gigabyte_of_output_neither_blocks_nor_fills_memory():
     script = "yes 'mass = 1.0e-3' | head -c 1000000000; echo; echo mass = 4"
-    tracemalloc.start()
-    outputs = shell(script, keep="none")(candidate())
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
+    outputs = {}
+    peak = peak_bytes(lambda: outputs.update(shell(script, keep="none")(candidate())))
     assert outputs == {"mass": 4}
     assert peak < 30e6
 

@@ -1,6 +1,5 @@
 import json
 import re
-import tracemalloc
 
 import pytest
 from hypothesis import given
@@ -10,6 +9,7 @@ from askodemo.errors import EvaluationFailed
 from askodemo.simulators import text_files
 from askodemo.simulators.outputs import OutputReader, Recipe
 from askodemo.simulators.quantities import Unreadable, read_number
+from tests.memory import peak_bytes
 
 
 @pytest.fixture
@@ -209,10 +209,8 @@ def test_an_endless_line_is_skipped_in_bounded_memory(read, monkeypatch):
     monkeypatch.setattr(text_files, "BLOCK_CHARACTERS", 2**12)
     monkeypatch.setattr(text_files, "LONGEST_LINE", 2**14)
     content = b"gain = 1\n" + b"." * 2**23 + b"\npower = 2"
-    tracemalloc.start()
-    found = read(content, ["gain", "power"])
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
+    found = {}
+    peak = peak_bytes(lambda: found.update(read(content, ["gain", "power"])))
     assert found == {"gain": 1, "power": 2}
     assert peak < 2**20
 

@@ -1,23 +1,13 @@
 """Large problems work in little memory, and what is too large is refused before any work."""
 
-import tracemalloc
-
 import numpy as np
 import pytest
 
 import askodemo as ao
+from tests.memory import peak_bytes
 from tests.study.examples import distinct
 
 WIDE = ao.Problem.from_bounds([0] * 1000, [1] * 1000, objectives=10)
-
-
-def peak_bytes(call):
-    tracemalloc.start()
-    try:
-        call()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
 
 
 @pytest.mark.parametrize("recipe", [ao.eps_odemo, ao.eps_demo, ao.eps_moea])

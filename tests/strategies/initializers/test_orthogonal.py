@@ -1,11 +1,11 @@
 import itertools
-import tracemalloc
 
 import attrs
 import numpy as np
 import pytest
 
 import askodemo as ao
+from tests.memory import peak_bytes
 from tests.strategies.contexts import context_of
 
 
@@ -81,12 +81,8 @@ def test_the_first_rows_spread_over_every_variable(variables):
 
 def test_a_thousand_variables_are_never_held_whole():
     context = attrs.evolve(space(1000), ask_number=1009**2 - 10)
-    tracemalloc.start()
-    try:
-        rows = ao.OrthogonalInitializer().design(context, 10)
-        peak = tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
+    rows = []
+    peak = peak_bytes(lambda: rows.extend(ao.OrthogonalInitializer().design(context, 10)))
     assert len(np.unique(rows, axis=0)) == 10
     assert peak < 4e6
 
