@@ -44,7 +44,8 @@ def draw(records: Sequence[Record], optimizers: Sequence[str]) -> Figure:
         stored = {budget: stored_means(problems, budget) for budget in BUDGETS}
         for peer, marker in zip(PEERS, "xv^<>sDP*", strict=True):
             curve = {budget: means[peer] for budget, means in stored.items() if peer in means}
-            axes.plot(list(curve), list(curve.values()), label=peer, linewidth=1, marker=marker)
+            label = peer if curve else None
+            axes.plot(list(curve), list(curve.values()), label=label, linewidth=1, marker=marker)
         axes.set(title=title, xscale="log", yscale="log", xlabel="evaluations")
         axes.set_xticks(BUDGETS, [f"{budget:,}" for budget in BUDGETS])
         axes.grid(alpha=0.3)
