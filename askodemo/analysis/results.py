@@ -173,8 +173,7 @@ class Results:
     @cached_property
     def coarse(self) -> Bools:
         """Which rows have a `Fidelity` level other than the last."""
-        levels = Levels(self.problem)
-        return read_only(np.not_equal(levels.of(self.x), levels.truth))
+        return read_only(Levels(self.problem).coarse(self.x))
 
     @cached_property
     def counting(self) -> Bools:

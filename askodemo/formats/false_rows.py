@@ -86,17 +86,23 @@ def check_summaries(sheet: Sheet, numbers: dict[int, list[Numeral]]) -> None:
     """Among rows of earlier work with these numbers, by a row's label and by its arithmetic."""
     labels = {row: label for row in numbers if (label := _summary_label(sheet, row))}
     tails = ([*numbers][-count:] for count in range(1, _LONGEST_UNLABELLED_SUMMARY + 1))
+    table = np.array([[each.value for each in numerals] for numerals in numbers.values()])
     for suspects in [[*labels]] if labels else tails:
-        for row, cause in _doubts_about(suspects, sheet, numbers, labels)[:1]:
+        rest = table[np.isin([*numbers], suspects, invert=True)]
+        if doubts := _doubts_about(suspects, rest, sheet, numbers, labels):
+            row, cause = doubts[0]
             sheet.warn(row, None, cause)
             return
 
 
 def _doubts_about(
-    suspects: list[int], sheet: Sheet, numbers: dict[int, list[Numeral]], labels: dict[int, _Label]
+    suspects: list[int],
+    rest: Floats,
+    sheet: Sheet,
+    numbers: dict[int, list[Numeral]],
+    labels: dict[int, _Label],
 ) -> list[tuple[int, str]]:
     """Raises where there is no doubt left."""
-    rest = np.array([[each.value for each in numbers[row]] for row in numbers.keys() - suspects])
     # Without a label, the middle one of three points on a line is no sign of anything.
     enough = len(rest) >= (2 if labels else 3)
     with np.errstate(all="ignore"):

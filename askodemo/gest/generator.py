@@ -17,9 +17,8 @@ from askodemo.gest.ingestion import ingest, without_foreign_ids
 from askodemo.gest.vocs import problem_of
 from askodemo.space.functions_of_params import Definition
 from askodemo.strategies.roles import Algorithm
-from askodemo.study.fingerprint import changed_since, note_fingerprint
+from askodemo.study.fingerprint import warn_if_changed
 from askodemo.study.optimizer import Optimizer
-from askodemo.user_warnings import warn
 
 
 class DataFrame(Protocol):
@@ -105,8 +104,8 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
             for name, value in self._constants.items()
             if isinstance(value, str | Real)
         }
-        if digests and (changed := note_fingerprint(optimizer, digests)):
-            warn(changed_since(changed))
+        if digests:
+            warn_if_changed(optimizer, digests)
 
     def __deepcopy__(self, memo: object) -> Self:
         # A study that exists cannot be doubled. An unused generator may serve several runs.

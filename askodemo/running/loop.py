@@ -235,8 +235,7 @@ class _Loop:
             self._running[future], self._started_at[candidate.id] = candidate, time.monotonic()
             future.add_done_callback(self._note_finished)
             if self._guard is not None:
-                levels = self._levels
-                self._guard.asked(candidate.id, levels.of(candidate.x[None])[0] != levels.truth)
+                self._guard.asked(candidate.id, self._levels.coarse(candidate.x[None])[0])
 
     def _note_finished(self, future: Future[object]) -> None:
         # A batch queue's SIGTERM reaches the simulators too, which may exit with half a result.

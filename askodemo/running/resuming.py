@@ -3,13 +3,11 @@
 from askodemo.running.progress import logger
 from askodemo.simulators.command import Command, folders_of, simulation_of
 from askodemo.simulators.digests import digests
-from askodemo.study.fingerprint import changed_since, note_fingerprint
+from askodemo.study.fingerprint import warn_if_changed
 from askodemo.study.optimizer import Optimizer
-from askodemo.user_warnings import warn
 
 
 def resume(optimizer: Optimizer, command: Command) -> None:
-    if changed := note_fingerprint(optimizer, digests(simulation_of(command))):
-        warn(changed_since(changed))
+    warn_if_changed(optimizer, digests(simulation_of(command)))
     if count := folders_of(command).clear_leftovers():
         logger.info("folders that a killed run left, now cleared or marked: %d", count)

@@ -4,7 +4,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from askodemo.arrays import Floats, Ints
+from askodemo.arrays import Bools, Floats, Ints
 from askodemo.space.problem import Problem
 from askodemo.space.variables import Fidelity
 
@@ -36,3 +36,6 @@ class Levels:
     def of(self, x: Floats) -> Ints:
         """The level of each point in the user's units. One that was removed lies beyond `truth`."""
         return (np.zeros(len(x)) if self.column is None else x[:, self.column]).astype(np.int64)
+
+    def coarse(self, x: Floats) -> Bools:
+        return np.not_equal(self.of(x), self.truth)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from askodemo.study.facts import FINGERPRINT, UNMATCHED
 from askodemo.study.optimizer import Optimizer
+from askodemo.user_warnings import warn
 
 OUTDATE_CALL = 'optimizer.outdate("what has changed")'
 ACCEPT_CALL = f'del optimizer.facts["{FINGERPRINT}"]'
@@ -27,10 +28,11 @@ def note_fingerprint(optimizer: Optimizer, digests: Mapping[str, str]) -> list[s
     return [label for label in {**digests, **stored} if stored.get(label) != digests.get(label)]
 
 
-def changed_since(labels: list[str]) -> str:
-    """The warning about what `note_fingerprint` has returned."""
+def warn_if_changed(optimizer: Optimizer, digests: Mapping[str, str]) -> None:
+    if not (labels := note_fingerprint(optimizer, digests)):
+        return
     more = f" and {len(labels) - _MOST_NAMED} more" * (len(labels) > _MOST_NAMED)
-    return (
+    warn(
         f"{', '.join(labels[:_MOST_NAMED])}{more} changed since this study's results were "
         f"computed, so its front may mix two models. If no result can differ, {ACCEPT_CALL}. "
         f"Otherwise stop and take the old ones off the front: {OUTDATE_CALL}"

@@ -207,7 +207,7 @@ class _Teller:
             self.withdrawn.append(id)
             return "known"
         answer: Any = _answer_in(record)
-        self._equal_before(self._before.x[id].tolist(), answer)
+        self._count_row(self._before.x[id].tolist(), answer)
         if self._status[id] == "done":
             held = self._require_same(records, record, id)
             if answer.is_partial or not any(map(math.isnan, held)):
@@ -250,7 +250,7 @@ class _Teller:
         # A table without marks does not say whether its rows are older than the last `outdate`.
         answer = answer._replace(age=answer.age if records.has_marks else None)
         if answer.failure is None and not answer.is_partial:
-            answer = answer._replace(equal_before=self._equal_before(x, answer))
+            answer = answer._replace(equal_before=self._count_row(x, answer))
             numerals = [*map(written.get, variables), *record.outputs]
             if self._copies.count([*x, *answer.outputs], numerals) > answer.equal_before:
                 return "known"
@@ -276,8 +276,8 @@ class _Teller:
             self.counts["breaking_rules"] += 1
         return "added"
 
-    def _equal_before(self, x: list[float], answer: Answer) -> int:
-        """Counts the row. With noise, equal rows are measurements that each weigh in the mean."""
+    def _count_row(self, x: list[float], answer: Answer) -> int:
+        """Returns how many equal rows came before. With noise, each weighs in the mean."""
         if not self._problem.noise:
             return 0
         key = *x, *answer.outputs, answer.age or 0

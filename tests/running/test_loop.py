@@ -34,9 +34,9 @@ def test_run_touches_nothing_private_in_the_optimizer():
             if isinstance(node, ast.Attribute) and re.match("_[^_]", node.attr):
                 assert ast.unparse(node.value) in ("self", "bound"), (path, node.lineno)
             if isinstance(node, ast.ImportFrom) and node.module.startswith("askodemo.study"):
-                # These take only the public `facts` and `storage`.
+                # These two take only the public `facts` and `storage`.
                 names = {alias.name for alias in node.names}
-                names -= {"changed_since", "note_fingerprint", "marked_as_running"}
+                names -= {"warn_if_changed", "marked_as_running"}
                 assert names <= set(ao.__all__), path
 
 
