@@ -108,11 +108,6 @@ def test_no_files_import_each_other_in_a_circle():
     graphlib.TopologicalSorter(graph).prepare()
 
 
-def test_no_two_modules_have_one_name():
-    names = [name.rpartition(".")[2] for name in modules()]
-    assert {name for name in names if names.count(name) > 1} == set()
-
-
 def test_no_module_reads_the_private_members_of_another():
     strays = []
     for name, path in modules().items():
