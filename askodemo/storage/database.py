@@ -1,6 +1,7 @@
 """A durable SQLite connection whose failures say what to do."""
 
 import contextlib
+import itertools
 import os
 import re
 import sqlite3
@@ -10,6 +11,7 @@ from pathlib import Path, PurePath
 from typing import Any
 
 from askodemo.errors import AskodemoError, InvalidInput, StorageError, WrongType
+from askodemo.storage.lock import require_locks
 
 APPLICATION_ID = int.from_bytes(b"askO")
 FORMAT_VERSION = 2
@@ -103,11 +105,13 @@ class Database:
         """Execute a statement that may have to wait for another connection's lock."""
         deadline = time.monotonic() + _PATIENCE_SECONDS
         with self._explained():
-            while True:
+            for tries in itertools.count():
                 try:
                     self._connection.execute(statement).fetchall()
                     return
                 except sqlite3.Error as error:
+                    if not tries:
+                        require_locks(self.path)
                     if _code(error) != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
                         raise
 
@@ -174,8 +178,8 @@ def _resolved(given: str | os.PathLike[str], create: bool) -> Path:
 
 
 def belongs_to_a_study(path: Path) -> bool:
-    """Whether it is a study, its lock or its journal. Asking does not unlock it."""
-    study = Path(re.sub(r"((\.runs)?\.lock|-journal)$", "", os.path.realpath(path)))
+    """Whether it is a study, or its lock, journal or spool. Asking does not unlock it."""
+    study = Path(re.sub(r"((\.runs)?\.lock|-journal|\.spool)$", "", os.path.realpath(path)))
     # SQLite's pages are multiples of 512 bytes, which spares most other files a closer look.
     if not study.is_file() or study.stat().st_size % 512:
         return False

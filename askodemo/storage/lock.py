@@ -1,9 +1,11 @@
 """The locks that say a study is running."""
 
 import contextlib
+import errno
 import os
 import sqlite3
 import sys
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -12,6 +14,27 @@ from askodemo.errors import StorageError, StudyInUse
 _RUNS = ".runs.lock"
 # A holder that is just leaving is waited for this long, and a revision that long.
 _LEAVING_SECONDS, _REVISING_SECONDS = 0.2, 120.0
+
+
+def require_locks(study: Path) -> None:
+    """Raise if the study's file system has no locks, which SQLite reports as busy or as I/O.
+
+    The trial is on another file, since closing the study's would drop this process's locks on it.
+    """
+    if sys.platform == "win32":
+        return
+    import fcntl
+
+    try:
+        with tempfile.TemporaryFile(dir=study.parent) as file:
+            fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        if error.errno in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):
+            raise StorageError(
+                f"cannot use {study}: its file system has no locks ({error.strerror}). Keep the "
+                "study on another, such as your home folder. Only workdir has to be shared with "
+                "the nodes, and it needs no locks"
+            ) from error
 
 
 class _FileLock:
@@ -28,6 +51,7 @@ class _FileLock:
             while not self._lock_current_file():
                 self._connection.close()
         except sqlite3.Error as error:
+            require_locks(study)
             if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
                 raise StudyInUse(
                     f"another process is running {study}; wait for it or end it, "

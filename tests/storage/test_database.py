@@ -1,8 +1,10 @@
 """Waiting for a lock, and what differs on Windows."""
 
 import contextlib
+import os
 import signal
 import sqlite3
+import subprocess
 import sys
 import threading
 import time
@@ -84,3 +86,40 @@ def test_on_windows_the_lock_file_is_closed_before_it_is_removed(path, monkeypat
         windows.setattr(Path, "unlink", unlink)
         lock.release()
     assert not list(path.parent.iterdir())
+
+
+# Stands in for Lustre with noflock, or NFS without a lock service, for SQLite and Python alike.
+NO_LOCKS = """
+#define _GNU_SOURCE
+#include <errno.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+int fcntl(int file, int command, void *argument) {
+    if (command < 5 || command > 7)  /* F_GETLK, F_SETLK and F_SETLKW */
+        return syscall(SYS_fcntl, file, command, argument);
+    errno = REFUSAL;
+    return -1;
+}
+int fcntl64(int file, int command, void *argument) { return fcntl(file, command, argument); }
+"""
+OPENINGS = """
+import sys, askodemo as ao
+problem = ao.Problem.from_bounds([0], [1])
+for call in lambda: ao.load(sys.argv[1]), lambda: ao.Optimizer(problem, storage=sys.argv[1] + "2"):
+    try:
+        call()
+    except ao.StorageError as error:
+        print(error)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="replaces a function of Linux's C library")
+@pytest.mark.parametrize("refusal", ["ENOSYS", "ENOLCK"])
+def test_a_file_system_without_locks_is_named_at_once(path, program, refusal):
+    ao.Optimizer(PLANE, BRISK, storage=path).close()
+    library = path.with_name("no_locks.so")
+    build = [program("cc"), "-shared", "-fPIC", f"-DREFUSAL={refusal}", "-xc", "-", "-o", library]
+    subprocess.run(build, input=NO_LOCKS, text=True, check=True)
+    env = os.environ | {"LD_PRELOAD": str(library)}
+    said = subprocess.check_output([sys.executable, "-c", OPENINGS, path], env=env, timeout=100)
+    assert said.count(b"its file system has no locks") == 2
