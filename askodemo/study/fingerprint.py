@@ -1,6 +1,6 @@
 """Notices that a study's simulator is no longer the one that gave its results."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from askodemo.study.facts import FINGERPRINT, UNMATCHED
 from askodemo.study.optimizer import Optimizer
@@ -11,15 +11,18 @@ ACCEPT_CALL = f'del optimizer.facts["{FINGERPRINT}"]'
 _MOST_NAMED = 5
 
 
-def note_fingerprint(optimizer: Optimizer, digests: Mapping[str, str]) -> list[str]:
+def note_fingerprint(
+    optimizer: Optimizer, digests: Mapping[str, str], out: Sequence[int] | None = None
+) -> list[str]:
     """The labels of the digests that differ from those behind the study's current results.
 
     A study without a fingerprint takes this one. So does a study none of whose runs is current, as
-    after `outdate`, or after a set-up that only failed.
+    after `outdate`, or after a set-up that only failed. `out` are the ids whose runs have begun and
+    are not yet told: by default, the detached ones.
     """
     with optimizer.transaction():
         stored = optimizer.facts.get(FINGERPRINT)
-        if stored is None or (stored != digests and not _has_current_runs(optimizer)):
+        if stored is None or (stored != digests and not _has_current_runs(optimizer, out)):
             optimizer.facts[FINGERPRINT] = stored = dict(digests)
         if stored == digests:
             optimizer.facts.pop(UNMATCHED, None)
@@ -29,8 +32,11 @@ def note_fingerprint(optimizer: Optimizer, digests: Mapping[str, str]) -> list[s
 
 
 def warn_if_changed(optimizer: Optimizer, digests: Mapping[str, str]) -> None:
-    if not (labels := note_fingerprint(optimizer, digests)):
-        return
+    if labels := note_fingerprint(optimizer, digests):
+        warn_of_change(labels)
+
+
+def warn_of_change(labels: Sequence[str]) -> None:
     more = f" and {len(labels) - _MOST_NAMED} more" * (len(labels) > _MOST_NAMED)
     warn(
         f"{', '.join(labels[:_MOST_NAMED])}{more} changed since this study's results were "
@@ -39,8 +45,8 @@ def warn_if_changed(optimizer: Optimizer, digests: Mapping[str, str]) -> None:
     )
 
 
-def _has_current_runs(optimizer: Optimizer) -> bool:
+def _has_current_runs(optimizer: Optimizer, out: Sequence[int] | None) -> bool:
     history = optimizer.history()
     ran = (history.status == "done") & (history.origin != "added")
-    ran[optimizer.detached.ids] = True
+    ran[optimizer.detached.ids if out is None else list(out)] = True
     return bool((ran & (history.outdated == 0)).any())
