@@ -4,11 +4,12 @@ import importlib
 from typing import TYPE_CHECKING
 
 from askodemo import former_modules
-from askodemo.acquisition.expected_hypervolume import ExpectedHypervolume
-from askodemo.acquisition.function import Acquisition, Observations
 from askodemo.analysis.changes import Change
 from askodemo.analysis.results import Results
 from askodemo.analysis.surrogate import Prediction, Surrogate
+from askodemo.bayes.expected_hypervolume import ExpectedHypervolume
+from askodemo.bayes.function import Acquisition, Observations
+from askodemo.bayes.screening import Screening
 from askodemo.errors import (
     AskodemoError,
     ConflictingResult,
@@ -26,44 +27,43 @@ from askodemo.errors import (
     WrongLength,
     WrongType,
 )
-from askodemo.space.constraints import AtLeast, AtMost, Between
-from askodemo.space.problem import Problem
-from askodemo.space.variables import Choice, Fidelity, Integer, Ordinal, Real
-from askodemo.strategies.archives.epsilon_box import EpsilonBoxArchive
-from askodemo.strategies.archives.nondominated import ParetoArchive
-from askodemo.strategies.children import Children
-from askodemo.strategies.context import Context
-from askodemo.strategies.evaluations import Evaluations
-from askodemo.strategies.evidence import Evidence
-from askodemo.strategies.initializers.orthogonal import OrthogonalInitializer
-from askodemo.strategies.initializers.space_filling import SpaceFillingInitializer
-from askodemo.strategies.initializers.uniform import RandomInitializer
-from askodemo.strategies.populations.dominance_replacement import DominanceReplacement
-from askodemo.strategies.populations.one_to_one import OneToOneReplacement
-from askodemo.strategies.recipes import auto, eps_demo, eps_moea, eps_odemo, eps_omoea
-from askodemo.strategies.returns import breed
-from askodemo.strategies.roles import (
+from askodemo.models.gaussian_process import GaussianProcess
+from askodemo.models.model import Model
+from askodemo.parts.avoidance import AvoidFailures
+from askodemo.parts.children import Children
+from askodemo.parts.context import Context
+from askodemo.parts.differences import DifferenceSteps
+from askodemo.parts.differential import DifferentialEvolution
+from askodemo.parts.dominance_replacement import DominanceReplacement
+from askodemo.parts.epsilon_box import EpsilonBoxArchive
+from askodemo.parts.evaluations import Evaluations
+from askodemo.parts.evidence import Evidence
+from askodemo.parts.exploration import Exploration
+from askodemo.parts.handover import Handover
+from askodemo.parts.nondominated import ParetoArchive
+from askodemo.parts.one_to_one import OneToOneReplacement
+from askodemo.parts.orthogonal import OrthogonalInitializer
+from askodemo.parts.portfolio import Portfolio
+from askodemo.parts.recipes import auto, eps_demo, eps_moea, eps_odemo, eps_omoea
+from askodemo.parts.restarts import Restarts
+from askodemo.parts.returns import breed
+from askodemo.parts.roles import (
     Algorithm,
     Archive,
     Initializer,
     PopulationUpdate,
     Variation,
 )
-from askodemo.strategies.variations.avoidance import AvoidFailures
-from askodemo.strategies.variations.differences import DifferenceSteps
-from askodemo.strategies.variations.differential import DifferentialEvolution
-from askodemo.strategies.variations.exploration import Exploration
-from askodemo.strategies.variations.handover import Handover
-from askodemo.strategies.variations.portfolio import Portfolio
-from askodemo.strategies.variations.restarts import Restarts
-from askodemo.strategies.variations.screening.variation import Screening
-from askodemo.strategies.variations.simulated_binary import SimulatedBinaryCrossover
-from askodemo.strategies.variations.steps import RandomSteps
+from askodemo.parts.simulated_binary import SimulatedBinaryCrossover
+from askodemo.parts.space_filling import SpaceFillingInitializer
+from askodemo.parts.steps import RandomSteps
+from askodemo.parts.uniform import RandomInitializer
+from askodemo.space.constraints import AtLeast, AtMost, Between
+from askodemo.space.problem import Problem
+from askodemo.space.variables import Choice, Fidelity, Integer, Ordinal, Real
 from askodemo.study.candidate import Batch, Candidate
 from askodemo.study.loading import load
 from askodemo.study.optimizer import Optimizer
-from askodemo.surrogates.gaussian_process import GaussianProcess
-from askodemo.surrogates.model import Model
 
 former_modules.register()
 

@@ -31,8 +31,8 @@ SECTIONS = {
     "Studies": ["study", "storage"],
     "Results": ["analysis", "formats", "report"],
     "Running simulators": ["running", "simulators"],
-    "Algorithms and their parts": ["strategies"],
-    "Models and acquisition functions": ["surrogates", "acquisition"],
+    "Algorithms and their parts": ["parts"],
+    "Models and acquisition functions": ["models", "bayes"],
     "Errors": ["errors"],
 }
 MODULES = {

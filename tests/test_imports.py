@@ -21,9 +21,8 @@ BASE = [
 # From the bottom up. The command line is a user of the public face, `__init__`.
 LAYERS = [
     BASE,
-    ["surrogates"],
-    ["acquisition"],
-    ["strategies"],
+    ["models"],
+    ["parts", "bayes"],
     ["formats", "storage"],
     ["analysis"],
     ["study"],

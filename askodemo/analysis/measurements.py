@@ -6,9 +6,9 @@ import attrs
 import numpy as np
 
 from askodemo.arrays import Floats, Ints
+from askodemo.models.estimates import Estimates
+from askodemo.models.threads import one_thread
 from askodemo.space.problem import Problem
-from askodemo.surrogates.estimates import Estimates
-from askodemo.surrogates.threads import one_thread
 
 
 @attrs.frozen(slots=False, eq=False, repr=False)
@@ -25,6 +25,10 @@ class Measurements:
     def estimates(self) -> Estimates:
         with one_thread():
             return Estimates(self.problem, self.x, self.quantities)
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        # Release 2's pickles also hold their fitted models.
+        vars(self).update({name: state[name] for name in attrs.fields_dict(Measurements)})
 
     def designs_of(self, ids: Ints) -> Ints:
         """Each id's row in `estimates`."""

@@ -23,6 +23,7 @@ from askodemo.formats import table
 from askodemo.formats.export import csv_lines
 from askodemo.formats.marks import ERROR_PREFIX, MARK_COLUMNS
 from askodemo.formats.output_file import write_text
+from askodemo.models.estimates import confident, depends_on_noise
 from askodemo.pareto.boxes import box_winners
 from askodemo.pareto.dominance import undominated
 from askodemo.space.levels import Levels
@@ -35,7 +36,6 @@ from askodemo.space.problem import (
     params_of,
 )
 from askodemo.space.variables import Choice, Integer
-from askodemo.surrogates.estimates import confident, depends_on_noise
 
 if TYPE_CHECKING:
     import pandas

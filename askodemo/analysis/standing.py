@@ -7,8 +7,8 @@ import numpy as np
 from askodemo.analysis.results import Results, with_estimates
 from askodemo.arrays import Bools
 from askodemo.errors import WrongType
+from askodemo.models.estimates import depends_on_noise
 from askodemo.space.problem import Problem
-from askodemo.surrogates.estimates import depends_on_noise
 
 COUNTING = "front", "dominated", "infeasible"
 SET_ASIDE = "outdated", "coarse", "partial", "breaks a rule", "out of bounds"

@@ -14,17 +14,17 @@ from askodemo import checks
 from askodemo.analysis import sensitivity
 from askodemo.arrays import Bools, Floats
 from askodemo.errors import InvalidInput, MissingName
+from askodemo.models.estimates import normal_scores
+from askodemo.models.features import features
+from askodemo.models.regression import Designs
+from askodemo.models.threads import one_thread
+from askodemo.models.validation import COVERAGE, HALF_WIDTH, ValidatedRegression
 from askodemo.space.cube import UnitCube
 from askodemo.space.formula import Formula
 from askodemo.space.functions_of_params import AbsentFunction
 from askodemo.space.points import read_points
 from askodemo.space.problem import Problem
 from askodemo.space.region import Region
-from askodemo.surrogates.estimates import normal_scores
-from askodemo.surrogates.features import features
-from askodemo.surrogates.regression import Designs
-from askodemo.surrogates.threads import one_thread
-from askodemo.surrogates.validation import COVERAGE, HALF_WIDTH, ValidatedRegression
 from askodemo.user_warnings import warn
 
 _FEWEST_DESIGNS = 5

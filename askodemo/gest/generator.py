@@ -15,8 +15,8 @@ from askodemo import checks
 from askodemo.errors import InvalidInput, WrongType
 from askodemo.gest.ingestion import ingest, without_foreign_ids
 from askodemo.gest.vocs import problem_of
+from askodemo.parts.roles import Algorithm
 from askodemo.space.functions_of_params import Definition
-from askodemo.strategies.roles import Algorithm
 from askodemo.study.fingerprint import warn_if_changed
 from askodemo.study.optimizer import Optimizer
 

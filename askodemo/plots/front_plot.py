@@ -9,12 +9,12 @@ import numpy as np
 from askodemo.analysis.results import Results, by_design
 from askodemo.analysis.standing import check_results, standings, why_no_front
 from askodemo.arrays import Bools, Floats
+from askodemo.models.validation import HALF_WIDTH
 from askodemo.pareto.boxes import locate
 from askodemo.plots import canvas
 from askodemo.plots.far_results import keep_front_in_view
 from askodemo.space.per_objective import PerObjective
 from askodemo.space.problem import objective_signs
-from askodemo.surrogates.validation import HALF_WIDTH
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist

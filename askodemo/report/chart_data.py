@@ -18,10 +18,10 @@ from askodemo.analysis.trend import Trend
 from askodemo.arrays import Bools
 from askodemo.formats.export import csv_lines
 from askodemo.formats.marks import ERROR_PREFIX, MARK_COLUMNS
+from askodemo.models.validation import HALF_WIDTH
 from askodemo.report.markup import in_unit
 from askodemo.space.problem import RESERVED_NAMES, Problem
 from askodemo.space.variables import LARGEST_INTEGER, Choice, Integer, Ordinal, Real, label_text
-from askodemo.surrogates.validation import HALF_WIDTH
 
 _MOST_LEVEL_TICKS = 12
 # The standing says what the marks do, and an operator's name means nothing to a reader.

@@ -4,9 +4,9 @@ import html
 import math
 from collections.abc import Iterable, Sequence
 
+from askodemo.models.validation import HALF_WIDTH
 from askodemo.space.problem import Problem
 from askodemo.space.variables import Label, label_text
-from askodemo.surrogates.validation import HALF_WIDTH
 
 
 def value_text(value: Label, error: float = 0.0) -> str:

@@ -6,7 +6,7 @@ from itertools import compress
 from askodemo.analysis.statuses import DONE, FAILED, PENDING
 from askodemo.arrays import Floats
 from askodemo.errors import ConflictingResult
-from askodemo.strategies.children import Children
+from askodemo.parts.children import Children
 from askodemo.study.change_log import withdrawn_values
 from askodemo.study.history import ADDED, History
 from askodemo.study.inputs import Answer, with_derived_checked

@@ -5,11 +5,11 @@ import numpy as np
 
 from askodemo.analysis.results import Results, by_design, standard_errors_of, with_estimates
 from askodemo.arrays import read_only
+from askodemo.models.estimates import cautious_excess
+from askodemo.models.regression import Designs
 from askodemo.study.columns import columns_over
 from askodemo.study.search import Search
 from askodemo.study.snapshot import results_of
-from askodemo.surrogates.estimates import cautious_excess
-from askodemo.surrogates.regression import Designs
 
 
 def archive_of(search: Search) -> Results:

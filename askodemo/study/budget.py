@@ -4,7 +4,7 @@ import math
 from fractions import Fraction
 
 from askodemo.arrays import Floats
-from askodemo.strategies.children import Children, levels_of
+from askodemo.parts.children import Children, levels_of
 from askodemo.study.history import History
 
 # Only true results reach the front, so no part may spend this much on coarse ones. A guess.

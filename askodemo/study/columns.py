@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from askodemo.arrays import Floats, Ints
+from askodemo.parts.evaluations import Columns, rescaled
 from askodemo.space.problem import constraint_excess, objective_signs
-from askodemo.strategies.evaluations import Columns, rescaled
 from askodemo.study.history import History
 
 

@@ -2,9 +2,9 @@
 
 import attrs
 
-from askodemo.strategies.initializers.space_filling import SpaceFillingInitializer
-from askodemo.strategies.roles import Algorithm
-from askodemo.strategies.variations.screening.variation import Screening
+from askodemo.bayes.screening import Screening
+from askodemo.parts.roles import Algorithm
+from askodemo.parts.space_filling import SpaceFillingInitializer
 
 
 def learner_of(algorithm: Algorithm) -> Screening | None:

@@ -18,12 +18,12 @@ from askodemo.analysis.results import Results
 from askodemo.analysis.statuses import DONE
 from askodemo.arrays import Ints
 from askodemo.errors import ConflictingResult, Exhausted, InvalidInput, WrongType
+from askodemo.parts import returns
+from askodemo.parts.children import Children
+from askodemo.parts.recipes import auto
+from askodemo.parts.roles import Algorithm
 from askodemo.space.points import at_truth, is_one, read_point
 from askodemo.space.problem import Problem
-from askodemo.strategies import returns
-from askodemo.strategies.children import Children
-from askodemo.strategies.recipes import auto
-from askodemo.strategies.roles import Algorithm
 from askodemo.study import changing, inputs
 from askodemo.study.answers import EarlierWork, record_answer, record_answers, record_failures
 from askodemo.study.archiving import archive_of

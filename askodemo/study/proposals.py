@@ -7,15 +7,15 @@ import attrs
 import numpy as np
 
 from askodemo.arrays import Bools, Floats
+from askodemo.bayes.teaching import MOST_TRUE_RESULTS
 from askodemo.errors import Exhausted
+from askodemo.parts import returns
+from askodemo.parts.children import Children
+from askodemo.parts.context import Context
+from askodemo.parts.mutation import mutate_one
+from askodemo.parts.opening import opening
+from askodemo.parts.roles import Variation
 from askodemo.space.cube import UnitCube
-from askodemo.strategies import returns
-from askodemo.strategies.children import Children
-from askodemo.strategies.context import Context
-from askodemo.strategies.initializers.opening import opening
-from askodemo.strategies.roles import Variation
-from askodemo.strategies.variations.mutation import mutate_one
-from askodemo.strategies.variations.screening.teaching import MOST_TRUE_RESULTS
 from askodemo.study.budget import LevelBudget
 from askodemo.study.history import BRED, DESIGN, ENQUEUED
 from askodemo.study.known_points import at_depths, keys_of

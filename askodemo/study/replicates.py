@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from askodemo.arrays import Floats, Ints
+from askodemo.models.estimates import CONFIDENT_MARGIN, Estimates, cautious_excess
+from askodemo.models.threads import one_thread
 from askodemo.pareto.dominance import undominated
 from askodemo.pareto.epsilon_indicator import additive_epsilon, extent_of
+from askodemo.parts.checkpoints import last_checkpoint
 from askodemo.space.problem import constraint_excess, constraint_values, objective_signs
-from askodemo.strategies.checkpoints import last_checkpoint
 from askodemo.study.history import BRED, History
-from askodemo.surrogates.estimates import CONFIDENT_MARGIN, Estimates, cautious_excess
-from askodemo.surrogates.threads import one_thread
 
 REPLICATE = "replicate"
 # Set by cost: the review is renewed with every answer at first, and the model is left out at last.

@@ -4,7 +4,7 @@ from collections import deque
 from typing import Literal
 
 from askodemo.analysis.changes import OUTDATE, REVISE
-from askodemo.strategies.children import Children
+from askodemo.parts.children import Children
 from askodemo.study.change_log import details_of
 from askodemo.study.history import ENQUEUED, History
 from askodemo.study.known_points import keys_at

@@ -9,8 +9,8 @@ import functools
 
 import attrs
 
-from askodemo.strategies import returns
-from askodemo.strategies.children import Children
+from askodemo.parts import returns
+from askodemo.parts.children import Children
 from askodemo.study import streams
 from askodemo.study.history import BRED, DESIGN
 from askodemo.study.proposals import Gate, in_user_units

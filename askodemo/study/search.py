@@ -6,13 +6,13 @@ import attrs
 import numpy as np
 
 from askodemo.arrays import Floats, Ints, read_only, with_room
+from askodemo.parts import returns
+from askodemo.parts.checkpoints import next_checkpoint
+from askodemo.parts.context import Context, Setting
+from askodemo.parts.evaluations import Columns, Evaluations, rescaled
+from askodemo.parts.evidence import Evidence
+from askodemo.parts.roles import Algorithm, check_part
 from askodemo.space.problem import objective_signs
-from askodemo.strategies import returns
-from askodemo.strategies.checkpoints import next_checkpoint
-from askodemo.strategies.context import Context, Setting
-from askodemo.strategies.evaluations import Columns, Evaluations, rescaled
-from askodemo.strategies.evidence import Evidence
-from askodemo.strategies.roles import Algorithm, check_part
 from askodemo.study import streams
 from askodemo.study.averaging import ReplicateMeans
 from askodemo.study.columns import columns_over

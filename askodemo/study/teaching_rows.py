@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from askodemo.strategies.evaluations import Columns
-from askodemo.strategies.evidence import Evidence
+from askodemo.parts.evaluations import Columns
+from askodemo.parts.evidence import Evidence
 from askodemo.study.extended_cube import to_extended_unit
 from askodemo.study.history import History
 

@@ -11,23 +11,23 @@ from typing import Any
 
 import attrs
 
-from askodemo.acquisition.function import Acquisition
+from askodemo.bayes.function import Acquisition
+from askodemo.bayes.screening import Screening
 from askodemo.errors import InvalidInput, PartError, StorageError, WrongType
-from askodemo.space.problem import Problem
-from askodemo.strategies.initializers.uniform import RandomInitializer
-from askodemo.strategies.populations.dominance_replacement import DominanceReplacement
-from askodemo.strategies.recipes import eps_demo
-from askodemo.strategies.roles import (
+from askodemo.models.model import Model, Regressor
+from askodemo.parts.dominance_replacement import DominanceReplacement
+from askodemo.parts.recipes import eps_demo
+from askodemo.parts.roles import (
     Archive,
     Initializer,
     PopulationUpdate,
     Variation,
     require_role,
 )
-from askodemo.strategies.variations.screening.variation import Screening
-from askodemo.strategies.variations.steps import RandomSteps
+from askodemo.parts.steps import RandomSteps
+from askodemo.parts.uniform import RandomInitializer
+from askodemo.space.problem import Problem
 from askodemo.study.optimizer import Optimizer
-from askodemo.surrogates.model import Model, Regressor
 from askodemo.testing import watchers
 from askodemo.testing.scenarios import Scenario, scenarios
 from askodemo.testing.watchers import BrokenRule, Refusal, Watcher

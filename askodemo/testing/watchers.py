@@ -9,14 +9,15 @@ from typing import Generic, TypeVar
 import attrs
 import numpy as np
 
-from askodemo.acquisition.function import Acquisition, Observations, Score
 from askodemo.arrays import Floats
+from askodemo.bayes.function import Acquisition, Observations, Score
 from askodemo.errors import PartError
-from askodemo.strategies import returns
-from askodemo.strategies.children import Children, lineages_of, origins_of, parents_of
-from askodemo.strategies.context import Context, with_own_cache
-from askodemo.strategies.evaluations import Evaluations
-from askodemo.strategies.roles import (
+from askodemo.models.model import Model, Predictor, Regressor, fitted, require_spread, tuned
+from askodemo.parts import returns
+from askodemo.parts.children import Children, lineages_of, origins_of, parents_of
+from askodemo.parts.context import Context, with_own_cache
+from askodemo.parts.evaluations import Evaluations
+from askodemo.parts.roles import (
     Archive,
     Initializer,
     PopulationUpdate,
@@ -24,7 +25,6 @@ from askodemo.strategies.roles import (
     check_part,
     require_role,
 )
-from askodemo.surrogates.model import Model, Predictor, Regressor, fitted, require_spread, tuned
 
 _Part = TypeVar("_Part")
 _Result = TypeVar("_Result", int, Children, Evaluations)

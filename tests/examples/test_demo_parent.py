@@ -7,7 +7,7 @@ import pytest
 import askodemo as ao
 from askodemo import testing
 from examples.demo_parent import ParentSelection, best, demo_parent, main
-from tests.strategies.contexts import context_of, updated
+from tests.parts.contexts import context_of, updated
 
 PROBLEM = ao.Problem.from_bounds([0] * 3, [1] * 3)
 

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from askodemo.pareto.boxes import box_winners, locate
-from tests.strategies.contexts import plainly_dominates, tables
+from tests.parts.contexts import plainly_dominates, tables
 
 FLOATS = st.floats(allow_nan=False, allow_infinity=False)
 SIZES = st.floats(min_value=0, exclude_min=True, allow_infinity=False)

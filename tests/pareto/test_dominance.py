@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from askodemo.pareto.dominance import beats, dominates, undominated
-from tests.strategies.contexts import plainly_dominates, plainly_undominated, tables
+from tests.parts.contexts import plainly_dominates, plainly_undominated, tables
 
 VALUES = st.sampled_from([-1e308, -1.0, -0.0, 0.0, 5e-324, 1.0, 2.0, 1e308])
 

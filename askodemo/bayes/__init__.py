@@ -1,0 +1,1 @@
+"""Bayesian optimization as a variation: training data, posterior, acquisition, batch."""

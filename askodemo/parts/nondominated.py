@@ -1,0 +1,18 @@
+"""An archive without boxes."""
+
+import attrs
+
+from askodemo.pareto.dominance import undominated
+from askodemo.parts.context import Context
+from askodemo.parts.evaluations import Evaluations
+
+
+@attrs.frozen
+class ParetoArchive:
+    """Keeps every non-dominated result, and of equal ones the first. It can grow without limit."""
+
+    takes_groups = True
+
+    def admit(self, context: Context, newcomers: Evaluations) -> Evaluations:
+        pool = (context.archive + newcomers).least_violating()
+        return pool[undominated(pool.objectives)]

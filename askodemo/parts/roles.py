@@ -1,0 +1,152 @@
+"""The four roles, and the algorithm that is one part for each.
+
+Any part may also have `check(context)`. It is called when a study opens, before anything is
+stored, and raises if the part's settings do not fit the problem.
+"""
+
+from typing import Protocol, runtime_checkable
+
+import attrs
+
+from askodemo.arrays import Floats
+from askodemo.errors import WrongType
+from askodemo.parts.children import Children
+from askodemo.parts.context import Context
+from askodemo.parts.evaluations import Evaluations
+
+
+@runtime_checkable
+class Initializer(Protocol):
+    """Lays out the first points.
+
+    A design that depends on neither the results nor `context.rng` can set `works_ahead = True`.
+    Single asks are then faster.
+    """
+
+    def design_size(self, context: Context) -> int:
+        """Say how long the design is.
+
+        Args:
+            context: The study so far.
+
+        Returns:
+            How many points to ask before breeding starts.
+        """
+
+    def design(self, context: Context, count: int) -> Floats:
+        """Make the next rows of the design.
+
+        Args:
+            context: The study so far.
+            count: How many rows to make.
+
+        Returns:
+            `count` points in the unit cube, from row `context.ask_number` on.
+        """
+
+
+@runtime_checkable
+class Variation(Protocol):
+    """Makes new points from the results so far.
+
+    With `works_ahead = True`, a long study's single asks are bred up to 64 at a time, which is
+    faster. They then miss the latest answers, and in their context nothing is pending or known.
+    """
+
+    def breed(self, context: Context, count: int) -> Floats | Children:
+        """Make new points.
+
+        Args:
+            context: The study so far. The population has at least one member.
+            count: How many points to make.
+
+        Returns:
+            `count` points in the unit cube, as an array or as `Children`.
+        """
+
+
+@runtime_checkable
+class Archive(Protocol):
+    """Keeps the best results.
+
+    Newcomers arrive one at a time. A part whose outcome is the same however they are grouped
+    can set `takes_groups = True`, and is then faster.
+    """
+
+    def admit(self, context: Context, newcomers: Evaluations) -> Evaluations:
+        """Take new results in.
+
+        While nothing is feasible, an earlier result comes again if it has become the least
+        violating, since the violations' scales follow the history.
+
+        Args:
+            context: The study so far. Its history includes the newcomers.
+            newcomers: The new results.
+
+        Returns:
+            What `context.archive` becomes.
+        """
+
+
+@runtime_checkable
+class PopulationUpdate(Protocol):
+    """Keeps the results to breed from. Newcomers arrive as they do for an `Archive`."""
+
+    def start(self, context: Context) -> Evaluations:
+        """Choose the first population.
+
+        Args:
+            context: The study so far.
+
+        Returns:
+            A selection from `context.history`.
+        """
+
+    def update(self, context: Context, newcomers: Evaluations) -> Evaluations:
+        """Take new results in.
+
+        Args:
+            context: The study so far. Its archive has seen the newcomers.
+            newcomers: The new results.
+
+        Returns:
+            What `context.population` becomes.
+        """
+
+
+def require_role(part: object, role: type, what: str) -> None:
+    if isinstance(part, type):
+        raise WrongType(f"{what} must be an instance; write {part.__name__}(), with brackets")
+    if not isinstance(part, role):
+        methods = " and ".join(name for name in vars(role) if not name.startswith("_"))
+        raise WrongType(f"{what} must be an ao.{role.__name__}, with {methods}; {part!r} is not")
+
+
+def check_part(part: object, context: Context) -> None:
+    if check := getattr(part, "check", None):
+        check(context)
+
+
+@attrs.frozen
+class Algorithm:
+    """One part for each role. It holds no state, so it can serve many optimizers at once.
+
+    `attrs.evolve` swaps one part.
+
+    Args:
+        initializer: Lays out the first points.
+        variation: Makes new points from the results.
+        archive: Keeps the best results.
+        population_update: Keeps the results to breed from.
+    """
+
+    initializer: Initializer
+    variation: Variation
+    archive: Archive
+    population_update: PopulationUpdate
+
+    def __attrs_post_init__(self) -> None:
+        require_role(self.initializer, Initializer, "initializer")
+        require_role(self.variation, Variation, "variation")
+        require_role(self.archive, Archive, "archive")
+        require_role(self.population_update, PopulationUpdate, "population_update")

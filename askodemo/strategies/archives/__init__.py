@@ -1,1 +1,0 @@
-"""Parts that keep the best results."""

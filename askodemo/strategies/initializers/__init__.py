@@ -1,1 +1,0 @@
-"""Parts that lay out the first points."""

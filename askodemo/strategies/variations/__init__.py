@@ -1,1 +1,0 @@
-"""Parts that make new points from the results so far."""

@@ -1,1 +1,0 @@
-"""A variation that tries children on a model before any is asked."""

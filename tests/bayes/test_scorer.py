@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+
+import askodemo as ao
+from askodemo.bayes.batch import greedy_batch
+from askodemo.bayes.function import Prediction
+from askodemo.bayes.scorer import Scorer
+from askodemo.indicators import hypervolume
+from askodemo.pareto.epsilon_indicator import additive_epsilon
+
+FRONT = np.array([[0.0, 1.0], [0.5, 0.5], [1.0, 0.0]])
+
+
+class Lead:
+    def build(self, observed):
+        return lambda mean, deviation: additive_epsilon(mean, observed.front)
+
+
+def observed(front=FRONT):
+    return ao.Observations(FRONT, front, np.random.default_rng(0), progress=1.0)
+
+
+def certain(mean, log_feasible=0.0):
+    mean = np.array(mean, dtype=float)
+    return Prediction(mean, 0 * mean, log_feasible + np.zeros(len(mean)))
+
+
+def test_a_certain_score_is_the_log_of_the_added_hypervolume():
+    new = np.array([[0.2, 0.6], [0.3, 0.3], [0.9, 0.4]])
+    scores = ao.ExpectedHypervolume().build(observed())(new, 0 * new)
+    added = [hypervolume([*FRONT, row], [2, 2]) - hypervolume(FRONT, [2, 2]) for row in new]
+    assert np.ptp(scores - np.log(added)) < 1e-9
+
+
+def test_points_that_add_nothing_rank_by_their_lag():
+    new = np.array([[0.6, 0.6], [0.8, 0.8]])
+    near, far = ao.ExpectedHypervolume().build(observed())(new, 0 * new)
+    assert near > far
+
+
+@pytest.mark.parametrize("acquisition", [ao.ExpectedHypervolume(), Lead()])
+def test_feasibility_weighs_a_score_and_is_all_that_counts_without_a_front(acquisition):
+    prediction = certain([[0.2, 0.2]] * 2, np.array([0.0, -3.0]))
+    assert np.diff(Scorer(acquisition, observed()).scores(prediction)[0]) == pytest.approx(-3)
+    assert Scorer(acquisition, observed(FRONT[:0])).scores(prediction)[0].tolist() == [0, -3]
+
+
+@pytest.mark.parametrize("acquisition", [ao.ExpectedHypervolume(), Lead()])
+def test_a_batch_does_not_take_one_gain_twice(acquisition):
+    prediction, points = certain([[0.2, 0.6], [0.21, 0.6], [0.75, 0.3]]), np.eye(3)
+    scorer = Scorer(acquisition, observed())
+    assert greedy_batch(scorer, points, prediction, 0 * points, points[:0], 2) == [0, 2]
