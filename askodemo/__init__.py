@@ -27,7 +27,7 @@ from askodemo.errors import (
     WrongLength,
     WrongType,
 )
-from askodemo.models.gaussian_process import GaussianProcess
+from askodemo.models.gp import GaussianProcess
 from askodemo.models.model import Model
 from askodemo.parts.avoidance import AvoidFailures
 from askodemo.parts.children import Children

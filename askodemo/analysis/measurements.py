@@ -7,7 +7,7 @@ import numpy as np
 
 from askodemo.arrays import Floats, Ints
 from askodemo.models.estimates import Estimates
-from askodemo.models.threads import one_thread
+from askodemo.models.model import one_thread
 from askodemo.space.problem import Problem
 
 

@@ -15,10 +15,8 @@ from askodemo.analysis import sensitivity
 from askodemo.arrays import Bools, Floats
 from askodemo.errors import InvalidInput, MissingName
 from askodemo.models.estimates import normal_scores
-from askodemo.models.features import features
-from askodemo.models.regression import Designs
-from askodemo.models.threads import one_thread
-from askodemo.models.validation import COVERAGE, HALF_WIDTH, ValidatedRegression
+from askodemo.models.model import features, one_thread
+from askodemo.models.regression import COVERAGE, HALF_WIDTH, Designs, ValidatedRegression
 from askodemo.space.cube import UnitCube
 from askodemo.space.formula import Formula
 from askodemo.space.functions_of_params import AbsentFunction

@@ -19,8 +19,7 @@ from askodemo.bayes.training import (
     target_of,
 )
 from askodemo.models.estimates import depends_on_noise
-from askodemo.models.features import clip_penalties
-from askodemo.models.model import Model, Predictor, Regressor
+from askodemo.models.model import Model, Predictor, Regressor, clip_penalties
 from askodemo.parts.checkpoints import last_checkpoint
 from askodemo.parts.context import Context, space_of
 from askodemo.parts.evaluations import Evaluations

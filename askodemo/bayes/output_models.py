@@ -18,7 +18,7 @@ from askodemo.bayes.training import (
     sides_of,
     target_of,
 )
-from askodemo.models.gaussian_process import GaussianProcess
+from askodemo.models.gp import GaussianProcess
 from askodemo.models.model import Model, Predictor, Regressor
 from askodemo.parts.context import Context, progress_of
 

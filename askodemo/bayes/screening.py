@@ -14,9 +14,8 @@ from askodemo.bayes.step import BayesianStep
 from askodemo.bayes.taught_step import coarse_children, true_children
 from askodemo.bayes.teaching import is_taught
 from askodemo.errors import AskodemoError
-from askodemo.models.gaussian_process import GaussianProcess
-from askodemo.models.model import Model, Regressor, require_spread
-from askodemo.models.threads import one_thread
+from askodemo.models.gp import GaussianProcess
+from askodemo.models.model import Model, Regressor, one_thread, require_spread
 from askodemo.parts import fields, returns
 from askodemo.parts.children import Children, lineages_of
 from askodemo.parts.context import Context, actual

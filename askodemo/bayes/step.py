@@ -16,8 +16,7 @@ from askodemo.bayes.output_models import OutputModels
 from askodemo.bayes.repeats import Repeats
 from askodemo.bayes.scorer import Scorer
 from askodemo.bayes.training import TRAINING_SIZE
-from askodemo.models.features import clip_penalties
-from askodemo.models.model import Model, Regressor
+from askodemo.models.model import Model, Regressor, clip_penalties
 from askodemo.parts.children import Children
 from askodemo.parts.context import Context, confined, progress_of
 from askodemo.parts.roles import Variation

@@ -23,7 +23,7 @@ from askodemo.bayes.output_models import OutputModels
 from askodemo.bayes.scorer import Scorer
 from askodemo.bayes.step import BayesianStep
 from askodemo.bayes.training import TRAINING_SIZE
-from askodemo.models.features import clip_penalties
+from askodemo.models.model import clip_penalties
 from askodemo.pareto.dominance import undominated
 from askodemo.parts.children import Children
 from askodemo.parts.context import Context

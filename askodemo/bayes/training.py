@@ -9,8 +9,15 @@ import numpy as np
 from askodemo.arrays import Floats
 from askodemo.bayes.neighbourhood import neighbourhood
 from askodemo.bayes.teaching import TaughtOutput, is_taught
-from askodemo.models.features import clip_penalties, features
-from askodemo.models.model import Model, Predictor, Regressor, fitted, tuned
+from askodemo.models.model import (
+    Model,
+    Predictor,
+    Regressor,
+    clip_penalties,
+    features,
+    fitted,
+    tuned,
+)
 from askodemo.pareto.dominance import undominated
 from askodemo.parts.checkpoints import last_checkpoint
 from askodemo.parts.context import Context, space_of

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from askodemo.arrays import Bools, Floats
-from askodemo.models.kernel import Kernel
+from askodemo.models.kernels import Kernel
 
 _SWEEPS, _TUNING_SWEEPS, _DAMPING = 10, 40, 0.7  # Enough to converge in trials.
 _LENGTH_SPREAD = 1.0  # The prior deviation of the log length scales. A guess.

@@ -3,8 +3,15 @@
 import numpy as np
 
 from askodemo.arrays import Bools, Floats
-from askodemo.models.features import clip_penalties, features
-from askodemo.models.regression import OVERCONFIDENCE, Designs, Regression, least_noise, tune
+from askodemo.models.model import clip_penalties, features
+from askodemo.models.regression import (
+    OVERCONFIDENCE,
+    Designs,
+    Regression,
+    least_noise,
+    repeats_exactly,
+    tune,
+)
 from askodemo.space.cube import UnitCube
 from askodemo.space.problem import Problem, constraint_excess, constraint_values
 
@@ -12,8 +19,6 @@ CONFIDENCE = 0.9
 CONFIDENT_MARGIN = 1.2815515655446004  # The normal distribution's 90% quantile.
 _FEWEST_DESIGNS_FOR_A_MODEL = 5  # Fewer show no trend, and get the means of their replicates.
 _DRAWS = 200
-# Replicates that differ by less than this share of an output's range agree.
-_ROUNDING = 1e-9
 
 
 class Estimates:
@@ -116,21 +121,6 @@ def cautious_excess(problem: Problem, values: Floats, errors: Floats) -> Floats:
     excess = constraint_excess(problem, values) + margin
     # A `Between` can miss its confidence by both tails together.
     return np.where(confident(problem, values, errors), excess.clip(None, 0), excess.clip(1e-300))
-
-
-def repeats_exactly(designs: Designs, y: Floats) -> bool:
-    """Whether replicates show an output to be free of noise.
-
-    Counts and rounded readings can agree by chance. So where designs share values, it takes a value
-    that only one design has and so many digits that chance is no explanation.
-    """
-    repeated, values = designs.counts > 1, y[designs.first]
-    if not repeated.any() or np.abs(y - values[designs.of_row]).max() > _ROUNDING * np.ptp(y):
-        return False
-    if (designs.counts - 1).sum() >= 8 and repeated.sum() >= 4 and np.ptp(values[repeated]):
-        return True
-    own = [value for value in values[repeated].tolist() if (values == value).sum() == 1]
-    return any(float(f"{value:.4g}") != value and value % 1 for value in own)
 
 
 def normal_scores(outputs: int) -> Floats:

@@ -2,13 +2,15 @@
 
 import contextlib
 import copy
+import functools
 import inspect
+import threading
 from collections.abc import Callable, Iterator
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from askodemo.arrays import Floats
+from askodemo.arrays import Bools, Floats, Ints
 from askodemo.errors import PartError, WrongType
 
 Predictor = Callable[[Floats], tuple[Floats, Floats]]
@@ -115,3 +117,50 @@ def _fit_regressor(regressor: Any, x: Floats, y: Floats) -> Predictor:
         return centre + scale * mean, scale * deviation
 
     return predict
+
+
+_LABEL_HEIGHT = 0.7  # About 1/√2, which puts two labels as far apart as the ends of a range.
+# Guesses. A worst value is a penalty if it lies this many ranges above at least so many others.
+_CLIFF, _FEWEST_OTHERS = 100.0, 4
+
+
+def features(points: Floats, levels: Ints, unordered: Bools) -> Floats:
+    """The points without fixed variables, and with a column for each label of a `Choice`."""
+    labelled = unordered & (levels > 2)
+    columns = [points[:, ~labelled & (levels != 1)]]
+    for column in np.flatnonzero(labelled):
+        labels = np.floor(points[:, column, None] * levels[column])
+        columns.append(_LABEL_HEIGHT * (labels == np.arange(levels[column])))
+    return np.concatenate(columns, axis=1)
+
+
+def clip_penalties(outputs: Floats, limit: float = -np.inf) -> Floats:
+    """The columns, each with its penalty value brought near the rest, but kept above `limit`.
+
+    Many simulators report a bad design as one huge number, which would drown all the others.
+    """
+    outputs = outputs.copy()
+    for column in outputs.T:
+        worst = column.max()
+        others = column[column < worst]
+        if len(others) >= _FEWEST_OTHERS and 0 < _CLIFF * np.ptp(others) < worst - others.max():
+            column[column == worst] = min(max(others.max(), limit) + np.ptp(others), worst)
+    return outputs
+
+
+_thread_limit = threading.RLock()
+
+
+@contextlib.contextmanager
+def one_thread() -> Iterator[None]:
+    """Matrices this small are slower on several threads, and the cores belong to the simulator."""
+    with _thread_limit, _thread_pools().limit(limits=1, user_api="blas"):
+        yield
+
+
+@functools.cache
+def _thread_pools() -> Any:
+    import scipy.linalg  # noqa: F401 - only a library that is loaded can be limited
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()

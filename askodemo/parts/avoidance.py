@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from askodemo.bayes.failure_model import global_failure_model
-from askodemo.models.threads import one_thread
+from askodemo.models.model import one_thread
 from askodemo.parts import returns
 from askodemo.parts.children import Children
 from askodemo.parts.context import Context

@@ -10,7 +10,7 @@ from askodemo.bayes.expected_hypervolume import ExpectedHypervolume
 from askodemo.bayes.function import Acquisition
 from askodemo.bayes.screening import Screening
 from askodemo.errors import InvalidInput
-from askodemo.models.gaussian_process import GaussianProcess
+from askodemo.models.gp import GaussianProcess
 from askodemo.models.model import Model, Regressor
 from askodemo.parts.avoidance import AvoidFailures
 from askodemo.parts.differences import DifferenceSteps

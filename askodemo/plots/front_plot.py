@@ -9,7 +9,7 @@ import numpy as np
 from askodemo.analysis.results import Results, by_design
 from askodemo.analysis.standing import check_results, standings, why_no_front
 from askodemo.arrays import Bools, Floats
-from askodemo.models.validation import HALF_WIDTH
+from askodemo.models.regression import HALF_WIDTH
 from askodemo.pareto.boxes import locate
 from askodemo.plots import canvas
 from askodemo.plots.far_results import keep_front_in_view

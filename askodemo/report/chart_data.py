@@ -18,7 +18,7 @@ from askodemo.analysis.trend import Trend
 from askodemo.arrays import Bools
 from askodemo.formats.export import csv_lines
 from askodemo.formats.marks import ERROR_PREFIX, MARK_COLUMNS
-from askodemo.models.validation import HALF_WIDTH
+from askodemo.models.regression import HALF_WIDTH
 from askodemo.report.markup import in_unit
 from askodemo.space.problem import RESERVED_NAMES, Problem
 from askodemo.space.variables import LARGEST_INTEGER, Choice, Integer, Ordinal, Real, label_text

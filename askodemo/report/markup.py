@@ -4,7 +4,7 @@ import html
 import math
 from collections.abc import Iterable, Sequence
 
-from askodemo.models.validation import HALF_WIDTH
+from askodemo.models.regression import HALF_WIDTH
 from askodemo.space.problem import Problem
 from askodemo.space.variables import Label, label_text
 

@@ -1,6 +1,6 @@
 import numpy as np
 
-from askodemo.models.features import clip_penalties
+from askodemo.models.model import clip_penalties
 
 
 def test_only_a_lone_huge_value_is_brought_near():

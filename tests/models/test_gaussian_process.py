@@ -3,8 +3,8 @@ import pytest
 from scipy.optimize import approx_fprime
 
 import askodemo as ao
-from askodemo.models.additive import cosines
-from askodemo.models.likelihood import negative_log_posterior
+from askodemo.models.gp import negative_log_posterior
+from askodemo.models.kernels import cosines
 
 X, NEW = np.random.default_rng(0).random((2, 60, 3))
 

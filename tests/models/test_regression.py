@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from askodemo.models import regression, regression_prior
+from askodemo.models import regression
 from askodemo.models.regression import Designs, Regression, tune
 
 
@@ -12,8 +12,8 @@ def test_the_gradient_is_that_of_the_posterior():
     logs = np.r_[rng.normal(size=3), 0, -2, 2, -3, -4, 0, -1, -2, -1, -2.0]
 
     def posterior(logs):
-        terms = regression_prior.quadratic_terms(x)
-        return regression_prior.negative_log_posterior(logs, x, t, terms, 0.2)
+        terms = regression.quadratic_terms(x)
+        return regression.negative_log_posterior(logs, x, t, terms, 0.2)
 
     steps = 5e-3 * np.eye(len(logs))
     slopes = [(posterior(logs + step)[0] - posterior(logs - step)[0]) / 1e-2 for step in steps]

@@ -95,3 +95,19 @@ def best_mean(normal: Floats, moments: Floats) -> Floats:
     if determinant > 1e-10 * ones * squares:
         depth = max((ones * moments[1] - mixed * moments[0]) / determinant, 0.0)
     return np.array([(moments[0] - depth * mixed) / ones, depth])
+
+
+# Set by their cost. Many more terms than results could not be learned anyway.
+_MOST_OCTAVES, _MOST_TERMS = 6, 768
+
+
+def octave_count(dimension: int) -> int:
+    return min(int(np.log2(_MOST_TERMS / max(dimension, 1) + 1)), _MOST_OCTAVES)
+
+
+def cosines(x: Floats, octave: int) -> Floats:
+    """Each row's terms cos(πkx), for 2^octave ≤ k < 2^(octave + 1), scaled to a variance of 1."""
+    frequencies = np.pi * np.arange(2**octave, 2 ** (octave + 1), dtype=np.float32)
+    # Single precision is several times quicker, and the kernel stays positive definite.
+    terms = np.cos(x.astype(np.float32)[:, None] * frequencies[:, None]).reshape(len(x), -1)
+    return np.multiply(terms, np.sqrt(2 / terms.shape[1]), dtype=float)
