@@ -58,3 +58,5 @@ class _FormerModule(ModuleType):
 def register() -> None:
     for name in _FORMER:
         sys.modules[f"askodemo.{name}"] = _FormerModule(name)
+    # Release 2's pickles of a loaded problem name `AbsentFunction` there.
+    sys.modules["askodemo.space.functions_of_params"] = sys.modules["askodemo.space.definitions"]

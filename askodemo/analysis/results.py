@@ -20,15 +20,14 @@ from askodemo.arrays import Bools, Floats, Ints, read_only
 from askodemo.errors import InvalidInput, MissingName
 from askodemo.extras import require
 from askodemo.formats import table
-from askodemo.formats.export import csv_lines
-from askodemo.formats.marks import ERROR_PREFIX, MARK_COLUMNS
+from askodemo.formats.export import ERROR_PREFIX, MARK_COLUMNS, csv_lines
 from askodemo.formats.output_file import write_text
 from askodemo.models.estimates import confident, depends_on_noise
 from askodemo.pareto.boxes import box_winners
 from askodemo.pareto.dominance import undominated
-from askodemo.space.levels import Levels
 from askodemo.space.per_objective import PerObjective, as_setting, as_vector
 from askodemo.space.problem import (
+    Levels,
     Problem,
     constraint_excess,
     constraint_values,

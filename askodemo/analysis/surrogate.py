@@ -18,8 +18,8 @@ from askodemo.models.estimates import normal_scores
 from askodemo.models.model import features, one_thread
 from askodemo.models.regression import COVERAGE, HALF_WIDTH, Designs, ValidatedRegression
 from askodemo.space.cube import UnitCube
+from askodemo.space.definitions import AbsentFunction
 from askodemo.space.formula import Formula
-from askodemo.space.functions_of_params import AbsentFunction
 from askodemo.space.points import read_points
 from askodemo.space.problem import Problem
 from askodemo.space.region import Region

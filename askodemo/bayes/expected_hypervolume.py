@@ -10,8 +10,8 @@ import numpy as np
 from askodemo.arrays import Floats, Ints
 from askodemo.bayes.function import Observations, Score
 from askodemo.bayes.rays import Rays
-from askodemo.pareto.epsilon_indicator import additive_epsilon, extent_of, usual_lag
-from askodemo.pareto.partition import MOST_OBJECTIVES, Partition
+from askodemo.pareto.dominance import additive_epsilon, extent_of, usual_lag
+from askodemo.pareto.hypervolume import MOST_OBJECTIVES, Partition
 
 # Chosen by trials on the benchmarks.
 _BETAS, _BOLD_BETA = (0.15, 0.5), 2.0  # A usual ask takes one of the first two.

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from askodemo.arrays import Floats, Ints
-from askodemo.pareto.partition import Partition
+from askodemo.pareto.hypervolume import Partition
 
 Score = Callable[[Floats, Floats], Floats]
 """From means and standard deviations, of shape (points, objectives), to a score for each point."""

@@ -14,7 +14,7 @@ from askodemo.bayes.denoising import Denoised
 from askodemo.bayes.function import Prediction
 from askodemo.bayes.training import inputs_of
 from askodemo.models.regression import Regression
-from askodemo.pareto.epsilon_indicator import additive_epsilon, extent_of
+from askodemo.pareto.dominance import additive_epsilon, extent_of
 from askodemo.parts.context import Context
 
 # Chosen by trials: this share of the asks, during this first share of the budget.

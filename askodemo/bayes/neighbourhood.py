@@ -5,9 +5,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from askodemo.arrays import Floats, Ints
-from askodemo.pareto.dominance import undominated
-from askodemo.pareto.epsilon_indicator import additive_epsilon, extent_of
-from askodemo.pareto.partition import MOST_OBJECTIVES, Partition
+from askodemo.pareto.dominance import additive_epsilon, extent_of, undominated
+from askodemo.pareto.hypervolume import MOST_OBJECTIVES, Partition
 from askodemo.parts.context import Context
 from askodemo.parts.evaluations import Evaluations
 

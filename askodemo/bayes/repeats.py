@@ -4,7 +4,7 @@ import numpy as np
 
 from askodemo.arrays import Floats
 from askodemo.bayes.function import Observations, Prediction
-from askodemo.pareto.epsilon_indicator import additive_epsilon, extent_of
+from askodemo.pareto.dominance import additive_epsilon, extent_of
 
 # Guesses. Within the first distance in the unit cube, a candidate's mean must lead the front by
 # this share of its extent. Within the second distance, no candidate is worth a simulation.

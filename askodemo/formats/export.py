@@ -8,6 +8,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from askodemo.space.problem import Problem
 from askodemo.space.variables import label_text
 
+# These columns mark rows, and appear only if some row has the mark. No output has such a name.
+MARK_COLUMNS = "_outdated", "_withdrawn", "_partial", "_obsolete"
+ERROR_PREFIX = "_standard_error."
+"""Before an output's name, it heads the standard errors of a table of estimates."""
 # A spreadsheet set to another separator also starts a cell after a semicolon, tab or line end.
 _NEEDS_GUARD = re.compile(
     r"""^(?=\s)|(?:^|(?<=[;\t\r\n]))(?=(?:[^\S\t\r\n]|")*+[=+\-@＝＋－＠'])"""

@@ -8,9 +8,8 @@ from itertools import pairwise
 import numpy as np
 
 from askodemo.arrays import Floats
-from askodemo.formats.headings import folded
 from askodemo.formats.numerals import Numeral, means_no_value, parse, readings
-from askodemo.formats.sheet import Sheet
+from askodemo.formats.sheet import Sheet, folded
 
 _ONLY_SUMMARIES = (
     r"(?:sub|grand )?totals?|sum|average|avg|mean|variance|st(?:d|andard)?[ ._]*"

@@ -2,22 +2,21 @@
 
 import contextlib
 import math
+import re
 import reprlib
 from collections.abc import Iterator
-from typing import Any
+from functools import lru_cache
+from typing import Any, Literal, NamedTuple
 
 import attrs
 import numpy as np
 
 from askodemo.errors import InvalidInput
-from askodemo.formats import false_rows, status_words
-from askodemo.formats.decimal_marks import DecimalMarks
+from askodemo.formats import false_rows
 from askodemo.formats.decoding import decode
-from askodemo.formats.export import extra_in, unguarded
-from askodemo.formats.headings import Headings
-from askodemo.formats.marks import ERROR_PREFIX, Marks, is_mark, marks_in
+from askodemo.formats.export import ERROR_PREFIX, MARK_COLUMNS, extra_in, unguarded
 from askodemo.formats.numerals import Numeral, means_no_value, readings
-from askodemo.formats.sheet import Sheet, read_sheet
+from askodemo.formats.sheet import DecimalMarks, Headings, Sheet, folded, read_sheet
 from askodemo.formats.variable_cells import could_show, label_in, number_in
 from askodemo.formats.workbook import is_workbook, read_workbook
 from askodemo.space.problem import Problem, inactive_at
@@ -41,6 +40,31 @@ def read_records(data: bytes, name: str, problem: Problem) -> "Records":
     if is_workbook(data):
         return Records(read_workbook(data, name, headings), problem)
     return Records(read_sheet(decode(data, name), name, headings), problem)
+
+
+class Marks(NamedTuple):
+    outdated: int = 0
+    """How often the simulator has changed since the row was run."""
+    withdrawn: int = 0
+    partial: int = 0
+    obsolete: int = 0
+    """1 if a variable can no longer take the row's value at all, as with a removed label."""
+
+
+def is_mark(heading: str) -> bool:
+    return heading.strip().casefold() in MARK_COLUMNS
+
+
+def marks_in(sheet: Sheet, row: int) -> Marks:
+    marks = {}
+    for heading, cell in sheet.other_cells(row):
+        if is_mark(heading) and cell.strip():
+            value = min((numeral.value for numeral in readings(cell).values()), default=-1.0)
+            if not (0 <= value < 2**31 and value.is_integer()):
+                cause = "a mark must be a whole number such as 0 or 1; restore it from the export"
+                raise sheet.error(row, heading, cause)
+            marks[heading.strip().casefold().removeprefix("_")] = int(value)
+    return Marks(**marks)
 
 
 @attrs.frozen
@@ -162,7 +186,7 @@ class Records:
     def _record(self, row: int) -> Record:
         identifier, names = self._id(row), self.problem.outputs
         status, nothing = self.cell(row, "status").strip(), (None,) * len(names)
-        meaning = status_words.meaning(status)
+        meaning = _meaning(status)
         # People fill in the results of a pending candidate, and leave its status as it is.
         if meaning == "open" and (identifier is None or status.lower() != "pending"):
             return Record(row, identifier, nothing, None, {})
@@ -225,10 +249,8 @@ class Records:
                 doubts.setdefault("", (row, cause))
             if not all(record.outputs):
                 continue
-            odd = [
-                each for each in self.sheet.other_cells(row) if status_words.hints_at_failure(*each)
-            ]
-            odd += [("status", status)] * (status_words.meaning(status) != "done")
+            odd = [each for each in self.sheet.other_cells(row) if _hints_at_failure(*each)]
+            odd += [("status", status)] * (_meaning(status) != "done")
             for heading, cell in odd:
                 doubts.setdefault(heading, (row, f"the row says {reprlib.repr(cell)}, but {taken}"))
         for heading, (row, cause) in list(doubts.items())[:3]:
@@ -290,4 +312,46 @@ def _unnamed_objectives(problem: Problem) -> dict[str, str]:
     names = list(problem.objectives)
     return {f"values_{place}": name for place, name in enumerate(names)} | (
         {"value": names[0]} if len(names) == 1 else {}
+    )
+
+
+_DONE = re.compile(
+    r"ok(ay)?|done|completed?|finished|success(ful)?|succeeded|converged|pass(ed)?|valid|good"
+    r"|feasible|yes|true|normal|solved|(no|without) (error|failure)s?"
+)
+_OPEN = re.compile(r"pending|running|waiting|queued|submitted|candidate|staged|dispatched|planned")
+_FAILED = re.compile(
+    r"(?<!no )\b(fail(ed|ure)?|err(or|ored)?|exception|time(d )?out|time out|crash(ed)?|abort(ed)?"
+    r"|abandoned|pruned|early stopped|stale|cancell?ed|killed|preempted|oom|out of memory|segfault"
+    r"|diverge(d|nce)|(un|non ?|not |no )converge(d|nce)?|not ok|nok|invalid|incomplete"
+    r"|unsuccessful|skipped)\b"
+)
+_EXIT_CODE = re.compile(r"(?:exit|return|error)[ _]?(?:code|status)")
+# Headings of columns that say yes or no, by the answer that means trouble.
+_FLAGS = {
+    ("success", "succeeded", "converged", "ok", "valid"): ("false", "no", "0"),
+    ("failed", "crashed", "diverged"): ("true", "yes", "1"),
+}
+
+
+@lru_cache(maxsize=256)
+def _meaning(status: str) -> Literal["done", "open", "failed", "unknown"]:
+    """Of a cell in the status column. An empty one stands in nobody's way."""
+    # Python prints an enumeration's member as TrialState.FAIL.
+    words = re.sub(r"[\s_-]+", " ", re.sub(r"^\w+\.(?=\w)", "", folded(status)))
+    if not words or _DONE.fullmatch(words):
+        return "done"
+    if _OPEN.fullmatch(words):
+        return "open"
+    # "ok after an error" can go either way.
+    return "failed" if _FAILED.search(words) and not _DONE.match(words) else "unknown"
+
+
+def _hints_at_failure(heading: str, cell: str) -> bool:
+    """Of a cell in any other column."""
+    text = folded(cell)
+    if _EXIT_CODE.fullmatch(folded(heading)):
+        return bool(re.fullmatch(r"-?[1-9]\d*(?:\.0)?", text))
+    return bool(_FAILED.fullmatch(text.replace("_", " "))) or any(
+        text in answers and folded(heading) in names for names, answers in _FLAGS.items()
     )

@@ -1,15 +1,72 @@
 """A table of text with its columns found by heading, and with messages that name a cell's place."""
 
-from collections.abc import Iterable, Iterator, Sequence
+import csv
+import io
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from itertools import islice
+from typing import NamedTuple
 
 from askodemo import checks
 from askodemo.errors import InvalidInput
 from askodemo.formats.export import unguarded
-from askodemo.formats.headings import Headings, folded
-from askodemo.formats.splitting import MOST_COLUMNS, SPACES, Row, split
+from askodemo.formats.numerals import Numeral, not_a_number, readings
 from askodemo.user_warnings import warn
 
+
+def folded(text: str) -> str:
+    """Text without the differences that a reader does not see, or that only case makes."""
+    return unicodedata.normalize("NFKC", text).strip().casefold()
+
+
+class Headings:
+    """The names that are looked for. `aliases` maps what other programs call them to the names."""
+
+    def __init__(self, wanted: Sequence[str], aliases: Mapping[str, str] | None = None) -> None:
+        self.wanted = wanted
+        own = {name: name for name in wanted}
+        tiers: list[tuple[Callable[[str], str], Mapping[str, str]]] = [
+            (str.casefold, own),
+            (_loosened, own),
+            (str.casefold, aliases or {}),
+        ]
+        self._tiers = [(spelled, _by_unique_spelling(names, spelled)) for spelled, names in tiers]
+
+    def names_in(self, header: Sequence[str]) -> list[str | None]:
+        """A looser spelling counts only for a name that no heading spells more properly."""
+        names: list[str | None] = [None] * len(header)
+        headings = [unguarded(heading.strip()) for heading in header]
+        for spelled, known in self._tiers:
+            taken = set(names)
+            for place, heading in enumerate(headings):
+                if names[place] is None and (name := known.get(spelled(heading))) not in taken:
+                    names[place] = name
+        return names
+
+    def count_in(self, header: Sequence[str]) -> int:
+        return len(set(self.names_in(header)) - {None})
+
+
+def _loosened(heading: str) -> str:
+    # numpy.savetxt puts a # before the header, and R writes a point for a space.
+    return re.sub(r"[\s_.]+", " ", folded(heading).lstrip("# "))
+
+
+def _by_unique_spelling(names: Mapping[str, str], spelled: Callable[[str], str]) -> dict[str, str]:
+    counts = Counter(map(spelled, names))
+    return {key: names[text] for text in names if (key := spelled(text)) and counts[key] == 1}
+
+
 MOST_MEGABYTES = 200
+
+
+class Row(NamedTuple):
+    line: int
+    """Where it begins."""
+    cells: list[str]
 
 
 class Sheet:
@@ -108,3 +165,218 @@ def read_sheet(text: str, name: str, wanted: Sequence[str] | Headings) -> Sheet:
 
 def sheet_of_one_row(pairs: Sequence[tuple[str, str]], name: str, headings: Headings) -> Sheet:
     return Sheet(name, "", [Row(0, list(cells)) for cells in zip(*pairs, strict=True)], headings)
+
+
+MOST_LINES = 2_000_000
+MOST_LINES_ABOVE_HEADER = 100
+HEADER_ENDS_WITHIN = 1_000_000
+MOST_COLUMNS = 20_000
+SPACES = " "
+_SEPARATORS = ",;\t|" + SPACES
+# How far a heading in quotes may be wrapped, and how far below the header a row is looked for.
+_NEARBY_LINES = 20
+# A rule of dashes, the Ctrl-Z with which DOS programs end a file, or Markdown's fence.
+_DECORATION = re.compile(r"[+:\s]*+[-=]{3}[-=+:\s]*+|\x1a|```|")
+
+
+def split(text: str, name: str, headings: Headings) -> tuple[str, list[Row]]:
+    """The rows' separator, and the header followed by each row that holds something."""
+    if max(text.count("\n"), text.count("\r")) > MOST_LINES:
+        raise InvalidInput(f"{name} has more than the limit of {MOST_LINES:,} lines")
+    if not text.strip():
+        raise InvalidInput(f"{name} is empty")
+    start = io.StringIO(text[:HEADER_ENDS_WITHIN], newline="").readlines()
+    with _cells_as_long_as(len(text)):
+        above, separator = _find_header(start, name, headings)
+        header, *rows = _rows(text, above, separator, name)
+        # numpy.savetxt writes the header as it was given, whatever separates the numbers.
+        if len(header.cells) > 1 and rows and all(len(row.cells) == 1 for row in rows):
+            for other in _SEPARATORS:
+                if len(_cells(rows[0].cells, other)) == len(header.cells):
+                    return other, [header, *islice(_rows(text, above, other, name), 1, None)]
+    if _has_row_names(header, rows, separator, start):
+        header.cells.insert(0, "row names")
+    return separator, [header, *rows]
+
+
+def cells_of(line: str, separator: str) -> list[str]:
+    """One line's cells. Between `SPACES`, a leading # or % is dropped, as before a header."""
+    return _cells([line], separator)
+
+
+def is_blank(cells: Sequence[str]) -> bool:
+    """Whether a row is empty or only decorates the table, as a rule of dashes does."""
+    return bool(_DECORATION.fullmatch("".join(cells).strip()))
+
+
+def no_header(name: str, headings: Headings, top_rows: Iterable[Sequence[str]]) -> InvalidInput:
+    """The error for a table whose first rows name no wanted column."""
+    widest = max(top_rows, key=lambda cells: sum(map(bool, cells)), default=[])
+    found = ", ".join(repr(cell.strip()[:40]) for cell in widest[:12]) + "…" * (len(widest) > 12)
+    wanted = ", ".join(headings.wanted[:8]) + "…" * (len(headings.wanted) > 8)
+    return InvalidInput(
+        f"{name} has no header in its first {MOST_LINES_ABOVE_HEADER} lines that names the "
+        f"columns ({wanted}); it has {found}. Rename those, or add a line of names above them"
+    )
+
+
+def _find_header(lines: list[str], name: str, headings: Headings) -> tuple[int, str]:
+    """The first line, and the separator, that give the most known names."""
+    best, most, tried = None, (0.0, True, 0), []
+    for above in range(min(len(lines), MOST_LINES_ABOVE_HEADER + 1)):
+        for separator in _SEPARATORS:
+            cells = _cells(lines[above : above + _NEARBY_LINES], separator)[:MOST_COLUMNS]
+            known: float = headings.count_in(cells)
+            # Spaces also separate the words of a title, which may mention the names.
+            spaced = separator == SPACES
+            if spaced and not _heads_rows(cells, lines[above + 1 : above + _NEARBY_LINES]):
+                # It serves only if nothing else does, so that the error is about its rows.
+                known = 0.5 * (known > 1 and not set(lines[above]) & set(_SEPARATORS[:-1]))
+            else:
+                tried.append(cells[:13])
+            rank = known, not spaced, -len(cells) * spaced
+            if rank > most:
+                best, most = (above, separator), rank
+    if best is None:
+        raise no_header(name, headings, tried)
+    return best
+
+
+def _heads_rows(header: list[str], below: list[str]) -> bool:
+    """Whether a line below has a cell for each heading, with or without a row name."""
+    filled = [line for line in below if line.strip()]
+    widths = (len(cells_of(line, each)) for line in filled for each in _SEPARATORS)
+    return not filled or any(width - len(header) in (0, 1) for width in widths)
+
+
+def _has_row_names(header: Row, rows: list[Row], separator: str, start: list[str]) -> bool:
+    """R and pandas number the rows in a first column that has no heading."""
+    if {len(row.cells) for row in rows} != {len(header.cells) + 1}:
+        return False
+    names = [row.cells[0] for row in rows]
+    if len(set(names)) < len(names) or not any(row.cells[-1] for row in rows):
+        return False
+    # R puts the names in quotes, and no numbers.
+    first = "".join(start[rows[0].line - 1 : rows[0].line])
+    if re.match('"' if separator == SPACES else r'"\d+"', first):
+        return first.count('"') < 2 * len(rows[0].cells)
+    counting = [str(number) for number in range(len(names) + 1)]
+    return separator.isspace() and names in (counting[:-1], counting[1:])
+
+
+def _cells(lines: Iterable[str], separator: str) -> list[str]:
+    """The first row."""
+    reader = csv.reader(_tidied(lines, separator), delimiter=separator, skipinitialspace=True)
+    return next(reader, [])
+
+
+def _rows(text: str, above: int, separator: str, name: str) -> Iterator[Row]:
+    lines = islice(io.StringIO(text, newline=""), above, None)
+    reader = csv.reader(
+        _tidied(lines, separator), delimiter=separator, skipinitialspace=True, strict=True
+    )
+    line = above + 1
+    try:
+        for cells in reader:
+            if not is_blank(cells):
+                yield Row(line, cells)
+            line = above + reader.line_num + 1
+    except csv.Error as error:
+        raise InvalidInput(
+            f"{name}, line {line}: a quote is not closed at the end of its cell ({error})"
+        ) from error
+
+
+def _tidied(lines: Iterable[str], separator: str) -> Iterator[str]:
+    """Between spaces, the first line may be a comment that holds the header. Later ones go."""
+    if separator != SPACES:
+        yield from lines
+        return
+    first = None
+    for line in lines:
+        line = line.replace("\t", " ").strip()
+        if first is None:
+            first = line
+            # numpy.savetxt starts the header with #, and Dakota with %.
+            yield line.lstrip("#% ") + "\n"
+        else:
+            yield "\n" if line == first or re.match(r"[#%]+(?: |$)", line) else line + "\n"
+
+
+@contextmanager
+def _cells_as_long_as(length: int) -> Iterator[None]:
+    """The csv module has one limit for the whole process, and extras can exceed its default."""
+    before = csv.field_size_limit(max(length, csv.field_size_limit()))
+    try:
+        yield
+    finally:
+        csv.field_size_limit(before)
+
+
+# Spreadsheets separate by semicolons where the comma is the decimal mark.
+_MARK_BY_SEPARATOR = {",": ".", ";": ","}
+
+
+class DecimalMarks:
+    """Reads a sheet's numbers. Variables and results are two families of columns, because a
+    spreadsheet may keep what `ask` printed as text while results are typed its own way."""
+
+    def __init__(self, sheet: Sheet, families: Sequence[Sequence[str]]) -> None:
+        self._sheet = sheet
+        self._family_of = {name: family for family in families for name in family}
+        self._shown: dict[str, tuple[set[str], set[str]]] = {}
+        self._settled: dict[tuple[str, str], str | None] = {}
+
+    def read(self, cell: str, column: str) -> Numeral:
+        found = readings(cell)
+        if not found:
+            raise not_a_number(cell)
+        if len(set(found.values())) == 1:
+            return found.popitem()[1]
+        written = "," if "," in cell or "，" in cell else "."
+        if (column, written) not in self._settled:
+            self._settled[column, written] = self._settle(column, written)
+        if mark := self._settled[column, written]:
+            return found[mark]
+        small, large = sorted((numeral.text for numeral in found.values()), key=float)
+        raise InvalidInput(
+            f"{cell.strip()!r} can mean {small} or {large}, and the file does not show which; "
+            f"write {cell.strip()}0 or {large}"
+        )
+
+    def _settle(self, column: str, written: str) -> str | None:
+        """The decimal mark to read by, for a cell whose only mark has three digits after it."""
+        other = "." if written == "," else ","
+        usual = _MARK_BY_SEPARATOR.get(self._sheet.separator)
+        in_family, grouping = self._marks(self._family_of[column])
+        shown = self._marks([column])[0] or in_family
+        if shown == {written}:
+            return written
+        if shown == {other} and (usual == other or written in grouping):
+            return other
+        if not shown and (
+            written == (usual or ".") or self._marks([*self._family_of])[0] == {written}
+        ):
+            return written
+        return None
+
+    def _marks(self, columns: Sequence[str]) -> tuple[set[str], set[str]]:
+        """The decimal marks and the thousands marks in cells that have one reading only."""
+        decimal: set[str] = set()
+        grouping: set[str] = set()
+        for column in columns:
+            if column not in self._shown:
+                self._shown[column] = _marks_in(self._sheet.columns.get(column, []))
+            decimal |= self._shown[column][0]
+            grouping |= self._shown[column][1]
+        return decimal, grouping
+
+
+def _marks_in(cells: list[str]) -> tuple[set[str], set[str]]:
+    decimal: set[str] = set()
+    grouping: set[str] = set()
+    for cell in cells:
+        if len(found := readings(cell)) == 1:
+            decimal |= found.keys()
+            grouping |= {mark for mark in ".," if mark in cell and mark not in found}
+    return decimal, grouping

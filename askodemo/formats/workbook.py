@@ -9,10 +9,16 @@ from typing import Any
 
 from askodemo.errors import AskodemoError, InvalidInput
 from askodemo.extras import require
-from askodemo.formats.headings import Headings
 from askodemo.formats.numerals import readings
-from askodemo.formats.sheet import MOST_MEGABYTES, Sheet
-from askodemo.formats.splitting import MOST_LINES, MOST_LINES_ABOVE_HEADER, Row, no_header
+from askodemo.formats.sheet import (
+    MOST_LINES,
+    MOST_LINES_ABOVE_HEADER,
+    MOST_MEGABYTES,
+    Headings,
+    Row,
+    Sheet,
+    no_header,
+)
 
 
 def is_workbook(data: bytes) -> bool:

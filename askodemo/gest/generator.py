@@ -16,7 +16,7 @@ from askodemo.errors import InvalidInput, WrongType
 from askodemo.gest.ingestion import ingest, without_foreign_ids
 from askodemo.gest.vocs import problem_of
 from askodemo.parts.roles import Algorithm
-from askodemo.space.functions_of_params import Definition
+from askodemo.space.definitions import Definition
 from askodemo.study.fingerprint import warn_if_changed
 from askodemo.study.optimizer import Optimizer
 

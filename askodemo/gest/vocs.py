@@ -12,8 +12,8 @@ from gest_api import vocs as standard
 from askodemo import checks
 from askodemo.errors import InvalidInput, WrongType
 from askodemo.space.constraints import AtLeast, AtMost, Between, Constraint
+from askodemo.space.definitions import Definition
 from askodemo.space.formula import RELATIVE_TOLERANCE, Formula
-from askodemo.space.functions_of_params import Definition
 from askodemo.space.problem import Problem
 from askodemo.space.variables import Choice, Integer, Ordinal, Real, Variable
 

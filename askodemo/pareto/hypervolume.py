@@ -4,14 +4,15 @@ The estimate follows rays from the reference point. The volume is proportional t
 ray's dominated length to the power of the number of objectives (Deng and Zhang, 2019).
 """
 
+import copy
 import math
 from itertools import pairwise
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from askodemo.arrays import Floats, Ints
+from askodemo.arrays import Bools, Floats, Ints, with_room
 from askodemo.pareto.dominance import undominated
 
 # The estimate compares every point with every ray, so long lists get fewer rays.
@@ -57,3 +58,87 @@ def estimated_volumes(gains: Floats, lengths: Ints) -> Floats:
             np.maximum(reach, ray_lengths(chunk, steepness).max(axis=0), out=reach)
         volumes.append(np.mean(reach**size))
     return np.array(volumes)
+
+
+MOST_OBJECTIVES = 4  # With more there are too many boxes.
+
+
+class Partition:
+    """Each box has an upper corner, and for each objective the defining point that bounds it."""
+
+    def __init__(self, defining: Floats) -> None:
+        self._defining = defining
+        self._upper: Floats = defining.diagonal(axis1=1, axis2=2).T.copy()
+        self._count = len(defining)
+        self._free: list[int] = []
+        self._own = np.eye(defining.shape[1], dtype=bool)
+
+    @classmethod
+    def everything(cls, objectives: int) -> Self:
+        return cls(np.where(np.eye(objectives), np.inf, -np.inf)[None])
+
+    def above(self, point: Floats) -> Self:
+        """A copy with only the boxes that the point reaches."""
+        return type(self)(self._defining[self._reached(point)])
+
+    def without(self, points: Floats) -> Self:
+        """A copy without what the points dominate."""
+        rest = copy.copy(self)
+        rest._defining, rest._upper = self._defining.copy(), self._upper.copy()
+        rest._free = self._free.copy()
+        for point in points:
+            rest.close(point)
+        return rest
+
+    def close(self, point: Floats) -> None:
+        """Take away what the point dominates. O(boxes)."""
+        reached = self._reached(point)
+        if not len(reached):
+            return
+        defining = self._defining[reached]
+        box, objective = np.nonzero(point >= np.where(self._own, -np.inf, defining).max(axis=1))
+        new = defining[box]
+        new[np.arange(len(box)), objective] = point
+        self._upper[:, reached] = -np.inf
+        self._free += reached.tolist()
+        if (lacking := len(new) - len(self._free)) > 0:
+            self._free += range(self._count, self._count + lacking)
+            self._count += lacking
+            if self._count > len(self._defining):
+                self._defining = with_room(self._defining, self._count)
+                self._upper = np.ascontiguousarray(with_room(self._upper.T, self._count).T)
+        slots = [self._free.pop() for _ in new]
+        self._defining[slots], self._upper[:, slots] = new, new.diagonal(axis1=1, axis2=2).T
+
+    def gains(
+        self, best: Floats, worst: Floats, floor: Floats, reference: Floats
+    ) -> tuple[Floats, Ints]:
+        """The expected hypervolume that each row adds, and the box where it adds most.
+
+        A value is uniform from `best` to `worst`. Only volume from `floor` to `reference` counts.
+        """
+        boxes = self._reached(best.min(axis=0))
+        upper = np.minimum(self._upper[:, boxes], reference[:, None])
+        reaches: Bools = best[:, :1] < upper[0]
+        for column in range(1, len(upper)):
+            reaches &= best[:, column, None] < upper[column]
+        hit = np.flatnonzero(reaches.any(axis=0))
+        boxes, upper = boxes[hit], upper[:, hit]
+        row, box = np.divmod(np.flatnonzero(reaches.take(hit, axis=1)), max(len(boxes), 1))
+        earlier = np.triu(~self._own)
+        lower = np.where(earlier, self._defining[boxes], -np.inf).max(axis=1).T
+        ends = np.stack([np.minimum(np.maximum(lower, floor[:, None]), upper), upper])
+        depth = ends.take(box, axis=2) - best.T.take(row, axis=1)
+        width = np.maximum(worst - best, 1e-12 * (reference - floor)).T.take(row, axis=1)
+        inside = np.minimum(np.maximum(depth, 0.0), width)
+        expected = inside / width * (depth - inside / 2)
+        volumes = ((expected[1] - expected[0]) / (reference - floor)[:, None]).prod(axis=0)
+        richest = np.full(len(best), -1)
+        most = np.zeros(len(best))
+        np.maximum.at(most, row, volumes)
+        top = volumes == most[row]
+        richest[row[top]] = boxes[box[top]]
+        return np.bincount(row, volumes, len(best)).astype(float), richest
+
+    def _reached(self, point: Floats) -> Ints:
+        return np.flatnonzero((self._upper[:, : self._count] > point[:, None]).all(axis=0))

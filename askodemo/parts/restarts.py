@@ -8,8 +8,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from askodemo.pareto.dominance import undominated
-from askodemo.pareto.epsilon_indicator import additive_epsilon, extent_of
+from askodemo.pareto.dominance import additive_epsilon, extent_of, undominated
 from askodemo.parts import fields, returns
 from askodemo.parts.avoidance import AvoidFailures
 from askodemo.parts.children import Children, joined

@@ -7,9 +7,8 @@ from askodemo.analysis.results import Results
 from askodemo.analysis.standing import has_noisy_limit
 from askodemo.arrays import Bools
 from askodemo.report.markup import in_unit, listed, table, value_text
-from askodemo.space.functions_of_params import Definition, function_name
-from askodemo.space.levels import Levels
-from askodemo.space.problem import Problem, with_unit
+from askodemo.space.definitions import Definition, function_name
+from askodemo.space.problem import Levels, Problem, with_unit
 from askodemo.space.variables import Choice, Fidelity, Integer, Ordinal, Real, label_text
 
 _MOST_LEVELS, _MOST_IDS = 20, 8

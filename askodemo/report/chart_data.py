@@ -16,8 +16,7 @@ from askodemo.analysis.results import Results, columns_of
 from askodemo.analysis.standing import COUNTING
 from askodemo.analysis.trend import Trend
 from askodemo.arrays import Bools
-from askodemo.formats.export import csv_lines
-from askodemo.formats.marks import ERROR_PREFIX, MARK_COLUMNS
+from askodemo.formats.export import ERROR_PREFIX, MARK_COLUMNS, csv_lines
 from askodemo.models.regression import HALF_WIDTH
 from askodemo.report.markup import in_unit
 from askodemo.space.problem import RESERVED_NAMES, Problem

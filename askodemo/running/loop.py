@@ -31,8 +31,7 @@ from askodemo.running.stops import Stop
 from askodemo.running.streak import StreakGuard
 from askodemo.simulators.command import Command, submission_of
 from askodemo.simulators.options import seconds_or_none
-from askodemo.space.levels import Levels
-from askodemo.space.problem import Problem
+from askodemo.space.problem import Levels, Problem
 from askodemo.study.candidate import Candidate
 from askodemo.study.file_ledger import marked_as_running
 from askodemo.study.optimizer import Optimizer

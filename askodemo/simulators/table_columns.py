@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 import attrs
 
-from askodemo.formats.splitting import cells_of
+from askodemo.formats.sheet import cells_of
 from askodemo.simulators.quantities import UNIT, UNIT_IN_WORDS, Unreadable
 
 _SEPARATORS = "\t", ";", ",", "|", "  ", " "

@@ -5,10 +5,20 @@ import math
 import numpy as np
 
 from askodemo.arrays import Bools, Floats, read_only
-from askodemo.space.grid import SAME_LEVEL, Catalogue, Grid
 from askodemo.space.problem import Problem
 from askodemo.space.short_numbers import short_bounds, shortened
-from askodemo.space.variables import Choice, Fidelity, Integer, Ordinal, Real, Variable, bounds_of
+from askodemo.space.variables import (
+    SAME_LEVEL,
+    Catalogue,
+    Choice,
+    Fidelity,
+    Grid,
+    Integer,
+    Ordinal,
+    Real,
+    Variable,
+    bounds_of,
+)
 
 
 class UnitCube:

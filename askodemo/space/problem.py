@@ -3,6 +3,7 @@
 import difflib
 import reprlib
 from collections.abc import Iterable, Mapping
+from fractions import Fraction
 from functools import cached_property
 from types import MappingProxyType
 from typing import Any, Self, TypeVar
@@ -12,12 +13,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from askodemo import checks
-from askodemo.arrays import Floats, read_only
+from askodemo.arrays import Bools, Floats, Ints, read_only
 from askodemo.errors import InvalidInput, WrongLength, WrongType
 from askodemo.space.constraints import Constraint
-from askodemo.space.definitions import Definitions
+from askodemo.space.definitions import Definition, Definitions, picklable
 from askodemo.space.formula import RELATIVE_TOLERANCE
-from askodemo.space.functions_of_params import Definition, picklable
 from askodemo.space.rules import Rules
 from askodemo.space.variables import Fidelity, Real, Variable
 from askodemo.user_warnings import warn
@@ -408,3 +408,36 @@ def _check_kinds(given: Mapping[str, object], kinds: Any, what: str, options: st
     for name, value in given.items():
         if not isinstance(value, kinds):
             raise WrongType(f"{what} {name!r} must be an ao.{options}, not {reprlib.repr(value)}")
+
+
+# A cost of 0.1 or 1 / 3 means that fraction, and not the float next to it.
+_LARGEST_DENOMINATOR = 10**9
+
+
+class Levels:
+    """Without a `Fidelity` there is one level, the truth.
+
+    Attributes:
+        column: Where a point holds its level, or None.
+        costs: What a run of each level takes of the budget.
+        truth: The last level, whose cost is 1.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.column: int | None = None
+        self.costs = [Fraction(1)]
+        for column, variable in enumerate(problem.variables.values()):
+            if isinstance(variable, Fidelity):
+                shares = (Fraction(cost) / Fraction(variable.costs[-1]) for cost in variable.costs)
+                self.costs = [
+                    each.limit_denominator(_LARGEST_DENOMINATOR) or each for each in shares
+                ]
+                self.column = column
+        self.truth = len(self.costs) - 1
+
+    def of(self, x: Floats) -> Ints:
+        """The level of each point in the user's units. One that was removed lies beyond `truth`."""
+        return (np.zeros(len(x)) if self.column is None else x[:, self.column]).astype(np.int64)
+
+    def coarse(self, x: Floats) -> Bools:
+        return np.not_equal(self.of(x), self.truth)

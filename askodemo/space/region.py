@@ -5,13 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from askodemo.arrays import Bools, Floats, read_only
+from askodemo.arrays import Bools, Floats, Ints, read_only
 from askodemo.errors import InvalidInput
 from askodemo.space.cube import UnitCube
-from askodemo.space.enumeration import all_designs
 from askodemo.space.problem import Problem
 from askodemo.space.projection import projected
-from askodemo.space.random_walk import walked
+from askodemo.space.rules import Rules
 
 # All guesses, to keep the first ask under a second.
 _SAMPLE_SIZE = 256
@@ -182,3 +181,172 @@ def _herded(sample: Floats) -> Floats:
         spread += distances[order[-1]]
         spread[order[-1]] = -np.inf
     return np.concatenate([sample[order], np.delete(sample, order, axis=0)])
+
+
+# Beyond these, counting would take more than a moment whenever a study is opened.
+_MOST_DESIGNS, _MOST_NUMBERS = 200_000, 4_000_000
+_MOST_TRIED = 30_000_000  # Variables and clauses, over all the partial designs that are judged.
+_CHUNK = 20_000
+
+
+def all_designs(problem: Problem, cube: UnitCube) -> Floats | None:
+    """The allowed points in the user's units, or None if they are too many to list.
+
+    Variables are filled in one at a time, and partial designs that cannot be completed are
+    dropped, so a small region of a vast space is listed too.
+    """
+    rules, names = problem.restrictions, list(problem.variables)
+    conditional = [names.index(name) for name in problem.definitions.conditions]
+    # Those in rules go first, since they let designs be dropped.
+    free = [column for column in range(len(names)) if column not in conditional]
+    free.sort(key=lambda column: not rules.uses[:, column].any())
+    most = min(_MOST_DESIGNS, _MOST_NUMBERS // len(names))
+    x, unset = cube.lowest[None].copy(), np.ones(len(names), dtype=bool)
+    tried = 0
+    for column in free + conditional:
+        unset[column], count = False, int(cube.levels[column])
+        active = ~cube.inactive(x)[:, column]
+        tried += int(active.sum()) * count * (len(names) + len(rules.clauses))
+        if active.any() and (not 0 < count <= most or tried > _MOST_TRIED):
+            return None
+        kept = [_completable(problem, cube, x[~active], unset)]
+        growing, room = x[active], most - len(kept[0])
+        for start in range(0, len(growing), size := max(_CHUNK // max(count, 1), 1)):
+            part = growing[start : start + size]
+            grown = np.repeat(part, count, axis=0)
+            grown[:, column] = np.tile(cube.values(column), len(part))
+            kept.append(_completable(problem, cube, grown, unset))
+            if (room := room - len(kept[-1])) < 0:
+                return None
+        x = np.concatenate(kept)
+    allowed: Floats = x[rules.allow(x)]
+    return allowed
+
+
+def _completable(problem: Problem, cube: UnitCube, x: Floats, unset: Bools) -> Floats:
+    """The partial designs, less those that break a rule whatever their unset variables become."""
+    rules = problem.restrictions
+    if not rules or problem.definitions.functions:
+        return x
+    firm = ~(rules.waivers @ np.ones_like(unset)) | (not unset.any())
+    settled = firm & ~(rules.uses @ unset)
+    hopeless = np.asarray(rules.broken(x)[:, settled].any(axis=1))
+    # The unset variables are at their lowest, and can move each linear margin this far.
+    reach = rules.forms[:, :-1] * ((cube.highest - cube.lowest) * unset)
+    margins, linear = rules.linear_margins(x), len(rules.forms)
+    rounding = 1e-8 * (np.abs(rules.forms) @ np.append(np.maximum(-cube.lowest, cube.highest), 1))
+    too_high = margins + reach.clip(max=0).sum(axis=1) > rounding
+    too_low = (margins + reach.clip(min=0).sum(axis=1) < -rounding) & rules.equal[:linear]
+    hopeless |= (too_high | too_low)[:, firm[:linear]].any(axis=1)
+    return x[~hopeless]
+
+
+# Enough for the moments of a simplex and an ordered chain to match theory (see the tests).
+_STEPS_FOR_EACH_VARIABLE = 30
+_MOST_STEPS, _MOST_CHECKED_STEPS = 2000, 400  # By their cost, which grows with the clauses.
+_MOST_SHRINKS = 14
+# Lines through two of the points follow a thin region, but cost more with every variable. Guesses.
+_MOST_SHARE_ALONG, _ALONG_IN_A_SWEEP = 0.3, 4
+
+
+def walked(cube: UnitCube, rules: Rules, start: Floats, rng: np.random.Generator) -> Floats:
+    """Allowed points of the unit cube, after a walk from these allowed ones."""
+    walk = _Walk(cube, rules, start, rng)
+    most, curved = _MOST_STEPS, len(rules.clauses) - len(rules.forms)
+    if walk.needs_checks:
+        most = max(_MOST_CHECKED_STEPS // (1 + curved // 6), 2 * len(walk.columns))
+    for _ in range(min(_STEPS_FOR_EACH_VARIABLE * len(walk.columns), most)):
+        walk.step()
+    return np.where(rules.allow(cube.to_user(walk.unit))[:, None], walk.unit, start)
+
+
+class _Walk:
+    def __init__(self, cube: UnitCube, rules: Rules, start: Floats, rng: np.random.Generator):
+        self._cube, self._rules, self._rng, self.unit = cube, rules, rng, start.copy()
+        linear = len(rules.forms)
+        # A clause is flat if it is linear in the cube as well.
+        flat = ~(rules.uses @ ~cube.affine) & ~rules.waivers.any(axis=1)
+        flat[linear:] = False
+        exact = flat & ~(rules.uses @ (cube.levels > 1))
+        slopes = rules.forms[:, :-1] * cube.width
+        self._equations = slopes[(flat & rules.equal)[:linear]]
+        self._equations /= np.abs(self._equations).max(axis=1, keepdims=True).clip(1e-300)
+        self._tied = np.flatnonzero(self._equations.any(axis=0))
+        walls = (exact & ~rules.equal)[:linear]
+        self._walls = slopes[walls]
+        self._room = -rules.linear_margins(cube.to_user(start))[:, walls]
+        # No straight line stays on a curved equation, so its variables stay where they are.
+        curved = rules.uses[rules.equal & ~flat].any(axis=0)
+        self._movable = rules.uses.any(axis=0) & ~curved & (cube.levels != 1)
+        self._tied = self._tied[self._movable[self._tied]]
+        self.columns = np.flatnonzero(self._movable)
+        self.needs_checks = not exact.all()
+        self._lattice = np.flatnonzero(self._movable & cube.affine & (cube.levels > 1))
+
+    def step(self) -> None:
+        direction = self._direction()
+        columns = np.flatnonzero(direction)
+        if not columns.size:
+            return
+        approach = self._walls @ direction
+        near, far = self._chord(columns, direction[columns], approach)
+        lengths = self._rng.uniform(near, far)
+        if self.needs_checks:
+            rows = np.arange(len(lengths))
+            for _ in range(_MOST_SHRINKS):
+                rows = rows[self._refused(self._moved(self.unit[rows], lengths[rows], direction))]
+                # The last few would take most of the rounds, and lose only this step.
+                if len(rows) <= len(lengths) // 8:
+                    break
+                behind = lengths[rows] < 0
+                near[rows[behind]], far[rows[~behind]] = (
+                    lengths[rows[behind]],
+                    lengths[rows[~behind]],
+                )
+                lengths[rows] = self._rng.uniform(near[rows], far[rows])
+            lengths[rows] = 0.0
+        self._moved(self.unit, lengths, direction)
+        self._room -= lengths[:, None] * approach
+
+    def _direction(self) -> Floats:
+        """A line that keeps the linear equations: through two points, or with few variables."""
+        rng, direction = self._rng, np.zeros(self.unit.shape[1])
+        if rng.random() < min(_MOST_SHARE_ALONG, _ALONG_IN_A_SWEEP / len(self.columns)):
+            one, other = self.unit[rng.integers(len(self.unit), size=2)]
+            direction = (one - other) * self._movable * (self._cube.levels == 0)
+            columns = self._tied[self._cube.levels[self._tied] == 0]
+        elif (column := rng.choice(self.columns)) in self._tied:
+            columns = rng.permutation(self._tied)[: len(self._equations) + 1]
+            direction[columns] = rng.normal(size=len(columns))
+        else:
+            direction[column], columns = 1.0, self._tied[:0]
+        size = np.abs(direction).max()
+        if columns.size:
+            ties = self._equations[:, columns]
+            direction[columns] -= np.linalg.lstsq(ties, ties @ direction[columns], rcond=None)[0]
+        direction[np.abs(direction) <= 1e-13 * size + 1e-14] = 0.0
+        return direction
+
+    def _chord(self, columns: Ints, direction: Floats, approach: Floats) -> tuple[Floats, Floats]:
+        """How far back and ahead each point can go, up to the cube's faces and the walls."""
+        unit = self.unit[:, columns]
+        to_faces = -unit / direction, (1 - unit) / direction
+        near, far = np.minimum(*to_faces).max(axis=1), np.maximum(*to_faces).min(axis=1)
+        for wall, keep, end in (approach < 0, np.maximum, near), (approach > 0, np.minimum, far):
+            if wall.any():
+                keep(end, keep.reduce(self._room[:, wall] / approach[wall], axis=1), out=end)
+        return np.minimum(near, 0.0), np.maximum(far, 0.0)
+
+    def _moved(self, unit: Floats, lengths: Floats, direction: Floats) -> Floats:
+        """Changes `unit` in place."""
+        columns = np.flatnonzero(direction)
+        unit[:, columns] = (unit[:, columns] + lengths[:, None] * direction[columns]).clip(0, 1)
+        if self._lattice.size:
+            # From their cells' centres, variables that an equation ties change level together.
+            cells = self._cube.levels[self._lattice]
+            cell = np.minimum(np.floor(unit[:, self._lattice] * cells), cells - 1)
+            unit[:, self._lattice] = (cell + 0.5) / cells
+        return unit
+
+    def _refused(self, unit: Floats) -> Bools:
+        return ~self._rules.allow(self._cube.to_user(unit))

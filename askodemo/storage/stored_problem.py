@@ -9,7 +9,7 @@ import attrs
 
 from askodemo.errors import StudyMismatch
 from askodemo.space.constraints import AtLeast, AtMost, Between
-from askodemo.space.functions_of_params import AbsentFunction, Definition, function_name
+from askodemo.space.definitions import AbsentFunction, Definition, function_name
 from askodemo.space.problem import Problem, with_variables
 from askodemo.space.variables import (
     Choice,

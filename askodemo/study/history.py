@@ -16,8 +16,7 @@ from askodemo.analysis.statuses import DONE, FAILED, PENDING
 from askodemo.arrays import Floats, Ints, resized, with_room
 from askodemo.parts.children import Children, origins_of, parents_of
 from askodemo.space.cube import UnitCube
-from askodemo.space.levels import Levels
-from askodemo.space.problem import Problem, quantities_of
+from askodemo.space.problem import Levels, Problem, quantities_of
 from askodemo.space.region import Region
 from askodemo.storage.rows import LogEntry
 from askodemo.study.change_log import REPLACE, new_entry

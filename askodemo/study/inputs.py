@@ -12,7 +12,7 @@ from askodemo import checks
 from askodemo.analysis.changes import REVISE
 from askodemo.arrays import Floats
 from askodemo.errors import InvalidInput, UnknownCandidate, WrongLength, WrongType
-from askodemo.formats.headings import folded
+from askodemo.formats.sheet import folded
 from askodemo.space.points import by_name, counted, is_one, picked
 from askodemo.space.problem import Problem, params_of
 from askodemo.study.candidate import Batch, Candidate

@@ -8,8 +8,8 @@ import numpy as np
 
 from askodemo.arrays import Floats
 from askodemo.errors import InvalidInput
-from askodemo.formats.headings import folded
 from askodemo.formats.numerals import Numeral, parse
+from askodemo.formats.sheet import folded
 from askodemo.formats.variable_cells import could_show, is_inside, number_in
 from askodemo.space.problem import Problem, inactive_at
 from askodemo.space.variables import Choice, Variable

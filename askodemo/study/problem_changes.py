@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
-from askodemo.space.functions_of_params import Definition, function_name
+from askodemo.space.definitions import Definition, function_name
 from askodemo.space.problem import Problem
 from askodemo.space.variables import Choice, label_text
 

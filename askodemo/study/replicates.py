@@ -14,8 +14,7 @@ import numpy as np
 from askodemo.arrays import Floats, Ints
 from askodemo.models.estimates import CONFIDENT_MARGIN, Estimates, cautious_excess
 from askodemo.models.model import one_thread
-from askodemo.pareto.dominance import undominated
-from askodemo.pareto.epsilon_indicator import additive_epsilon, extent_of
+from askodemo.pareto.dominance import additive_epsilon, extent_of, undominated
 from askodemo.parts.checkpoints import last_checkpoint
 from askodemo.space.problem import constraint_excess, constraint_values, objective_signs
 from askodemo.study.history import BRED, History

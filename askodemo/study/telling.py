@@ -16,8 +16,8 @@ from askodemo.analysis.results import Results
 from askodemo.errors import ConflictingResult, InvalidInput, UnknownCandidate, WrongType
 from askodemo.formats.decoding import read_bytes
 from askodemo.formats.records import Record, Records, read_records
-from askodemo.formats.rounded_copies import RoundedCopies
 from askodemo.formats.sheet import MOST_MEGABYTES
+from askodemo.formats.variable_cells import RoundedCopies
 from askodemo.study.answers import warn_of_withdrawn
 from askodemo.study.inputs import Answer, read_reason, with_derived_checked
 from askodemo.study.matching import broken_rules, lies_outside

@@ -6,7 +6,7 @@ from askodemo.bayes.batch import greedy_batch
 from askodemo.bayes.function import Prediction
 from askodemo.bayes.scorer import Scorer
 from askodemo.indicators import hypervolume
-from askodemo.pareto.epsilon_indicator import additive_epsilon
+from askodemo.pareto.dominance import additive_epsilon
 
 FRONT = np.array([[0.0, 1.0], [0.5, 0.5], [1.0, 0.0]])
 

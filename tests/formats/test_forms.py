@@ -6,7 +6,7 @@ import unicodedata
 import pytest
 
 import askodemo as ao
-from askodemo.formats import sheet, splitting
+from askodemo.formats import sheet
 
 HEADER = "id,wall_size,ribs,pipe,alloy,gain,power\n"
 FIRST = "0,1234.5678901234,3,0.3333333333333333,007,-1500.25,0.00125\n"
@@ -154,9 +154,9 @@ def test_a_file_beyond_a_limit_is_refused(asked, tell, tmp_path):
     with pytest.raises(ao.InvalidInput, match="limit of 200 MB"):
         ao.tell_csv(asked, tmp_path / "huge.csv")
     with pytest.raises(ao.InvalidInput, match="limit of 2,000,000 lines"):
-        tell(asked, CLEAN + "\n" * splitting.MOST_LINES)
+        tell(asked, CLEAN + "\n" * sheet.MOST_LINES)
     with pytest.raises(ao.InvalidInput, match="limit of 20,000 columns"):
-        tell(asked, "id,gain,power" + "," * splitting.MOST_COLUMNS)
+        tell(asked, "id,gain,power" + "," * sheet.MOST_COLUMNS)
     with pytest.raises(ao.InvalidInput, match="no header in its first 100 lines"):
         tell(asked, "title\n" * 101 + CLEAN)
 

@@ -2,7 +2,7 @@ import moocore
 import numpy as np
 import pytest
 
-from askodemo.pareto.partition import Partition
+from askodemo.pareto.hypervolume import Partition
 
 
 def region_of(results):
