@@ -1,51 +1,44 @@
-"""All that a part of an algorithm may know."""
+"""All that a part of an algorithm may know. Built-in parts see no more than yours do."""
 
 from collections.abc import Callable, Hashable
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import attrs
 import numpy as np
 
 from askodemo.arrays import Bools, Floats, Ints, read_only
-from askodemo.parts.children import Children, lineages_of, origins_of, parents_of
+from askodemo.parts.children import Children, lineages_of, notes_of, origins_of, parents_of
 from askodemo.parts.evaluations import Columns, Evaluations, with_ids
 from askodemo.parts.evidence import Evidence, without_rows
+from askodemo.parts.folds import Folds
 from askodemo.space.cube import UnitCube
-from askodemo.space.problem import Problem
+from askodemo.space.problem import Problem, objective_signs, params_of
 from askodemo.space.region import Region
 
 _Value = TypeVar("_Value")
 # Imagined results have ids from here on, which no real one reaches.
-FIRST_IMAGINED_ID = 2**62
+_FIRST_IMAGINED_ID = 2**62
 
 
-@attrs.frozen
-class Setting:
-    """What stays the same from one context to the next."""
+class StudyView(NamedTuple):
+    """What a context looks up in its study, and only when a part asks."""
 
-    problem: Problem
     cube: UnitCube
     region: Region
-    objective_names: tuple[str, ...]
-    objective_signs: Floats
-    budget: int | None
-    seed: int
     pending: Callable[[], Floats]
     failed: Callable[[], Floats]
     evidence: Callable[[], Evidence]
     is_known: Callable[[Floats], Bools]
-    cache: dict[Hashable, tuple[object, Any]]
-    actual: "Context | None" = None
-    """The context of the real results, if these are imagined."""
 
-    def answers_only(self) -> "Setting":
-        """With no point pending, failed or known, and no evidence."""
+    def without_evidence(self) -> "StudyView":
+        return self._replace(evidence=lambda: without_rows(self.evidence()))
+
+    def results_only(self) -> "StudyView":
+        """Return the view that a replay has: no point is pending, failed or known."""
         nowhere = read_only(np.empty((0, len(self.cube.levels))))
-        return attrs.evolve(
-            self,
+        return self.without_evidence()._replace(
             pending=lambda: nowhere,
             failed=lambda: nowhere,
-            evidence=lambda: without_rows(self.evidence()),
             is_known=lambda points: np.zeros(len(points), dtype=bool),
         )
 
@@ -56,8 +49,8 @@ class Context:
     """A read-only view of the study, in the unit cube and minimized.
 
     An `Archive` or `PopulationUpdate` is replayed from the answers alone, so in its context no
-    point is pending, failed or known, and `ask_number` is 0. A part that wraps another can hand
-    it `attrs.evolve(context, population=...)`.
+    point is pending, failed or known, and `ask_number` and `progress` are 0. A part that wraps
+    another can hand it `attrs.evolve(context, population=...)`.
     """
 
     history: Evaluations
@@ -68,17 +61,26 @@ class Context:
     """How many points the algorithm has proposed before this call."""
     rng: np.random.Generator
     """The only source of chance that resumes exactly."""
-    _setting: Setting
+    progress: float | None
+    """The share of the budget that is spent, by pending and failed runs too. None without one."""
+    budget: int | None
+    seed: int
+    """For a design that must be the same in every call."""
+    problem: Problem
+    """The problem in the user's terms."""
+    _study: StudyView
+    _cache: dict[Hashable, tuple[object, Any]]
+    _outer: "Context | None" = None
 
     @property
     def pending(self) -> Floats:
         """The points that are asked or queued, and not answered."""
-        return self._setting.pending()
+        return self._study.pending()
 
     @property
     def failed(self) -> Floats:
         """The points whose evaluation failed."""
-        return self._setting.failed()
+        return self._study.failed()
 
     @property
     def evidence(self) -> Evidence:
@@ -86,39 +88,52 @@ class Context:
 
         Like `pending`, it is empty for an `Archive` or `PopulationUpdate`.
         """
-        return self._setting.evidence()
+        return self._study.evidence()
 
     @property
-    def budget(self) -> int | None:
-        return self._setting.budget
+    def own_result_count(self) -> int:
+        """How many of the real results the study asked for itself, and were not added."""
+        return self.fold(0, _plus_own, takes_groups=True)
 
     @property
-    def seed(self) -> int:
-        """For a design that must be the same in every call."""
-        return self._setting.seed
+    def outer_context(self) -> "Context":
+        """The context of the real results: this one, unless `imagine` made it."""
+        return self._outer or self
 
     @property
     def dimension(self) -> int:
-        return len(self._setting.cube.levels)
+        return len(self._study.cube.levels)
 
     @property
     def levels(self) -> Ints:
         """How many values each variable can take; 0 for a continuum."""
-        return self._setting.cube.levels
+        return self._study.cube.levels
 
     @property
     def unordered(self) -> Bools:
         """Which variables are a `Choice`."""
-        return self._setting.cube.unordered
+        return self._study.cube.unordered
 
     @property
     def objective_names(self) -> tuple[str, ...]:
-        return self._setting.objective_names
+        return tuple(self.problem.objectives)
 
     @property
     def objective_signs(self) -> Floats:
         """-1 for each objective that the user maximizes, else 1."""
-        return self._setting.objective_signs
+        return objective_signs(self.problem)
+
+    def params(self, points: Floats) -> list[dict[str, Any]]:
+        """Convert points to the user's units.
+
+        Args:
+            points: Rows in the unit cube.
+
+        Returns:
+            For each row, what `candidate.params` would be if it were asked.
+        """
+        x = self._study.cube.to_user(np.atleast_2d(points).astype(float))
+        return [params_of(self.problem, point) for point in x]
 
     def snap(self, points: Floats) -> Floats:
         """Round points as the optimizer will.
@@ -130,7 +145,7 @@ class Context:
             The points with each discrete coordinate moved to its level, and each inactive one to
             the middle of its axis.
         """
-        return self._setting.cube.snap(points)
+        return self._study.cube.snap(points)
 
     def allows(self, points: Floats) -> Bools:
         """Test points against the problem's rules and its constraints on known values.
@@ -141,7 +156,7 @@ class Context:
         Returns:
             Which rows could be asked as they are.
         """
-        return self._setting.region.allows(points)
+        return self._study.region.allows(points)
 
     def repair(self, points: Floats) -> Floats:
         """Move points that break a rule to the boundary of the allowed region.
@@ -155,7 +170,7 @@ class Context:
         Returns:
             Rows that `allows` accepts, each about as near to the given one as can be.
         """
-        region = self._setting.region
+        region = self._study.region
         return region.repaired(points, self.rng, self.population.x) if region.rules else points
 
     def inactive(self, points: Floats) -> Bools:
@@ -167,8 +182,8 @@ class Context:
         Returns:
             A mask of the same shape.
         """
-        cube = self._setting.cube
-        if not self._setting.problem.definitions.conditions:
+        cube = self._study.cube
+        if not self.problem.definitions.conditions:
             return np.zeros(points.shape, dtype=bool)
         return cube.inactive(cube.to_user(points))
 
@@ -181,7 +196,7 @@ class Context:
         Returns:
             Which rows, once snapped, the study has already.
         """
-        return self._setting.is_known(points)
+        return self._study.is_known(points)
 
     def cached(self, slot: Hashable, version: object, compute: Callable[[], _Value]) -> _Value:
         """Keep a costly value from one call to the next. Never change what it returns.
@@ -196,18 +211,55 @@ class Context:
         Returns:
             What `compute` returned for this version.
         """
-        cache = self._setting.cache
-        kept = cache.get(slot)
+        kept = self._cache.get(slot)
         if kept is None or kept[0] != version:
-            kept = cache[slot] = version, compute()
+            kept = self._cache[slot] = version, compute()
         value: _Value = kept[1]
         return value
+
+    def fold(
+        self,
+        start: _Value,
+        step: Callable[[_Value, Evaluations], _Value],
+        *,
+        takes_groups: bool = False,
+    ) -> _Value:
+        """Derive a part's state from the real results, with no code to save or restore it.
+
+        The state is kept between calls, so an ask pays only for the results that are new.
+
+        Args:
+            start: The state before any result.
+            step: From a state and the next result, as a table of one row, to a new state. It must
+                leave the old state as it is, and depend on nothing that changes during a study.
+            takes_groups: A promise that `step` gives the same state if it gets several results at
+                once, which is faster.
+
+        Returns:
+            The state after the last result. Never change it.
+
+        Example:
+            >>> import attrs
+            >>> import askodemo as ao
+            >>> class AroundTheMean:
+            ...     def breed(self, context, count):
+            ...         total = context.fold(0.0, lambda total, new: total + new.x[0])
+            ...         mean = total / len(context.history)
+            ...         return context.rng.normal(mean, 0.1, (count, context.dimension)).clip(0, 1)
+            >>> algorithm = attrs.evolve(ao.auto(), variation=AroundTheMean())
+            >>> optimizer = ao.Optimizer(ao.Problem.from_bounds([0, 0], [1, 1]), algorithm)
+            >>> optimizer.tell(batch := optimizer.ask(10), batch.x)
+            >>> len(optimizer.ask(3))
+            3
+        """
+        real = self.outer_context
+        return real.cached(Folds, None, Folds).state(real.history, start, step, takes_groups)
 
     def imagine(self, children: Children, objectives: Floats, others: Evaluations) -> "Context":
         """Suppose that some children were evaluated, so that a variation can breed from them.
 
         Args:
-            children: They become the archive, and count as feasible.
+            children: They become the archive, and count as feasible. Their `outputs` are NaN.
             objectives: Their supposed objectives, of shape (children, objectives).
             others: Results that join them in the population and the history.
 
@@ -215,87 +267,104 @@ class Context:
             A context in which nothing is pending, failed or known. In it `ao.breed` gives each
             child's nearest real ancestor as its parent.
         """
-        count, width = len(children) + len(others), self.history[:0].constraints.shape[1]
+        count = len(children)
 
-        def column(first: Any, second: Any) -> Callable[[Ints], Any]:
-            values = np.concatenate([np.asarray(first, dtype=second.dtype), second])
-            return lambda ids: values.take(ids - FIRST_IMAGINED_ID, axis=0)
+        def rows(ids: Ints) -> Ints:
+            return ids - _FIRST_IMAGINED_ID
+
+        def column(supposed: Any, real: Any) -> Callable[[Ints], Any]:
+            values = np.empty((count + len(real), *real.shape[1:]), dtype=real.dtype)
+            values[:count] = supposed
+            values[count:] = real
+            return lambda ids: values.take(rows(ids), axis=0)
+
+        def notes(ids: Ints) -> dict[str, Floats]:
+            return notes_of((children + Children(others.x, notes=others.notes))[rows(ids)])
 
         columns = Columns(
             x=column(children.points, others.x),
             objectives=column(objectives, others.objectives),
-            constraints=lambda ids: np.zeros((len(ids), width)),
-            outputs=lambda ids: np.full((len(ids), len(self._setting.problem.outputs)), np.nan),
-            violation=lambda ids: np.zeros(len(ids)),
+            constraints=column(0.0, others.constraints),
+            outputs=column(np.nan, others.outputs),
+            violation=column(0.0, others.violation),
             origin=column(origins_of(children), others.origin),
             parent=column(parents_of(children), real_ids(others.ids, others)),
             lineage=column(lineages_of(children), others.lineage),
+            notes=notes,
         )
-        table = Evaluations(columns, FIRST_IMAGINED_ID + np.arange(count))
-        return confined(self, table[: len(children)], table)
+        table = Evaluations(columns, _FIRST_IMAGINED_ID + np.arange(count + len(others)))
+        return confined(self, table[:count], table)
 
+    def restrict(self, history: Evaluations, archive: Evaluations, name: Hashable) -> "Context":
+        """Make the context of a search within the search, such as a restart or an island.
 
-def confined(context: Context, archive: Evaluations, population: Evaluations) -> Context:
-    """A context that knows these results alone, and keeps its cache apart from the study's."""
-    setting = attrs.evolve(context._setting.answers_only(), cache={}, actual=actual(context))
-    ask_number = int(context.rng.integers(2**30))
-    return Context(population, population, archive, ask_number, context.rng, setting)
+        Args:
+            history: The only results that it knows. The latest are its population.
+            archive: The best of them.
+            name: Contexts of one name share what `cached` and `fold` keep.
 
-
-def space_of(context: Context) -> tuple[Problem, UnitCube]:
-    """The problem in the user's terms, and the map to those."""
-    return context._setting.problem, context._setting.cube
-
-
-def restarted(context: Context, number: int, history: Evaluations, archive: Evaluations) -> Context:
-    """The context of a search with these results alone, no budget, and a cache of its own."""
-    cache: dict[Hashable, tuple[object, Any]] = context.cached(restarted, number, dict)
-    blind = context._setting.answers_only().evidence
-    setting = attrs.evolve(context._setting, cache=cache, budget=None, evidence=blind)
-    population = history[-len(context.population) :]
-    return Context(history, population, archive, context.ask_number, context.rng, setting)
-
-
-def actual(context: Context) -> Context:
-    """The context that a confined or imagined one was made from."""
-    return context._setting.actual or context
+        Returns:
+            A context with no budget and no evidence.
+        """
+        return attrs.evolve(
+            self,
+            history=history,
+            population=history[-len(self.population) :],
+            archive=archive,
+            progress=None,
+            budget=None,
+            study=self._study.without_evidence(),
+            cache=self.cached((Context, name), None, dict),
+            outer=None,
+        )
 
 
 def real_ids(ids: Ints, table: Evaluations) -> Ints:
-    """The ids, with each imagined one replaced by that of its nearest real ancestor."""
-    if (imagined := ids >= FIRST_IMAGINED_ID).any():
+    """Return the ids, with each imagined one replaced by that of its nearest real ancestor."""
+    if (imagined := ids >= _FIRST_IMAGINED_ID).any():
         ids = ids.copy()
         ids[imagined] = with_ids(table, ids[imagined]).parent
     return ids
 
 
 def with_own_cache(context: Context, empty: bool) -> Context:
-    cache = {} if empty else dict(context._setting.cache)
-    return attrs.evolve(context, setting=attrs.evolve(context._setting, cache=cache))
+    return attrs.evolve(context, cache={} if empty else dict(context._cache))
+
+
+def _plus_own(count: int, newcomers: Evaluations) -> int:
+    return count + int(np.count_nonzero(newcomers.origin != "added"))
+
+
+def confined(context: Context, archive: Evaluations, population: Evaluations) -> Context:
+    return attrs.evolve(
+        context,
+        history=population,
+        population=population,
+        archive=archive,
+        ask_number=int(context.rng.integers(2**30)),
+        study=context._study.results_only(),
+        cache={},
+        outer=context.outer_context,
+    )
+
+
+def space_of(context: Context) -> tuple[Problem, UnitCube]:
+    return context.problem, context._study.cube
+
+
+def actual(context: Context) -> Context:
+    return context.outer_context
 
 
 def accumulated(
     context: Context, start: _Value, extend: Callable[[_Value, Evaluations], _Value]
 ) -> _Value:
-    """`extend(start, context.history)`, going on from the last value if rows were only appended."""
-    cache, history = context._setting.cache, context.history
-    version, (seen, value) = cache.get(extend, (None, (0, start)))
-    if version != history[:seen].version:
-        seen, value = 0, start
-    result = extend(value, history[seen:]) if seen < len(history) else value
-    cache[extend] = history.version, (len(history), result)
-    return result
+    return attrs.evolve(context, outer=None).fold(start, extend, takes_groups=True)
 
 
 def age(context: Context) -> int:
-    """How many results the study has asked for itself. Earlier work does not make it older."""
-    return accumulated(context, 0, _plus_own)
+    return attrs.evolve(context, outer=None).own_result_count
 
 
 def progress_of(context: Context, failures: int) -> float | None:
-    """The share of the budget that its results and so many failures have taken."""
     return None if context.budget is None else min((age(context) + failures) / context.budget, 1.0)
-
-
-def _plus_own(count: int, newcomers: Evaluations) -> int:
-    return count + int(np.count_nonzero(newcomers.origin != "added"))

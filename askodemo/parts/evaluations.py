@@ -1,6 +1,6 @@
 """Results as the parts of an algorithm see them."""
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -24,6 +24,18 @@ class Columns(NamedTuple):
     origin: Callable[[Ints], Names]
     parent: Callable[[Ints], Ints]
     lineage: Callable[[Ints], Names]
+    notes: Callable[[Ints], dict[str, Floats]]
+
+
+class _Notes(dict[str, Floats]):
+    """The notes of some rows. Before the first child has a note, it reads as NaN."""
+
+    def __init__(self, notes: dict[str, Floats], rows: int) -> None:
+        super().__init__({name: read_only(values) for name, values in notes.items()})
+        self._rows = rows
+
+    def __missing__(self, name: str) -> Floats:
+        return read_only(np.full(self._rows, np.nan))
 
 
 class Evaluations:
@@ -92,6 +104,14 @@ class Evaluations:
     def lineage(self) -> Names:
         """What each row's operator gave as `Children.lineage`, or an empty text."""
         return read_only(self._columns.lineage(self._ids))
+
+    @property
+    def notes(self) -> Mapping[str, Floats]:
+        """By name, what each row's operator gave as `Children.notes`. NaN where a row has none.
+
+        A name that no child of the study has had yet gives one NaN for each row.
+        """
+        return _Notes(self._columns.notes(self._ids), len(self._ids))
 
     @property
     def version(self) -> Hashable:

@@ -21,6 +21,7 @@ class Evidence:
             removed label has a cell of its own, beyond 1. The axis of a `Fidelity` is always 0.5.
         objectives: As in `Evaluations`, and NaN where a row lacks one.
         constraints: As in `Evaluations`, and NaN where a row lacks one.
+        outputs: Likewise.
         age: How often the simulator has changed since each row was run.
         level: Each row's fidelity level, as an index into `costs`.
         costs: What a run of each level takes of the budget. The last level is the truth, at 1, and
@@ -36,6 +37,7 @@ class Evidence:
     x: Floats
     objectives: Floats
     constraints: Floats
+    outputs: Floats
     age: Ints
     level: Ints
     costs: Floats

@@ -12,7 +12,7 @@ from askodemo.pareto.dominance import additive_epsilon, extent_of, undominated
 from askodemo.parts import fields, returns
 from askodemo.parts.avoidance import AvoidFailures
 from askodemo.parts.children import Children, joined
-from askodemo.parts.context import Context, accumulated, progress_of, restarted
+from askodemo.parts.context import Context, accumulated, progress_of
 from askodemo.parts.evaluations import Evaluations
 from askodemo.parts.exploration import lead_of_latest, recent_lead
 from askodemo.parts.roles import Variation, check_part, require_role
@@ -67,7 +67,7 @@ class Restarts:
             return returns.breed(AvoidFailures(_Anywhere()), context, count)
         run = context.history[list(state.rows)]
         best = run.least_violating()
-        own = restarted(context, state.number, run, best[undominated(best.objectives)])
+        own = context.restrict(run, best[undominated(best.objectives)], Restarts)
         return returns.breed(self.variation, own, count)
 
 

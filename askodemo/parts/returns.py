@@ -2,12 +2,12 @@
 
 import reprlib
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from askodemo.arrays import Floats, Ints
+from askodemo.arrays import Bools, Floats, Ints
 from askodemo.errors import PartError
 from askodemo.parts.children import Children
 from askodemo.parts.context import Context, real_ids
@@ -16,6 +16,10 @@ from askodemo.parts.roles import Initializer, Variation
 
 # These say that the user supplied the row.
 _RESERVED_ORIGINS = ("added", "enqueued")
+
+
+class _Wanted(Exception):
+    """Says what a part should have returned."""
 
 
 def name_of(part: object) -> str:
@@ -31,13 +35,7 @@ def design_size(initializer: Initializer, context: Context) -> int:
 
 
 def design(initializer: Initializer, context: Context, count: int) -> Children:
-    given: Any = initializer.design(context, count)
-    rows = given if isinstance(given, Children) else Children(given)
-    return Children(
-        _points(initializer, "design", rows.points, context, count),
-        origin=_origins(initializer, "design", rows.origin, count),
-        level=_levels(initializer, "design", rows.level, context, count),
-    )
+    return _checked(initializer, "design", initializer.design(context, count), context, count)
 
 
 def breed(variation: Variation, context: Context, count: int) -> Children:
@@ -54,16 +52,24 @@ def breed(variation: Variation, context: Context, count: int) -> Children:
     Raises:
         PartError: If the variation breaks its contract.
     """
-    children = variation.breed(context, count)
-    if not isinstance(children, Children):
-        children = Children(children)
-    return Children(
-        _points(variation, "breed", children.points, context, count),
-        real_ids(_parents(variation, children.parents, count), context.history),
-        _origins(variation, "breed", children.origin, count),
-        lineage=_lineage(variation, children.lineage, count),
-        level=_levels(variation, "breed", children.level, context, count),
-    )
+    return _checked(variation, "breed", variation.breed(context, count), context, count)
+
+
+def _checked(part: object, method: str, given: Any, context: Context, count: int) -> Children:
+    """Return a copy of what a part has proposed, with an entry in each field for each child."""
+    children = given if isinstance(given, Children) else Children(given)
+    try:
+        return Children(
+            _points(children.points, context, count),
+            real_ids(_parents(children.parents, count), context.history),
+            _origins(name_of(part) if children.origin is None else children.origin, count),
+            lineage=_lineage(children.lineage, count),
+            level=_levels(children.level, context, count),
+            notes=_notes(children.notes, context, count),
+            repeat=_repeats(children.repeat, count),
+        )
+    except _Wanted as wanted:
+        raise _broken(part, method, str(wanted)) from None
 
 
 def members(part: object, method: str, table: object, history: Evaluations) -> Evaluations:
@@ -77,7 +83,7 @@ def members(part: object, method: str, table: object, history: Evaluations) -> E
     return table
 
 
-def _parents(part: object, given: object, count: int) -> Ints:
+def _parents(given: object, count: int) -> Ints:
     if given is None:
         return np.full(count, -1)
     ids: Any = given
@@ -86,35 +92,65 @@ def _parents(part: object, given: object, count: int) -> Ints:
         if given.dtype.kind == "i" and given.shape == (count,) and min(ids) >= -1:
             return given.astype(np.int64)
     if not isinstance(ids, Sequence) or len(ids) != count or not all(map(_is_parent, ids)):
-        raise _broken(part, "breed", f"{count} ids or -1 as parents, not {reprlib.repr(given)}")
+        raise _Wanted(f"{count} ids or -1 as parents, not {reprlib.repr(given)}")
     return np.array(ids, dtype=np.int64)
 
 
-def _lineage(part: object, given: Any, count: int) -> list[str] | None:
+def _lineage(given: Any, count: int) -> list[str] | None:
     if given is None:
         return None
     if not np.iterable(given) or len(texts := list(given)) != count or {*map(type, texts)} != {str}:
-        raise _broken(part, "breed", f"{count} texts as lineage, not {reprlib.repr(given)}")
+        raise _Wanted(f"{count} texts as lineage, not {reprlib.repr(given)}")
     return texts
 
 
-def _levels(part: object, method: str, given: Any, context: Context, count: int) -> Ints | None:
+def _levels(given: Any, context: Context, count: int) -> Ints | None:
     if given is None:
         return None
     known = len(context.evidence.costs)
     levels = list(given) if np.iterable(given) else [given] * count
     if len(levels) != count or not all(_is_parent(each) and each < known for each in levels):
         wanted = f"a level from -1 to {known - 1}, or {count} of them, not {reprlib.repr(given)}"
-        raise _broken(part, method, wanted)
+        raise _Wanted(wanted)
     return np.array(levels, dtype=np.int64)
+
+
+def _notes(given: Any, context: Context, count: int) -> dict[str, Floats]:
+    if not isinstance(given, Mapping | None):
+        raise _Wanted(f"notes such as {{'scale': array}}, not {reprlib.repr(given)}")
+    earlier = context.history[:0].notes if given else {}
+    notes = {}
+    for name, values in (given or {}).items():
+        wanted = f"a number or a row of numbers for each of {count} children as the note {name!r}"
+        try:
+            array = np.asarray(values).astype(float, casting="same_kind")
+        except (TypeError, ValueError):
+            raise _Wanted(f"{wanted}, not {reprlib.repr(values)}") from None
+        if not isinstance(name, str):
+            raise _Wanted(f"notes whose names are text, not {name!r}")
+        notes[name] = array if array.ndim else np.full(count, array)
+        if len(notes[name]) != count or not array.size:
+            raise _Wanted(f"{wanted}, not an array of shape {array.shape}")
+        if name in earlier and earlier[name].shape[1:] != array.shape[1:]:
+            shape = count, *earlier[name].shape[1:]
+            raise _Wanted(f"the note {name!r} in the shape {shape} as before, not {array.shape}")
+    return notes
+
+
+def _repeats(given: Any, count: int) -> bool | Bools:
+    if isinstance(given, bool):
+        return given
+    flags = np.array(given)
+    if flags.dtype != bool or flags.shape not in ((), (count,)):
+        raise _Wanted(f"True, False or {count} of them as repeat, not {reprlib.repr(given)}")
+    return np.full(count, flags)
 
 
 def _is_parent(id: object) -> bool:
     return (type(id) is int or isinstance(id, np.integer)) and -1 <= int(id) < 2**63
 
 
-def _origins(part: object, method: str, given: object, count: int) -> list[str]:
-    given = name_of(part) if given is None else given
+def _origins(given: object, count: int) -> list[str]:
     if type(given) is str and _is_origin(given):
         # The history keeps each name, and interned it keeps only one of each.
         return [sys.intern(given)] * count
@@ -127,7 +163,7 @@ def _origins(part: object, method: str, given: object, count: int) -> list[str]:
         or not all(map(_is_origin, set(names)))
     ):
         wanted = f"one printable name or {count} as origin, other than {_RESERVED_ORIGINS}"
-        raise _broken(part, method, f"{wanted}, not {reprlib.repr(given)}")
+        raise _Wanted(f"{wanted}, not {reprlib.repr(given)}")
     return list(map(sys.intern, map(str, names)))
 
 
@@ -135,18 +171,18 @@ def _is_origin(name: str) -> bool:
     return name != "" and name.isprintable() and name not in _RESERVED_ORIGINS
 
 
-def _points(part: object, method: str, given: object, context: Context, count: int) -> Floats:
+def _points(given: object, context: Context, count: int) -> Floats:
     shape = count, context.dimension
     try:
         points = np.asarray(given).astype(float, casting="same_kind")
     except (TypeError, ValueError):
-        raise _broken(part, method, f"an array of numbers, not {reprlib.repr(given)}") from None
+        raise _Wanted(f"an array of numbers, not {reprlib.repr(given)}") from None
     if points.shape != shape:
-        raise _broken(part, method, f"an array of shape {shape}, not {points.shape}")
+        raise _Wanted(f"an array of shape {shape}, not {points.shape}")
     # On few numbers `argmin` is much quicker than `min`. Both find a NaN.
     if not (points.item(points.argmin()) >= 0 and points.item(points.argmax()) <= 1):
         stray = points[~((points >= 0) & (points <= 1))][0]
-        raise _broken(part, method, f"points in the unit cube, not the value {stray}; clip them")
+        raise _Wanted(f"points in the unit cube, not the value {stray}; clip them")
     return points
 
 

@@ -33,5 +33,6 @@ def columns_over(
         origin=lambda ids: np.array([history.origin[id] for id in ids.tolist()], dtype=object),
         parent=lambda ids: np.array([history.parent[id] for id in ids.tolist()], dtype=np.int64),
         lineage=lambda ids: np.array([history.lineage.get(id, "") for id in ids.tolist()], object),
+        notes=lambda ids: {},
     )
     return rescaled(columns, np.empty(0, dtype=np.int64)) if problem.constraints else columns

@@ -8,11 +8,10 @@ import numpy as np
 from askodemo.arrays import Floats, Ints, read_only, with_room
 from askodemo.parts import returns
 from askodemo.parts.checkpoints import next_checkpoint
-from askodemo.parts.context import Context, Setting
+from askodemo.parts.context import Context, StudyView
 from askodemo.parts.evaluations import Columns, Evaluations, rescaled
 from askodemo.parts.evidence import Evidence
 from askodemo.parts.roles import Algorithm, check_part
-from askodemo.space.problem import objective_signs
 from askodemo.study import streams
 from askodemo.study.averaging import ReplicateMeans
 from askodemo.study.columns import columns_over
@@ -44,21 +43,16 @@ class Search:
         self.version = history.version
         self.known = KnownPoints(history)
         self._gathered: tuple[tuple[int, ...], Evidence] | None = None
-        self._setting = Setting(
-            problem=history.problem,
+        self._setting = StudyView(
             cube=history.cube,
             region=history.region,
-            objective_names=tuple(history.problem.objectives),
-            objective_signs=objective_signs(history.problem),
-            budget=budget,
-            seed=seed,
             pending=lambda: self._points(history.counting(history.pending)),
             failed=lambda: self._points(history.counting(history.failed - history.withdrawn)),
             evidence=self._evidence,
             is_known=self.known.contains,
-            cache={},
         )
-        self._replay_setting = self._setting.answers_only()
+        self._replay_setting = self._setting.results_only()
+        self._cache: dict = {}
         self._asks = streams.Streams(seed, streams.ASKS)
         self._starts = streams.Streams(seed, streams.FIRST_POPULATION)
         keepers = algorithm.archive, algorithm.population_update
@@ -81,7 +75,12 @@ class Search:
             self._archive,
             counts[DESIGN] + counts[BRED],
             self._asks.at(len(self.history)),
+            self.budget and min(float(self.history.spent / self.budget), 1.0),
+            self.budget,
+            self.seed,
+            self.history.problem,
             self._setting,
+            self._cache,
         )
 
     def context_after(self, answers: int, rng: np.random.Generator) -> Context:
@@ -97,9 +96,9 @@ class Search:
         self._results = self._archive = self._population = self._table(self._order[:0])
         self._started = False
         # With one stream for both, their draws would interleave by how the answers were grouped.
-        self._population_rng = streams.Streams(self._setting.seed, streams.ANSWERS).at(0)
-        self._archive_rng = streams.Streams(self._setting.seed, streams.ANSWERS).at(1)
-        self._setting.cache.clear()
+        self._population_rng = streams.Streams(self.seed, streams.ANSWERS).at(0)
+        self._archive_rng = streams.Streams(self.seed, streams.ANSWERS).at(1)
+        self._cache.clear()
 
     def _catch_up(self, answers: int) -> None:
         try:
@@ -173,7 +172,19 @@ class Search:
         return returns.members(part, "start", members, self._results)
 
     def _replay_context(self, rng: np.random.Generator) -> Context:
-        return Context(self._results, self._population, self._archive, 0, rng, self._replay_setting)
+        return Context(
+            self._results,
+            self._population,
+            self._archive,
+            0,
+            rng,
+            self.budget and 0.0,
+            self.budget,
+            self.seed,
+            self.history.problem,
+            self._replay_setting,
+            self._cache,
+        )
 
     def _table(self, ids: Ints) -> Evaluations:
         return Evaluations(self._columns, ids)

@@ -24,6 +24,7 @@ def evidence_of(history: History, columns: Columns) -> Evidence:
         x=x,
         objectives=columns.objectives(ids),
         constraints=columns.constraints(ids),
+        outputs=columns.outputs(ids),
         age=np.array([history.age(id) for id in ids.tolist()], dtype=np.int64),
         level=levels.of(history.x[ids]),
         costs=np.array(levels.costs, dtype=float),

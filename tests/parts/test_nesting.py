@@ -9,9 +9,9 @@ from sklearn.ensemble import RandomForestRegressor
 from sklearn.linear_model import BayesianRidge
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
-from tests.parts.variations.screening.test_variation import Linear
 
 import askodemo as ao
+from tests.bayes.test_screening import Linear
 from tests.study.examples import PLANE, finish, plane, table
 
 

@@ -1,9 +1,9 @@
 import attrs
 import numpy as np
-from tests.parts.variations.test_exploration import SQUARE, Creep, history_of
 
 import askodemo as ao
 from askodemo.testing import check_variation
+from tests.parts.test_exploration import SQUARE, Creep, history_of
 from tests.study.examples import table
 
 
