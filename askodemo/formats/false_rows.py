@@ -34,7 +34,7 @@ _STATISTICS: dict[str, Callable[[Floats], Floats]] = {
 }
 
 
-def check_shifts(sheet: Sheet, numeric: Sequence[str]) -> None:
+def check_shifts(sheet: Sheet, separator: str, numeric: Sequence[str]) -> None:
     """A separator inside a cell, as in 1,250.5, pushes the last number into the next column.
 
     The row is then too long, though what sticks out may be an empty cell.
@@ -49,7 +49,7 @@ def check_shifts(sheet: Sheet, numeric: Sequence[str]) -> None:
             continue
         if not (readings(cells[after]) or means_no_value(cells[after])):
             continue
-        joined = list(map(sheet.separator.join, pairwise(cells[: after + 1])))
+        joined = list(map(separator.join, pairwise(cells[: after + 1])))
         splits_thousands = any(parse(text, thousands=",") for text in joined)
         # Some programs end every row with a separator, but it takes two rows to show that.
         is_lone = len(widths) > 1 or (len(sheet.rows) == 1 and any(map(readings, joined)))

@@ -116,6 +116,11 @@ def not_a_number(cell: str) -> InvalidInput:
         return InvalidInput("the cell is empty, and needs a number")
     if not cell.strip("# "):
         return InvalidInput("the column was too narrow when it was saved; widen it and save again")
+    if cell.startswith("="):
+        return InvalidInput(
+            f"{reprlib.repr(cell)} is a formula that has not been computed; "
+            "open the file in a spreadsheet, recalculate everything, and save it"
+        )
     return InvalidInput(
         f"{reprlib.repr(cell.strip())} is not a plain number; "
         "write it like -12.5 or 1.25e-3, with no unit"

@@ -15,7 +15,7 @@ from askodemo.errors import InvalidInput
 from askodemo.formats import false_rows
 from askodemo.formats.decoding import decode
 from askodemo.formats.export import ERROR_PREFIX, MARK_COLUMNS, extra_in, unguarded
-from askodemo.formats.numerals import Numeral, means_no_value, readings
+from askodemo.formats.numerals import Numeral, means_no_value, not_a_number, readings
 from askodemo.formats.sheet import DecimalMarks, Headings, Sheet, folded, read_sheet
 from askodemo.formats.variable_cells import could_show, label_in, number_in
 from askodemo.formats.workbook import is_workbook, read_workbook
@@ -24,6 +24,8 @@ from askodemo.space.variables import Choice, Label, Real, Variable, label_text
 from askodemo.user_warnings import warn
 
 _OPTUNA_PREFIXES = "params_", "values_", "value_", "user_attrs_"
+# Optuna's constraints, as a sequence or one by one, and the verdict of Ax and others.
+_FEASIBILITY = re.compile(r"system_attrs_constraints(:.*)?|(is_)?feasible")
 _STATUS_HEADINGS = "state", "trial_status", "run_status", "run status", "job_status", "job status"
 
 
@@ -38,7 +40,7 @@ def read_records(data: bytes, name: str, problem: Problem) -> "Records":
     """The rows of a table in text, or of a workbook."""
     headings = headings_for(problem)
     if is_workbook(data):
-        return Records(read_workbook(data, name, headings), problem)
+        return Records(read_workbook(data, name, headings, problem.outputs), problem)
     return Records(read_sheet(decode(data, name), name, headings), problem)
 
 
@@ -106,12 +108,15 @@ class Records:
         variables = [key for key, kind in problem.variables.items() if not isinstance(kind, Choice)]
         self._marks = DecimalMarks(sheet, [variables, problem.outputs])
         numeric = [name for name in (*variables, *problem.outputs) if name in sheet.columns]
-        false_rows.check_shifts(sheet, numeric)
-        if not self.is_export:
-            false_rows.check_quotes(sheet)
+        if sheet.separator is not None:
+            false_rows.check_shifts(sheet, sheet.separator, numeric)
+            if not self.is_export:
+                false_rows.check_quotes(sheet)
         self._records = [self._record(row) for row in range(len(sheet.lines))]
         false_rows.check_summaries(sheet, self._earlier_numbers(numeric))
-        self._warn_of_doubtful_statuses()
+        if not self.is_export:
+            self._warn_of_doubtful_statuses()
+            self._warn_of_other_constraints()
         self._warn_of_unnamed_objectives()
         if self._records and any(name.startswith(ERROR_PREFIX) for name in sheet.others):
             sheet.warn(
@@ -186,6 +191,8 @@ class Records:
     def _record(self, row: int) -> Record:
         identifier, names = self._id(row), self.problem.outputs
         status, nothing = self.cell(row, "status").strip(), (None,) * len(names)
+        if self.sheet.separator is None and status.startswith("="):
+            raise self.sheet.error(row, "status", str(not_a_number(status)))
         meaning = _meaning(status)
         # People fill in the results of a pending candidate, and leave its status as it is.
         if meaning == "open" and (identifier is None or status.lower() != "pending"):
@@ -240,7 +247,7 @@ class Records:
         """Once for each column, at the first row where it casts doubt on how the row was taken."""
         doubts: dict[str, tuple[int, str]] = {}
         taken = "its numbers are taken as results; if it failed, write failed in a column 'status'"
-        for record in () if self.is_export else self:
+        for record in self:
             row, status = record.row, self.cell(record.row, "status").strip()
             if record.is_open and any(
                 readings(self.cell(row, key)) for key in self.problem.outputs
@@ -254,6 +261,31 @@ class Records:
             for heading, cell in odd:
                 doubts.setdefault(heading, (row, f"the row says {reprlib.repr(cell)}, but {taken}"))
         for heading, (row, cause) in list(doubts.items())[:3]:
+            self.sheet.warn(row, heading, cause)
+
+    def _warn_of_other_constraints(self) -> None:
+        """Warn of results that were infeasible where they come from, and are not so here."""
+        places = [
+            place
+            for place, heading in enumerate(self.sheet.header)
+            if _FEASIBILITY.fullmatch(folded(heading)) and heading not in self.problem.outputs
+        ]
+        limits = [self.problem.constraints.get(name) for name in self.problem.outputs]
+        infeasible = {}
+        for record in self if places else ():
+            feasible_here = all(
+                output and (not limit or limit.interval[0] <= output.value <= limit.interval[1])
+                for output, limit in zip(record.outputs, limits, strict=True)
+            )
+            for place, cell in enumerate(self.sheet.rows[record.row] if feasible_here else ()):
+                if place in places and _says_infeasible(self.sheet.header[place], cell):
+                    infeasible[record.row] = self.sheet.header[place]
+        for row, heading in list(infeasible.items())[:1]:
+            cause = (
+                f"rows that are infeasible by this column ({len(infeasible)} in all) can reach the "
+                "front; give each constraint a column of numbers, and declare it in the problem "
+                "under that heading, as ao.AtMost(0) if it is Optuna's"
+            )
             self.sheet.warn(row, heading, cause)
 
     def _warn_of_unnamed_objectives(self) -> None:
@@ -354,4 +386,16 @@ def _hints_at_failure(heading: str, cell: str) -> bool:
         return bool(re.fullmatch(r"-?[1-9]\d*(?:\.0)?", text))
     return bool(_FAILED.fullmatch(text.replace("_", " "))) or any(
         text in answers and folded(heading) in names for names, answers in _FLAGS.items()
+    )
+
+
+def _says_infeasible(heading: str, cell: str) -> bool:
+    """Judge a cell under one of the `_FEASIBILITY` headings. Optuna's limit is 0."""
+    if not folded(heading).startswith("system_attrs"):
+        return folded(cell) in ("false", "no", "0")
+    # A sequence is written as Python prints it, such as (np.float64(-2.0), inf).
+    values = re.split(r",(?!\d)|[\s()\[\]]", cell)
+    return any(
+        value in ("inf", "nan") or any(each.value > 0 for each in readings(value).values())
+        for value in values
     )

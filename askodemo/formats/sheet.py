@@ -63,6 +63,10 @@ def _by_unique_spelling(names: Mapping[str, str], spelled: Callable[[str], str])
 MOST_MEGABYTES = 200
 
 
+class StoredNumber(str):
+    """A workbook's numeric cell. It has a point in every locale, unlike the text beside it."""
+
+
 class Row(NamedTuple):
     line: int
     """Where it begins."""
@@ -73,6 +77,7 @@ class Sheet:
     """Made from the header and the rows below it. One from no file has the line number 0.
 
     Attributes:
+        separator: What parts the cells, or None in a workbook.
         header: The headings as they are written.
         names: For each heading, the wanted name that it stands for, or None.
         rows: Each row's cells, of which there may be fewer than headings.
@@ -81,7 +86,9 @@ class Sheet:
         others: The place in a row of each other heading.
     """
 
-    def __init__(self, name: str, separator: str, rows: Sequence[Row], headings: Headings) -> None:
+    def __init__(
+        self, name: str, separator: str | None, rows: Sequence[Row], headings: Headings
+    ) -> None:
         self.name, self.separator = name, separator
         self.header_line, header = rows[0]
         if len(header) > MOST_COLUMNS:
@@ -314,7 +321,7 @@ def _cells_as_long_as(length: int) -> Iterator[None]:
 
 
 # Spreadsheets separate by semicolons where the comma is the decimal mark.
-_MARK_BY_SEPARATOR = {",": ".", ";": ","}
+_MARK_BY_SEPARATOR = {",": ".", ";": ",", None: "."}
 
 
 class DecimalMarks:
@@ -354,9 +361,9 @@ class DecimalMarks:
             return written
         if shown == {other} and (usual == other or written in grouping):
             return other
-        if not shown and (
-            written == (usual or ".") or self._marks([*self._family_of])[0] == {written}
-        ):
+        # A workbook keeps as text what it could not read in its own locale, so it has no default.
+        is_default = written == (usual or ".") and self._sheet.separator is not None
+        if not shown and (is_default or self._marks([*self._family_of])[0] == {written}):
             return written
         return None
 
@@ -376,7 +383,7 @@ def _marks_in(cells: list[str]) -> tuple[set[str], set[str]]:
     decimal: set[str] = set()
     grouping: set[str] = set()
     for cell in cells:
-        if len(found := readings(cell)) == 1:
+        if not isinstance(cell, StoredNumber) and len(found := readings(cell)) == 1:
             decimal |= found.keys()
             grouping |= {mark for mark in ".," if mark in cell and mark not in found}
     return decimal, grouping

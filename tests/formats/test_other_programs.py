@@ -236,3 +236,29 @@ def test_a_number_is_read_exactly_or_refused(
         assert table(optimizer) == [
             [5 + row, float(text.replace(",", "")), 7] for row, text in enumerate(texts)
         ]
+
+
+@pytest.mark.parametrize(
+    ("heading", "kept", "broken"),
+    [
+        ("system_attrs_constraints", '"(-2.0, 0.0)"', '"(-1e-05, 4.0)"'),
+        ("system_attrs_constraints", '"[np.float64(-2.0)]"', '"(np.float64(inf),)"'),
+        ("system_attrs_constraints:stress", '"-0,5"', "1e-09"),
+        ("system_attrs_constraints", '"(-2.0,)"', '"(4.0,)"'),
+        ("is_feasible", "True", "False"),
+        ("feasible", "1", "0"),
+    ],
+)
+def test_rows_that_another_optimizer_found_infeasible_are_counted(tell, heading, kept, broken):
+    rows = f"x,mass,cost,{heading}\n1,7,7,{kept}\n2,1,1,{broken}\n3,2,0,{broken}\n4,5,5,\n"
+    with pytest.warns(UserWarning, match=r"line 3, .*infeasible.*\(2 in all\).*ao.AtMost\(0\)"):
+        assert tell(ao.Optimizer(PROBLEM), rows).added == 4
+    limited = ao.Problem(PROBLEM.variables, PROBLEM.objectives, {"mass": ao.AtLeast(3)})
+    assert tell(ao.Optimizer(limited), rows).added == 4
+
+
+def test_a_constraint_of_optuna_can_be_declared_by_its_heading(tell):
+    name = "system_attrs_constraints:stress"
+    study = ao.Optimizer(ao.Problem(PROBLEM.variables, PROBLEM.objectives, {name: ao.AtMost(0)}))
+    tell(study, f"params_x,values_mass,values_cost,{name}\n1,7,7,-2\n2,1,1,4\n")
+    assert study.front().objectives.tolist() == [[7, 7]]
