@@ -58,6 +58,7 @@ from askodemo.parts.simulated_binary import SimulatedBinaryCrossover
 from askodemo.parts.space_filling import SpaceFillingInitializer
 from askodemo.parts.steps import RandomSteps
 from askodemo.parts.uniform import RandomInitializer
+from askodemo.pickling import restore as restore
 from askodemo.space.constraints import AtLeast, AtMost, Between
 from askodemo.space.problem import Problem
 from askodemo.space.variables import Choice, Fidelity, Integer, Ordinal, Real

@@ -16,6 +16,7 @@ BASE = [
     "errors",
     "extras",
     "former_modules",
+    "pickling",
     "user_warnings",
 ]
 # From the bottom up. The command line is a user of the public face, `__init__`.

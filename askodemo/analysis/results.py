@@ -25,6 +25,7 @@ from askodemo.formats.output_file import write_text
 from askodemo.models.estimates import confident, depends_on_noise
 from askodemo.pareto.boxes import box_winners
 from askodemo.pareto.dominance import undominated
+from askodemo.pareto.hypervolume import hypervolume
 from askodemo.space.per_objective import PerObjective, as_setting, as_vector
 from askodemo.space.problem import (
     Levels,
@@ -46,7 +47,6 @@ _COLUMNS = (
     *("ids", "x", "status", "reason", "origin", "seconds", "outdated", "withdrawn"),
     *("breaks_rule", "costs", "_outputs", "_extras", "_inside"),
 )
-_MOST_OBJECTIVES_IN_VOLUMES = 31  # The limit of moocore.
 
 
 @attrs.frozen(slots=False, eq=False, repr=False)
@@ -286,20 +286,11 @@ class Results:
                 the objectives or by name.
 
         Returns:
-            The volume between the front and that point.
+            The volume between the front and that point. Where five or more objectives make the
+            exact one slow, it is an estimate, and a warning says so.
         """
-        import moocore
-
-        if len(self.problem.objectives) > _MOST_OBJECTIVES_IN_VOLUMES:
-            raise InvalidInput(
-                f"a hypervolume takes {_MOST_OBJECTIVES_IN_VOLUMES} objectives at most, "
-                f"not {len(self.problem.objectives)}; use another indicator, such as IGD"
-            )
         corner = self._vector(as_setting(reference, "reference"), "reference")
-        corner = corner * objective_signs(self.problem)
-        values = self.nondominated()._minimized()
-        values = values[(values < corner).all(axis=1)]
-        return float(moocore.hypervolume(values, ref=corner)) if len(values) else 0.0
+        return hypervolume(self.nondominated()._minimized(), corner * objective_signs(self.problem))
 
     def surrogate(self) -> Surrogate:
         """Model the outputs, to predict them and to see which variables matter.

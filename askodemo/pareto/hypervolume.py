@@ -1,7 +1,6 @@
-"""Hypervolumes of gains: positive distances from the reference point, larger being better.
+"""The hypervolume indicator: exact, estimated along rays, and its gains box by box.
 
-The estimate follows rays from the reference point. The volume is proportional to the mean of each
-ray's dominated length to the power of the number of objectives (Deng and Zhang, 2019).
+*Gains* are positive distances from the reference point, so that larger is better.
 """
 
 import copy
@@ -13,10 +12,39 @@ import numpy as np
 from numpy.typing import NDArray
 
 from askodemo.arrays import Bools, Floats, Ints, with_room
+from askodemo.errors import InvalidInput
 from askodemo.pareto.dominance import undominated
+from askodemo.user_warnings import warn
 
 # The estimate compares every point with every ray, so long lists get fewer rays.
 _COMPARISONS, _FEWEST_RAYS, _MOST_RAYS, _CHUNK = 2**29, 2**10, 2**14, 2**17
+# By the number of objectives, the longest front whose exact volume takes a few seconds. Measured
+# with moocore 0.3 on a sphere. Up to four objectives any front is quick, and so are 12 rows.
+_MOST_EXACT_ROWS = {5: 15_000, 6: 1200, 7: 300, 8: 130, 9: 75, 10: 50, 11: 38, 12: 30, 13: 24}
+_MOST_EXACT_ROWS |= {14: 21, 15: 19, 16: 17, 17: 16, 18: 15}
+_MOST_OBJECTIVES_IN_MOOCORE = 31
+
+
+def hypervolume(front: Floats, reference: Floats) -> float:
+    """Measure what a front dominates: exactly where that is quick, else by estimate, and warn."""
+    import moocore
+
+    objectives = len(reference)
+    if objectives > _MOST_OBJECTIVES_IN_MOOCORE:
+        raise InvalidInput(
+            f"a hypervolume takes {_MOST_OBJECTIVES_IN_MOOCORE} objectives at most, "
+            f"not {objectives}; use another indicator, such as IGD"
+        )
+    front = front[(front < reference).all(axis=1)]
+    if objectives <= 4 or len(front) <= _MOST_EXACT_ROWS.get(objectives, 12):
+        return float(moocore.hypervolume(front, ref=reference)) if len(front) else 0.0
+    warn(
+        f"the hypervolume of {len(front)} results in {objectives} objectives is an estimate, "
+        "good to a few percent; askodemo.indicators.hypervolume is exact, but may take hours"
+    )
+    gains = reference - front
+    extent = gains.max(axis=0)
+    return float(estimated_volumes(gains / extent, np.array([len(front)]))[0] * extent.prod())
 
 
 def ray_lengths(gains: NDArray[Any], steepness: NDArray[Any]) -> Floats:
@@ -43,7 +71,11 @@ def exact_volumes(gains: Floats, lengths: Ints) -> Floats:
 
 
 def estimated_volumes(gains: Floats, lengths: Ints) -> Floats:
-    """As `exact_volumes`, along fixed rays: it never falls, and looks at each point only once."""
+    """Estimate `exact_volumes` for gains up to 1. It never falls, and sees each point only once.
+
+    The volume is proportional to the mean, over rays from the reference point, of the dominated
+    length to the power of the number of objectives (Deng and Zhang, 2019).
+    """
     from scipy.stats import qmc
 
     size = gains.shape[1]
@@ -64,7 +96,12 @@ MOST_OBJECTIVES = 4  # With more there are too many boxes.
 
 
 class Partition:
-    """Each box has an upper corner, and for each objective the defining point that bounds it."""
+    """What no result dominates, as disjoint boxes.
+
+    Each box has an upper corner, and for each objective the defining point that bounds it. See
+    Lacour, Klamroth and Fonseca, "A box decomposition algorithm to compute the hypervolume
+    indicator", 2017.
+    """
 
     def __init__(self, defining: Floats) -> None:
         self._defining = defining

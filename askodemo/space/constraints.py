@@ -6,14 +6,15 @@ import attrs
 
 from askodemo import checks
 from askodemo.errors import InvalidInput
+from askodemo.pickling import PlainPickle
 
 
 def _limit(value: float) -> float:
     return checks.finite(value, "a constraint's limit")
 
 
-@attrs.frozen
-class AtMost:
+@attrs.frozen(getstate_setstate=False)
+class AtMost(PlainPickle):
     """The output must not exceed `limit`.
 
     Args:
@@ -27,8 +28,8 @@ class AtMost:
         return -math.inf, self.limit
 
 
-@attrs.frozen
-class AtLeast:
+@attrs.frozen(getstate_setstate=False)
+class AtLeast(PlainPickle):
     """The output must not fall below `limit`.
 
     Args:
@@ -42,8 +43,8 @@ class AtLeast:
         return self.limit, math.inf
 
 
-@attrs.frozen
-class Between:
+@attrs.frozen(getstate_setstate=False)
+class Between(PlainPickle):
     """The output must lie from `lower` to `upper`.
 
     Args:

@@ -1,5 +1,6 @@
 """A problem's derived values, conditions and rules, checked against each other and evaluated."""
 
+import contextlib
 import graphlib
 import itertools
 import math
@@ -41,30 +42,26 @@ def function_name(function: object) -> str:
     return str(getattr(inner, "__name__", type(inner).__name__))
 
 
-def picklable(definition: Definition) -> object:
-    """What to pickle in a definition's place, so that a candidate can go to another process.
+def packed(definition: Definition) -> str | dict[str, Any]:
+    """Turn a definition into plain data, so that a candidate can go to another process.
 
-    Plain pickle refuses lambdas. If cloudpickle fails too, the name travels alone.
+    Plain pickle refuses lambdas. If cloudpickle fails too, the function's name travels alone.
     """
     if isinstance(definition, str):
         return definition
     import cloudpickle  # type: ignore[import-untyped, unused-ignore]
 
-    try:
-        return _Pickled(cloudpickle.dumps(definition))
-    except (pickle.PicklingError, TypeError):
-        return AbsentFunction(function_name(definition))
+    if not isinstance(definition, AbsentFunction):
+        with contextlib.suppress(pickle.PicklingError, TypeError):
+            return {"code": cloudpickle.dumps(definition)}
+    return {"name": function_name(definition)}
 
 
-@attrs.frozen
-class _Pickled:
-    content: bytes
-
-    def __reduce__(self) -> tuple[Callable[[bytes], object], tuple[bytes]]:
-        return pickle.loads, (self.content,)
-
-
-_TRUTHS = bool, np.bool_
+def unpacked(data: Any) -> Any:
+    """Reverse `packed`. Release 2's pickles hold the functions themselves."""
+    if not isinstance(data, dict):
+        return data
+    return pickle.loads(data["code"]) if "code" in data else AbsentFunction(data["name"])
 
 
 class Definitions:
@@ -245,7 +242,7 @@ class Definitions:
         if key in self.symbols:
             return checks.number(result, f"the value of the function for {key!r}")
         # A margin such as `outer - inner` would count as true whatever its sign.
-        if not isinstance(result, _TRUTHS):
+        if not isinstance(result, bool | np.bool_):
             raise WrongType(
                 f"{self.describe(key)} must return True or False, not {reprlib.repr(result)}"
             )

@@ -15,8 +15,9 @@ from numpy.typing import ArrayLike
 from askodemo import checks
 from askodemo.arrays import Bools, Floats, Ints, read_only
 from askodemo.errors import InvalidInput, WrongLength, WrongType
+from askodemo.pickling import PlainPickle, restore
 from askodemo.space.constraints import Constraint
-from askodemo.space.definitions import Definition, Definitions, picklable
+from askodemo.space.definitions import Definition, Definitions, packed, unpacked
 from askodemo.space.formula import RELATIVE_TOLERANCE
 from askodemo.space.rules import Rules
 from askodemo.space.variables import Fidelity, Real, Variable
@@ -31,7 +32,7 @@ _Value = TypeVar("_Value")
 
 
 @attrs.frozen(init=False, slots=False, eq=False, repr=False)
-class Problem:
+class Problem(PlainPickle):
     """What to vary, what to improve, and what is known before any simulation.
 
     A problem is an immutable value, and the order of its names counts. Formulas are text in
@@ -196,11 +197,15 @@ class Problem:
     def __hash__(self) -> int:
         return hash(self._items()[:3])
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        fields = self._arguments()
-        fields["derived"] = {name: picklable(each) for name, each in self.derived.items()}
-        fields["rules"] = tuple(map(picklable, self.rules))
-        return _unpickled, (type(self), fields)
+    def __getstate__(self) -> dict[str, Any]:
+        derived = {name: packed(each) for name, each in self.derived.items()}
+        return self._arguments() | {"derived": derived, "rules": list(map(packed, self.rules))}
+
+    def __setstate__(self, state: Mapping[str, Any]) -> None:
+        derived = {name: unpacked(each) for name, each in state["derived"].items()}
+        for name, part in {**state, "derived": derived}.items():
+            value = tuple(map(unpacked, part)) if name == "rules" else MappingProxyType(part)
+            object.__setattr__(self, name, value)
 
     def __repr__(self) -> str:
         shown = [
@@ -281,20 +286,17 @@ class Problem:
                 )
 
 
-def _unpickled(kind: type[Problem], fields: dict[str, Any]) -> Problem:
-    """It skips the checks, which a worker would otherwise repeat for every candidate."""
-    problem = object.__new__(kind)
-    for name, part in fields.items():
-        object.__setattr__(problem, name, part if name == "rules" else MappingProxyType(part))
-    return problem
+# Release 2's pickles call it by this name.
+_unpickled = restore
 
 
 def with_variables(problem: Problem, variables: Mapping[str, Variable]) -> Problem:
     """The problem with equal variables in place of its own, which may differ in removed labels."""
     if all(variables[name] is each for name, each in problem.variables.items()):
         return problem
-    fields = {each.name: getattr(problem, each.name) for each in attrs.fields(Problem)}
-    return _unpickled(Problem, fields | {"variables": dict(variables)})
+    fields = attrs.asdict(problem, recurse=False)
+    other: Problem = restore(Problem, fields | {"variables": dict(variables)})
+    return other
 
 
 def quantities_of(

@@ -15,6 +15,7 @@ import numpy as np
 from askodemo import checks
 from askodemo.arrays import Floats
 from askodemo.errors import InvalidInput, WrongType
+from askodemo.pickling import PlainPickle
 from askodemo.space.formula import Formula
 from askodemo.space.short_numbers import FIELD_WIDTH, short_bounds, shortened
 
@@ -29,26 +30,18 @@ FEWEST_FLOATS = 2**20
 FINEST_STEP = 1e-11
 
 
-class _Declaration:
-    """Fields that have a default are optional in the repr, and in pickles."""
+class _Declaration(PlainPickle):
+    """The repr leaves out fields that have their default."""
 
     __slots__ = ()
 
     def __repr__(self) -> str:
-        fields = [(each, getattr(self, each.name)) for each in attrs.fields(type(self))]  # type: ignore[arg-type]
         shown = [
-            f"{field.name}={value!r}"
-            for field, value in fields
-            if field.repr and value is not field.default
+            f"{field.name}={getattr(self, field.name)!r}"
+            for field in attrs.fields(type(self))  # type: ignore[arg-type]
+            if field.repr and getattr(self, field.name) is not field.default
         ]
         return f"{type(self).__name__}({', '.join(shown)})"
-
-    def __getstate__(self) -> dict[str, Any]:
-        return attrs.asdict(self, recurse=False)  # type: ignore[arg-type]
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        for field in attrs.fields(type(self)):  # type: ignore[arg-type]
-            object.__setattr__(self, field.name, state.get(field.name, field.default))
 
 
 @attrs.frozen(init=False, repr=False, getstate_setstate=False)

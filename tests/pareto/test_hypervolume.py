@@ -2,7 +2,7 @@ import moocore
 import numpy as np
 import pytest
 
-from askodemo.pareto.hypervolume import Partition
+from askodemo.pareto.hypervolume import Partition, hypervolume
 
 
 def region_of(results):
@@ -35,3 +35,28 @@ def test_an_uncertain_gain_is_the_mean_over_the_outcomes():
     outcomes = best + 0.4 * rng.random((2000, 3))
     (gain,), _ = region_of(results).gains(best, best + 0.4, np.zeros(3), np.ones(3))
     assert gain == pytest.approx(np.mean([added_volume(results, o) for o in outcomes]), rel=0.08)
+
+
+def sphere(rows, objectives):
+    points = np.abs(np.random.default_rng(0).normal(size=(rows, objectives)))
+    return points / np.linalg.norm(points, axis=1, keepdims=True)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("rows", "objectives"), [(5000, 3), (200, 6), (12, 31)])
+def test_a_hypervolume_that_is_quick_is_exact(rows, objectives):
+    front = sphere(rows, objectives)
+    corner = np.full(objectives, 1.1)
+    beyond = np.full((50, objectives), 2.0)
+    assert hypervolume(np.vstack([front, beyond]), corner) == moocore.hypervolume(front, ref=corner)
+
+
+def test_a_hypervolume_that_would_take_long_is_an_estimate_that_says_so():
+    # The volume of a product of fronts is the product of their volumes.
+    first = sphere(6, 7) * 10.0 ** np.arange(7)
+    second = sphere(7, 8)
+    corners = 1.1 * first.max(axis=0), np.full(8, 1.1)
+    exact = moocore.hypervolume(first, ref=corners[0]) * moocore.hypervolume(second, ref=corners[1])
+    front = np.array([[*one, *other] for one in first for other in second])
+    with pytest.warns(UserWarning, match="42 results in 15 objectives .* estimate"):
+        assert hypervolume(front, np.concatenate(corners)) == pytest.approx(exact, rel=0.03)
