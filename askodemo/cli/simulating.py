@@ -15,7 +15,7 @@ from askodemo.cli.study_file import read_study
 from askodemo.cli.viewing import compare_with_starts, show_front
 from askodemo.errors import EvaluationFailed, InvalidInput, StudyInUse
 from askodemo.extras import require
-from askodemo.running.slurm_jobs import ids_with_jobs
+from askodemo.running.backends import ids_with_jobs
 from askodemo.study.facts import FINGERPRINT
 from askodemo.study.fingerprint import ACCEPT_CALL, OUTDATE_CALL
 

@@ -1,16 +1,13 @@
-"""The ready-made loop. It uses only what any user of `Optimizer` can call."""
+"""The ready-made loop: ask, submit to a backend, poll, tell."""
 
 import contextlib
-import queue
 import reprlib
-import time
 from collections import Counter
 from collections.abc import Callable, Sequence
-from concurrent.futures import Executor, Future
-from functools import partial
+from concurrent.futures import Executor
 from typing import Any
 
-import numpy as np
+import attrs
 
 from askodemo import checks
 from askodemo.analysis.results import Results
@@ -21,27 +18,20 @@ from askodemo.errors import (
     StorageError,
     WrongType,
 )
-from askodemo.running.dispatch import Dispatcher, ExecutorDispatcher
+from askodemo.running.backends import Backend, Finished, backend_for
+from askodemo.running.edits import EditWatch
 from askodemo.running.outcomes import Evaluate, Failure
 from askodemo.running.progress import Progress, logger, someone_watches
-from askodemo.running.resuming import resume
-from askodemo.running.signals import Signals, deferred_signals
-from askodemo.running.slurm_jobs import JobDispatcher
-from askodemo.running.stops import Stop
-from askodemo.running.streak import StreakGuard
-from askodemo.simulators.command import Command, submission_of
+from askodemo.running.signals import Signals
+from askodemo.running.stops import Stop, StreakGuard
+from askodemo.simulators.command import Command
 from askodemo.simulators.options import seconds_or_none
-from askodemo.space.problem import Levels, Problem
 from askodemo.study.candidate import Candidate
 from askodemo.study.file_ledger import marked_as_running
 from askodemo.study.optimizer import Optimizer
 
 # How long a signal waits for its answer while nothing finishes.
-TICK_SECONDS = 0.05
-# Only a result this cheap waits for the next ask, to share its write to disk.
-QUICK_SECONDS = 10.0
-# A transaction's cost grows with the study. Beyond this size it is no cheaper than a write.
-MOST_ROWS_TO_SHARE_A_WRITE = 20_000
+TICK_SECONDS = 0.2
 
 
 def run(
@@ -101,71 +91,53 @@ def run(
         )
     if isinstance(evaluate, Command):
         evaluate = evaluate.for_problem(optimizer.problem, timeout=timeout)
-    dispatcher = _dispatcher(optimizer, evaluate, workers, executor, timeout)
-    if isinstance(evaluate, Command):
-        resume(optimizer, evaluate)
+    signals = Signals()
+    backend = backend_for(optimizer, evaluate, signals, workers, executor, timeout)
+    edits = EditWatch(optimizer, evaluate) if isinstance(evaluate, Command) else None
+    guard = StreakGuard(optimizer.history()) if failure_streak else None
     with (
         marked_as_running(optimizer.storage),
-        deferred_signals() as signals,
+        signals.deferred(),
         contextlib.closing(Progress(optimizer, progress)) as shown,
     ):
-        _Loop(optimizer, dispatcher, signals, shown, workers, retries, stop, failure_streak).run()
+        _Loop(optimizer, backend, signals, shown, edits, guard, stop, workers, retries).run()
     return optimizer.front()
 
 
-def _dispatcher(
-    optimizer: Optimizer,
-    evaluate: Evaluate,
-    workers: int,
-    executor: Executor | None,
-    timeout: float | None,
-) -> Dispatcher:
-    if not (isinstance(evaluate, Command) and (submission := submission_of(evaluate))):
-        return ExecutorDispatcher(optimizer, evaluate, workers, executor, timeout)
-    if executor is not None:
-        raise InvalidInput(
-            "a command with slurm submits its own jobs; leave out either slurm or the executor"
-        )
-    return JobDispatcher(optimizer, submission)
-
-
+@attrs.define
 class _Loop:
-    def __init__(
-        self,
-        optimizer: Optimizer,
-        dispatcher: Dispatcher,
-        signals: Signals,
-        progress: Progress,
-        workers: int,
-        retries: int,
-        stop: Stop | None,
-        guarded: bool,
-    ) -> None:
-        self._optimizer, self._dispatcher = optimizer, dispatcher
-        self._signals, self._progress = signals, progress
-        self._workers, self._retries, self._stop = workers, retries, stop
-        self._guard = StreakGuard(optimizer.history()) if guarded else None
-        self._levels = Levels(optimizer.problem)
-        self._running: dict[Future[object], Candidate] = {}
-        self._started_at: dict[int, float] = {}
-        # On Python 3.11, a SimpleQueue waits for ever if a signal is handled past its timeout.
-        self._finished: queue.Queue[Future[object]] = queue.Queue()
-        self._arrived: list[tuple[Candidate, Any]] = []
-        self._unsaved: list[tuple[Candidate, object]] = []
-        self._failures: Counter[int] = Counter()
-        self._stopped = self._said_waiting = False
-        self._error: Exception | None = None
+    _optimizer: Optimizer
+    _backend: Backend
+    _signals: Signals
+    _progress: Progress
+    _edits: EditWatch | None
+    _guard: StreakGuard | None
+    _stop: Stop | None
+    _workers: int
+    _retries: int
+    # By id and attempt, since someone may retry a candidate that is still running.
+    _running: dict[tuple[int, int], Candidate] = attrs.Factory(dict)
+    # Outcomes that the backend has given, and that the study does not have yet.
+    _arrived: list[Finished] = attrs.Factory(list)
+    _unsaved: list[Finished] = attrs.Factory(list)
+    _failures: Counter[int] = attrs.Factory(Counter)
+    _stopped: bool = False
+    _said_waiting: bool = False
+    _error: Exception | None = None
 
     def run(self) -> None:
         try:
-            self._start(self._dispatcher.resume())
-            while not self._signals.end_now:
-                self._carefully(self._turn)
-                if not self._running:
-                    break
+            for candidate in self._backend.reattach():
+                self._note_running(candidate)
+            self._check_edits()
+            self._collect(0)
+            self._carefully(self._start_more)
+            while self._running and not self._signals.end_now:
                 self._carefully(self._report)
-                self._collect()
-                self._dispatcher.check()
+                # Someone else may give a free worker something to do, as by `enqueue`.
+                if self._collect(TICK_SECONDS) or self._has_idle_work():
+                    self._carefully(self._start_more)
+            self._carefully(self._check_edits)
         finally:
             self._wind_up()
         if self._error is not None:
@@ -173,73 +145,52 @@ class _Loop:
         if self._guard is not None and self._guard.tripped:
             raise self._guard.error()
 
-    def _carefully(self, step: Callable[[], None]) -> None:
-        """An error stops the asking, and is raised once what runs has been told."""
+    def _carefully(self, step: Callable[..., None], *arguments: object) -> None:
+        """Take a step. An error stops the asking, and is raised once what runs has been told."""
         try:
-            step()
+            step(*arguments)
         except Exception as error:
             if self._error is None:
                 self._error = error
                 if self._running:
                     self._progress.say(f"Waiting for {len(self._running)} running, after: {error}")
 
-    def _turn(self) -> None:
-        """Tells what has arrived, and starts as many."""
-        if self._arrived and self._stop is None and all(map(self._is_routine, self._arrived)):
-            self._carefully(self._turn_in_one_write)
-        while self._arrived:
-            self._carefully(partial(self._save, *self._arrived.pop(0)))
-        self._start(self._ask())
-
-    def _turn_in_one_write(self) -> None:
-        """Halves the workers' wait for the disk. After an error, the results are still to tell."""
-        try:
-            with self._optimizer.transaction():
-                for candidate, values in self._arrived:
-                    self._optimizer.tell(candidate, values)
-                batch = self._ask()
-        except (ConflictingResult, InvalidInput):
-            return
-        while self._arrived:
-            candidate, _ = self._arrived.pop(0)
-            self._succeeded(candidate)
-            self._carefully(partial(self._dispatcher.release, candidate, failed=False))
-        self._start(batch)
-
-    def _is_routine(self, arrival: tuple[Candidate, object]) -> bool:
-        candidate, outcome = arrival
-        return (
-            candidate.id < MOST_ROWS_TO_SHARE_A_WRITE
-            and time.monotonic() - self._started_at[candidate.id] < QUICK_SECONDS
-            and _plainly_finite(outcome, self._optimizer.problem)
-        )
-
-    def _ask(self) -> Sequence[Candidate]:
-        free = self._workers - len(self._running)
+    def _free_workers(self) -> int:
         tripped = self._guard is not None and self._guard.tripped
-        if free <= 0 or tripped or self._stopped or self._error or self._signals.stop_asking:
-            return ()
-        if self._stop is not None and self._stop(self._optimizer):
+        if tripped or self._stopped or self._error or self._signals.stop_asking:
+            return 0
+        return max(self._workers - len(self._running), 0)
+
+    def _has_idle_work(self) -> bool:
+        with contextlib.suppress(Exception):  # the ask meets the error too, and reports it
+            return self._free_workers() > 0 and not self._optimizer.done
+        return True
+
+    def _start_more(self) -> None:
+        if self._free_workers() and self._stop is not None and self._stop(self._optimizer):
             logger.info("the stop condition is met")
             self._stopped = True
-        return () if self._stopped or self._signals.stop_asking else self._dispatcher.ask(free)
+        if not (free := self._free_workers()):
+            return
+        waiting = list(self._optimizer.ask(free))
+        try:
+            self._check_edits(waiting)
+            while waiting:
+                self._backend.submit(waiting[0])
+                self._note_running(waiting.pop(0))
+        finally:
+            if waiting:
+                self._optimizer.retry(waiting)
 
-    def _start(self, batch: Sequence[Candidate]) -> None:
-        for place, candidate in enumerate(batch):
-            try:
-                future = self._dispatcher.start(candidate)
-            except BaseException:
-                self._optimizer.retry(batch[place:])
-                raise
-            self._running[future], self._started_at[candidate.id] = candidate, time.monotonic()
-            future.add_done_callback(self._note_finished)
-            if self._guard is not None:
-                self._guard.asked(candidate.id, self._levels.coarse(candidate.x[None])[0])
+    def _note_running(self, candidate: Candidate) -> None:
+        self._running[candidate.id, candidate.attempt] = candidate
+        self._progress.stale = True
+        if self._guard is not None:
+            self._guard.asked(candidate.id, _is_coarse(candidate, self._optimizer))
 
-    def _note_finished(self, future: Future[object]) -> None:
-        # A batch queue's SIGTERM reaches the simulators too, which may exit with half a result.
-        if not self._signals.terminated:
-            self._finished.put(future)
+    def _check_edits(self, asked: Sequence[Candidate] = ()) -> None:
+        if self._edits is not None:
+            self._edits.check([id for id, _ in self._running], asked)
 
     def _report(self) -> None:
         if self._signals.stop_asking and not self._said_waiting:
@@ -247,14 +198,26 @@ class _Loop:
             self._progress.say(f"Waiting for {len(self._running)} running. Ctrl-C again ends them.")
         self._progress.update(len(self._running))
 
-    def _collect(self) -> None:
-        """Waits until something has finished or a tick has passed, and takes all that has."""
-        with contextlib.suppress(queue.Empty):
-            future = self._finished.get(timeout=TICK_SECONDS)
-            while not self._signals.end_now:
-                candidate = self._running.pop(future)
-                self._arrived.append((candidate, self._dispatcher.outcome(candidate, future)))
-                future = self._finished.get_nowait()
+    def _collect(self, seconds: float) -> bool:
+        """Store all that finishes in so many seconds, and return whether anything did."""
+        for candidate, outcome in self._backend.poll(seconds):
+            self._arrived.append((candidate, outcome))
+            del self._running[candidate.id, candidate.attempt]
+        count = len(self._arrived)
+        if count > 1 and self._optimizer.storage is not None:
+            self._tell_in_one_write()
+        while self._arrived:
+            self._progress.stale = True
+            self._carefully(self._save, *self._arrived[0])
+            del self._arrived[0]
+        return count > 0
+
+    def _tell_in_one_write(self) -> None:
+        """Wait for the disk only once. `_save` follows, and meets any error again."""
+        with contextlib.suppress(Exception), self._optimizer.transaction():
+            for candidate, outcome in self._arrived:
+                if not isinstance(outcome, Failure):
+                    self._tell(candidate, outcome)
 
     def _save(self, candidate: Candidate, outcome: object) -> None:
         failed = False
@@ -265,13 +228,14 @@ class _Loop:
         except StorageError:
             self._unsaved.append((candidate, outcome))
             raise
-        self._dispatcher.release(candidate, failed)
+        self._backend.release(candidate, failed)
 
     def _record(self, candidate: Candidate, outcome: object) -> bool:
-        """Returns whether it counts as a failure."""
+        """Enter an outcome in the study, and return whether it counts as a failure."""
         failure = outcome if isinstance(outcome, Failure) else self._tell(candidate, outcome)
         if failure is None:
-            self._succeeded(candidate)
+            if self._guard is not None:
+                self._guard.succeeded(candidate.id)
         elif failure.ends_run is not None:
             self._optimizer.retry(candidate)
             self._error = self._error or failure.ends_run
@@ -289,10 +253,6 @@ class _Loop:
             return True
         return False
 
-    def _succeeded(self, candidate: Candidate) -> None:
-        if self._guard is not None:
-            self._guard.succeeded(candidate.id)
-
     def _tell(self, candidate: Candidate, values: Any) -> Failure | None:
         try:
             self._optimizer.tell(candidate, values)
@@ -300,30 +260,24 @@ class _Loop:
             raise
         except (EvaluationFailed, InvalidInput) as error:
             return Failure(f"evaluate returned no usable result: {error}")
-        if _plainly_finite(values, self._optimizer.problem):
+        # `tell` makes a failure of NaN, in an output or a formula. `fail` finds that out without
+        # reading the whole history: it refuses a result, and leaves a failure as it is.
+        try:
+            self._optimizer.fail(candidate, "its result was not taken")
+        except ConflictingResult:
             return None
-        # Reading the history is slow in a large study, so it is only asked in doubt.
-        history = self._optimizer.history()
-        failed = history.status[candidate.id] == "failed"
-        return Failure(history.reason[candidate.id]) if failed else None
+        return Failure(self._optimizer.history().reason[candidate.id])
 
     def _wind_up(self) -> None:
-        """Ends what runs. Whatever has a result is told, and the rest is the next to be asked."""
-        for future in self._running:
-            future.cancel()
-        outlasting = self._dispatcher.close(interrupted=self._signals.interrupts > 1)
-        self._progress.left_running = len(outlasting)
-        late, self._unsaved = [*self._unsaved, *self._arrived], []
-        while not self._finished.empty():
-            future = self._finished.get()
-            outcome = self._dispatcher.outcome(self._running[future], future)
-            if not isinstance(outcome, Failure):
-                late.append((self._running.pop(future), outcome))
-        for candidate, outcome in late:
-            self._carefully(partial(self._save, candidate, outcome))
+        """End what runs. Whatever has an outcome is told, and the rest is the next to be asked."""
+        outlasting = self._backend.cancel()
+        self._arrived += self._unsaved
+        self._unsaved = []
+        self._collect(0)
         for candidate in self._running.values():
             if candidate.id not in outlasting:
-                self._carefully(partial(self._queue_again, candidate))
+                self._carefully(self._queue_again, candidate)
+        self._progress.left_running = sum(id in outlasting for id, _ in self._running)
         if self._error is not None:
             for candidate, outcome in self._unsaved:
                 self._error.add_note(f"not saved: candidate {candidate.id} gave {outcome!r}")
@@ -331,19 +285,15 @@ class _Loop:
     def _queue_again(self, candidate: Candidate) -> None:
         with contextlib.suppress(ConflictingResult):
             self._optimizer.retry(candidate.id)
-        self._dispatcher.release(candidate, failed=False)
+        self._backend.release(candidate, failed=False)
 
 
-def _plainly_finite(values: Any, problem: Problem) -> bool:
-    # A formula may fail on finite outputs.
-    if problem.derived:
+def _is_coarse(candidate: Candidate, optimizer: Optimizer) -> bool:
+    problem = optimizer.problem
+    if problem.fidelity is None:
         return False
-    names = problem.outputs
-    try:
-        outputs = [values[name] for name in names] if hasattr(values, "keys") else values
-        return bool(np.isfinite(np.ma.asarray(outputs, dtype=float).filled(np.nan)).all())
-    except Exception:  # the values are the user's own object, and `tell` names the cause
-        return False
+    levels: Any = problem.variables[problem.fidelity]
+    return bool(candidate.params[problem.fidelity] != levels.labels[-1])
 
 
 def _check_kinds(optimizer: object, evaluate: object, executor: object, stop: object) -> None:

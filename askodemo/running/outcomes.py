@@ -1,20 +1,30 @@
-"""One call of the user's `evaluate`, wherever it runs, and how it failed."""
+"""The outcome of one call of `evaluate`: how it failed, and its way to the study."""
 
+import contextlib
+import json
 import pickle
+import secrets
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError
+from pathlib import Path
+from typing import Any
 
 import attrs
+import numpy as np
 
 from askodemo.errors import EvaluationFailed
+from askodemo.running.progress import logger
+from askodemo.space.points import by_name
 from askodemo.study.candidate import Candidate
+from askodemo.study.optimizer import Optimizer
 
 Evaluate = Callable[[Candidate], object]
 LONGEST_REASON = 4000
 FRAMES_KEPT = 5
 # A candidate that was there each time a pool broke is its likely cause.
 MOST_ATTEMPTS_CUT_SHORT = 3
+_SPOOL_FACT = "askodemo.spool"
 
 
 @attrs.frozen
@@ -32,7 +42,8 @@ class Failure:
 def outcome_of(evaluate: Evaluate, candidate: Candidate) -> object:
     """What `evaluate` returns, or a `Failure`."""
     try:
-        return evaluate(candidate)
+        values = evaluate(candidate)
+        return list(values) if isinstance(values, Iterator) else values
     except BaseException as error:  # sys.exit() in a simulator's wrapper must not end the run
         return failure_from(error, skip_frames=1)
 
@@ -71,3 +82,86 @@ def unpacked(reply: bytes) -> object:
     except Exception as error:
         cause = failure_from(error).reason
         return Failure(f"the result cannot be read outside its process: {cause}")
+
+
+class Spool:
+    """Outcomes on their way into a stored study, as files in a folder beside it.
+
+    The study itself cannot take them while an ask holds it, which may be for minutes.
+    """
+
+    def __init__(self, optimizer: Optimizer) -> None:
+        self._optimizer = optimizer
+        self._folder = optimizer.storage and Path(f"{optimizer.storage}.spool")
+        # It tells this study's files from those of a deleted one that had the same path.
+        self._tag = ""
+
+    def recover(self) -> list[tuple[Candidate, object]]:
+        """Return what a killed run left here. This call comes before all others."""
+        if self._folder is None:
+            return []
+        with self._optimizer.transaction():
+            self._tag = self._optimizer.facts.setdefault(_SPOOL_FACT, secrets.token_hex(4))
+        found = []
+        for path in sorted(self._folder.glob(f"{self._tag}-*.json")):
+            try:
+                found.append(self._read(path))
+            except (OSError, ValueError, LookupError) as error:
+                logger.warning("%s is of no use, so its run is repeated: %r", path, error)
+                path.unlink(missing_ok=True)
+        return found
+
+    def keep(self, candidate: Candidate, outcome: Any) -> None:
+        if self._folder is None or (isinstance(outcome, Failure) and outcome.most_attempts > 1):
+            return
+        record = {"id": candidate.id, "attempt": candidate.attempt, "params": candidate.params}
+        # Values that cannot be written are no result, or the disk is full. `tell` says which.
+        with contextlib.suppress(Exception):
+            if isinstance(outcome, Failure):
+                record["failure"] = outcome.reason
+            else:
+                names = self._optimizer.problem.outputs
+                named = by_name(outcome, names) or dict(zip(names, _listed(outcome), strict=True))
+                record["values"] = {str(name): value for name, value in named.items()}
+            path = self._path(candidate)
+            path.parent.mkdir(exist_ok=True)
+            path.with_suffix(".part").write_text(json.dumps(record, default=_plain), "utf-8")
+            path.with_suffix(".part").replace(path)
+
+    def discard(self, candidate: Candidate) -> None:
+        if self._folder is not None:
+            with contextlib.suppress(OSError):
+                self._path(candidate).unlink()
+
+    def close(self) -> None:
+        """Remove the folder, if it is empty."""
+        if self._folder is not None:
+            with contextlib.suppress(OSError):
+                self._folder.rmdir()
+
+    def _path(self, candidate: Candidate) -> Path:
+        return Path(f"{self._folder}/{self._tag}-{candidate.id}-{candidate.attempt}.json")
+
+    def _read(self, path: Path) -> tuple[Candidate, object]:
+        record = json.loads(path.read_bytes())
+        problem = self._optimizer.problem
+        x = self._optimizer.history().x[record["id"]]
+        candidate = Candidate(problem, record["id"], x, record["attempt"])
+        # The study may have been restored from a copy, or revised.
+        params = candidate.params
+        if params | record["params"] != record["params"] | params:
+            raise ValueError("the study has another point under its id")
+        if "failure" in record:
+            return candidate, Failure(record["failure"])
+        if not record["values"].keys() >= set(problem.outputs):
+            raise ValueError("it lacks an output")
+        return candidate, record["values"]
+
+
+def _listed(values: Any) -> Any:
+    """A problem with one output takes a bare number."""
+    return [values] if np.ndim(values) == 0 else values
+
+
+def _plain(value: Any) -> object:
+    return value.tolist() if hasattr(value, "tolist") else str(value)

@@ -30,7 +30,10 @@ class Progress:
         self._optimizer = optimizer
         self._start = self._due = time.monotonic()
         self._answered_at_start: float | None = None
+        self._answered = 0.0
         self.left_running = 0
+        # The study is read only after the run has changed it, so that waiting costs nothing.
+        self.stale = True
         self._line = ""
         self._bar = None
         if bar:
@@ -50,27 +53,35 @@ class Progress:
         now = time.monotonic()
         if now < self._due or (self._bar is None and not logger.isEnabledFor(logging.INFO)):
             return
-        history, budget = self._optimizer.history(), self._optimizer.budget
-        status = history.status[history.origin != "added"]
-        done, failed = (int(np.count_nonzero(status == each)) for each in ("done", "failed"))
-        line = (
-            f"{done} done, {running} running, {failed} failed, front {len(history.nondominated())}"
-        )
-        if history.problem.fidelity is not None:
-            line += f", {np.count_nonzero(history.coarse & (history.costs > 0))} coarse"
-        answered = round(math.fsum(history.costs[history.status != "pending"]), 9)
-        changed, self._line = line != self._line, line
-        if self._answered_at_start is None:
-            self._answered_at_start = answered
-        if budget and running and (new := answered - self._answered_at_start) > 0:
-            line += f", {_clock(max(budget - answered, 0) * (now - self._start) / new)} left"
+        before = self._line
+        rows = self._count(running) if self.stale else 0
+        line = self._line
+        budget = self._optimizer.budget
+        if budget and running and (new := self._answered - (self._answered_at_start or 0)) > 0:
+            line += f", {_clock(max(budget - self._answered, 0) * (now - self._start) / new)} left"
         if self._bar is not None:
-            self._bar.n = min(answered, budget or answered)
+            self._bar.n = min(self._answered, budget or self._answered)
             self._bar.set_description_str(line)
-        elif changed:
+        elif self._line != before:
             logger.info("%s", line)
         pause = SECONDS_BETWEEN_LINES if self._bar is None else SECONDS_BETWEEN_DRAWS
-        self._due = now + max(pause, len(history) * SECONDS_FOR_EACH_ROW)
+        self._due = now + max(pause, rows * SECONDS_FOR_EACH_ROW)
+
+    def _count(self, running: int) -> int:
+        """Read the study, and return its number of rows."""
+        history = self._optimizer.history()
+        status = history.status[history.origin != "added"]
+        done = np.count_nonzero(status == "done")
+        failed = np.count_nonzero(status == "failed")
+        front = len(history.nondominated())
+        self._line = f"{done} done, {running} running, {failed} failed, front {front}"
+        if history.problem.fidelity is not None:
+            self._line += f", {np.count_nonzero(history.coarse & (history.costs > 0))} coarse"
+        self._answered = round(math.fsum(history.costs[history.status != "pending"]), 9)
+        if self._answered_at_start is None:
+            self._answered_at_start = self._answered
+        self.stale = False
+        return len(history)
 
     def say(self, message: str) -> None:
         if self._bar is None:
@@ -81,6 +92,7 @@ class Progress:
     def close(self) -> None:
         try:
             self._due = self._start
+            self.stale = True
             self.update(self.left_running)
         finally:
             if self._bar is not None:

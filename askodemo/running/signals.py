@@ -37,25 +37,24 @@ class Signals:
         else:
             self.interrupts += 1
 
-
-@contextlib.contextmanager
-def deferred_signals() -> Iterator[Signals]:
-    """Notes signals during the block, and lets them take their course after it."""
-    signals, earlier = Signals(), {}
-    if threading.current_thread() is threading.main_thread():
-        for number in signal.SIGINT, signal.SIGTERM:
-            # An ignored signal stays ignored, and a handler set outside Python cannot be put back.
-            if signal.getsignal(number) not in (signal.SIG_IGN, None):
-                earlier[number] = signal.signal(number, signals.note)
-    try:
-        yield signals
-    finally:
-        for number, handler in earlier.items():
-            signal.signal(number, handler)
-        if signals.terminated:
-            _terminate()
-    if signals.interrupts:
-        raise KeyboardInterrupt
+    @contextlib.contextmanager
+    def deferred(self) -> Iterator[None]:
+        """Note signals during the block, and let them take their course after it."""
+        earlier = {}
+        if threading.current_thread() is threading.main_thread():
+            for number in signal.SIGINT, signal.SIGTERM:
+                # An ignored signal stays so, and a handler set outside Python cannot be put back.
+                if signal.getsignal(number) not in (signal.SIG_IGN, None):
+                    earlier[number] = signal.signal(number, self.note)
+        try:
+            yield
+        finally:
+            for number, handler in earlier.items():
+                signal.signal(number, handler)
+            if self.terminated:
+                _terminate()
+        if self.interrupts:
+            raise KeyboardInterrupt
 
 
 def _terminate() -> None:

@@ -11,14 +11,13 @@ import attrs
 
 from askodemo import checks
 from askodemo.simulators import options
+from askodemo.simulators.digests import option_digests
 from askodemo.simulators.folders import Folders
 from askodemo.simulators.input_files import STDOUT, StrPath, gather_inputs
-from askodemo.simulators.launch import Launch, Trouble, run_steps
+from askodemo.simulators.launch import Trouble, run_steps
 from askodemo.simulators.outputs import OutputReader
 from askodemo.simulators.simulation import Simulation, log_names
-from askodemo.simulators.slurm import client
-from askodemo.simulators.slurm.submission import Submission, make_empty
-from askodemo.simulators.slurm.tracker import run_as_job
+from askodemo.simulators.slurm import client, tracker
 from askodemo.space.problem import Problem
 from askodemo.study.candidate import Candidate
 
@@ -103,6 +102,12 @@ class Command:
                 and inputs.source_of(Path(argument)) is None
             ),
         )
+        self._option_digests = option_digests(
+            read=read,
+            patterns=patterns,
+            output=self._simulation.reader.files,
+            fail_if=self._simulation.fail_if,
+        )
         self._folders = Folders(None if workdir is None else options.workdir(workdir, inputs), keep)
         if slurm is not None:
             self._slurm = client.sbatch_options(slurm)
@@ -156,8 +161,8 @@ class Command:
         Returns:
             The folder's path.
         """
-        if submission := submission_of(self):
-            return make_empty(submission.folder_for(candidate))
+        if self._slurm is not None:
+            return tracker.new_folder(self._folders.name_for_job(candidate))
         return self._folders.new(candidate)
 
     def run_in(self, folder: Path, candidate: Candidate) -> dict[str, object]:
@@ -172,7 +177,7 @@ class Command:
         """
         simulation = self._simulation
         simulation.check_placeholders(candidate.params)
-        if trouble := run_launch(self, simulation.prepare(folder, candidate)):
+        if trouble := run_steps_of(self, folder, candidate):
             raise simulation.failure(trouble, folder)
         return simulation.read(folder)
 
@@ -185,14 +190,17 @@ def folders_of(command: Command) -> Folders:
     return command._folders
 
 
-def submission_of(command: Command) -> Submission | None:
-    """None for a command that runs where it is called."""
-    folders = command._folders
-    if command._slurm is None or folders.workdir is None:
-        return None
-    return Submission(command._simulation, command._slurm, folders.workdir, folders.keep)
+def option_digests_of(command: Command) -> dict[str, str]:
+    return command._option_digests
 
 
-def run_launch(command: Command, launch: Launch) -> Trouble | None:
-    """Runs the steps here or as a job, as the command says, and waits for them."""
-    return run_steps(launch) if command._slurm is None else run_as_job(launch, command._slurm)
+def slurm_options_of(command: Command) -> tuple[str, ...] | None:
+    return command._slurm
+
+
+def run_steps_of(command: Command, folder: Path, candidate: Candidate) -> Trouble | None:
+    """Fill the folder, run the steps here or as a job, and wait for them."""
+    launch = command._simulation.prepare(folder, candidate)
+    if command._slurm is None:
+        return run_steps(launch)
+    return tracker.run_as_job(launch, command._slurm)

@@ -5,9 +5,11 @@ import itertools
 import json
 import os
 import platform
+import secrets
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from pathlib import Path
 
 import attrs
@@ -16,8 +18,41 @@ import psutil
 from askodemo.errors import EvaluationFailed
 from askodemo.study.candidate import Candidate
 
-IN_USE, INTERRUPTED = ".askodemo-running", "INTERRUPTED"
+IN_USE = ".askodemo-running"
+INTERRUPTED = "INTERRUPTED"
+JOB_RECORD = "slurm-job"
 _TEMPORARY_PREFIX = "askodemo-"
+
+_tidying: ContextVar[list[Callable[[bool], None]] | None] = ContextVar("tidying", default=None)
+
+
+@contextlib.contextmanager
+def tidied_later(steps: list[Callable[[bool], None]]) -> Iterator[None]:
+    """Leave this thread's folders until their outcome is stored, and add their tidying to `steps`.
+
+    Each step takes whether the study counts the evaluation as failed.
+    """
+    token = _tidying.set(steps)
+    try:
+        yield
+    finally:
+        _tidying.reset(token)
+
+
+def remove(folder: Path) -> None:
+    """Remove a folder, or a link without what it points to."""
+    if folder.is_symlink():
+        folder.unlink()
+    shutil.rmtree(folder, ignore_errors=True)
+
+
+def make_empty(folder: Path) -> Path:
+    try:
+        remove(folder)
+        folder.mkdir(parents=True)
+    except OSError as error:
+        raise EvaluationFailed(f"no folder could be made to run in: {error}") from error
+    return folder
 
 
 @attrs.frozen
@@ -44,30 +79,53 @@ class Folders:
         except OSError as error:
             raise EvaluationFailed(f"no folder could be made to run in: {error}") from error
 
+    @property
+    def shared(self) -> Path:
+        """The workdir of a command with `slurm`, which always has one."""
+        assert self.workdir is not None
+        return self.workdir
+
+    def name_for_job(self, candidate: Candidate) -> Path:
+        # SLURM may still list the job of another study, or of a deleted one, for the same id.
+        return self.shared / f"{candidate.id:06d}-{candidate.attempt}-{secrets.token_hex(4)}"
+
     @contextlib.contextmanager
     def in_use(self, folder: Path) -> Iterator[None]:
-        """Marks the folder as this process's. Afterwards it is removed, unless it is to stay."""
+        """Mark the folder as this process's. Afterwards it is removed, unless it is to stay."""
+
+        def tidy(rejected: bool) -> None:
+            if interrupted:
+                _mark_interrupted(folder)
+            self.tidy(folder, failed or rejected)
+
         process = psutil.Process()
         owner = [platform.node(), process.pid, process.create_time(), self.keep]
-        keep = self.keep == "all"
+        failed = interrupted = False
         with contextlib.suppress(OSError):  # writing the inputs will fail too, and say why
             (folder / IN_USE).write_text(json.dumps(owner), encoding="utf-8")
         try:
             yield
         except EvaluationFailed as error:
-            keep = self.keep != "none"
-            if keep:
-                raise EvaluationFailed(f"{error}\nfolder: {folder}") from None
-            raise
+            failed = True
+            if self.keep == "none":
+                raise
+            shown = folder.readlink() if folder.is_symlink() else folder
+            raise EvaluationFailed(f"{error}\nfolder: {shown}") from None
         except BaseException:
-            _mark_interrupted(folder)
+            interrupted = True
             raise
         finally:
+            if (later := _tidying.get()) is None:
+                tidy(False)
+            else:
+                later.append(tidy)
+
+    def tidy(self, folder: Path, failed: bool) -> None:
+        if self.keep == "all" or (self.keep == "failed" and failed):
             with contextlib.suppress(OSError):
-                if keep:
-                    (folder / IN_USE).unlink()
-                else:
-                    shutil.rmtree(folder, ignore_errors=True)
+                (folder / IN_USE).unlink()
+        else:
+            shutil.rmtree(folder, ignore_errors=True)
 
     def clear_leftovers(self) -> int:
         """Removes or marks the folders of processes that died on this machine, and counts them."""
@@ -79,6 +137,8 @@ class Folders:
                 machine, pid, started, keep = json.loads(marker.read_bytes())
                 ours = not hasattr(os, "getuid") or marker.stat().st_uid == os.getuid()
                 if not ours or machine != platform.node() or _is_alive(pid, started):
+                    continue
+                if (marker.parent / JOB_RECORD).exists():  # the job outlives its driver
                     continue
                 if keep == "all":
                     _mark_interrupted(marker.parent)

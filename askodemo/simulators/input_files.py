@@ -1,5 +1,6 @@
 """What goes into an attempt's folder: the parameters, copied files and filled templates."""
 
+import contextlib
 import json
 import os
 import reprlib
@@ -34,7 +35,18 @@ class Inputs:
     """Files and templates, by their place in the folder."""
 
     files: Mapping[Path, Path]
-    templates: Mapping[Path, Template]
+    templates: dict[Path, Template]
+
+    def edited_templates(self) -> dict[Path, Template]:
+        """Read the templates again, and return those that differ. One that is gone stays."""
+        edited = {}
+        for place, template in self.templates.items():
+            with contextlib.suppress(OSError):
+                latest = _template(template.source) if template.source.is_file() else template
+                # An editor empties a file for a moment as it saves it.
+                if latest.content.text not in ("", template.content.text):
+                    edited[place] = latest
+        return edited
 
     def source_of(self, place: Path) -> Path | None:
         if place in self.templates:

@@ -38,11 +38,15 @@ class Launch:
 
 @attrs.frozen
 class Trouble:
-    """The step that failed, counted from 0, and a phrase such as "exited with code 1"."""
+    """The step that failed, counted from 0, and a phrase such as "exited with code 1".
+
+    `most_attempts` is above 1 if the design may not be to blame, as when a job was preempted.
+    """
 
     step: int
     what: str
     details: tuple[str, ...] = ()
+    most_attempts: float = 1
 
 
 def run_steps(launch: Launch) -> Trouble | None:

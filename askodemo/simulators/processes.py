@@ -109,12 +109,19 @@ def wait(finished: Callable[[float], bool], timeout: float | None) -> None:
 
     `finished` may block for as many seconds as it is given.
     """
-    deadline, cancelled = time.monotonic() + (timeout or math.inf), _cancelled.get()
-    while not finished(min(max(deadline - time.monotonic(), 0), 0.05)):
+    deadline = time.monotonic() + (timeout or math.inf)
+    pause = 0.05
+    while not finished(min(max(deadline - time.monotonic(), 0), pause)):
+        # A long wait wakes only twice a second.
+        pause = min(pause * 1.1, 0.5)
         if time.monotonic() >= deadline:
             raise TimeoutError
-        if cancelled is not None and cancelled.is_set():
-            raise InterruptedError
+        require_not_cancelled()
+
+
+def require_not_cancelled() -> None:
+    if (cancelled := _cancelled.get()) is not None and cancelled.is_set():
+        raise InterruptedError
 
 
 def allow_for_job_end(code: int) -> None:

@@ -46,8 +46,8 @@ def command_line(args: Sequence[str], env: Mapping[str, str]) -> str:
 
 
 def quoted(word: str) -> str:
-    """As one word for cmd.exe."""
-    if word and not re.search(r'[\s&|<>^()"]', word):
+    """Write one word for cmd.exe, to which `=`, `,` and `;` part arguments as a space does."""
+    if word and not re.search(r'[\s&|<>^()"=,;]', word):
         return word
     return '"' + word.replace('"', '""') + '"'
 

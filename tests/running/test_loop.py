@@ -32,11 +32,11 @@ def test_run_touches_nothing_private_in_the_optimizer():
     for path in Path(askodemo.running.__file__).parent.glob("*.py"):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Attribute) and re.match("_[^_]", node.attr):
-                assert ast.unparse(node.value) in ("self", "bound"), (path, node.lineno)
+                assert ast.unparse(node.value) in ("self", "super()"), (path, node.lineno)
             if isinstance(node, ast.ImportFrom) and node.module.startswith("askodemo.study"):
-                # These two take only the public `facts` and `storage`.
+                # These take only the public `facts` and `storage`.
                 names = {alias.name for alias in node.names}
-                names -= {"warn_if_changed", "marked_as_running"}
+                names -= {"FINGERPRINT", "note_fingerprint", "warn_of_change", "marked_as_running"}
                 assert names <= set(ao.__all__), path
 
 
@@ -127,7 +127,7 @@ def test_an_error_in_stop_is_raised_after_what_runs_is_told(threads):
     assert statuses(optimizer) == ["done"] * 3
 
 
-@pytest.mark.parametrize("refusals", [2, 3])
+@pytest.mark.parametrize("refusals", [1, 2])
 def test_a_result_that_cannot_be_saved_is_tried_again_and_else_shown(
     threads, monkeypatch, refusals
 ):
@@ -144,15 +144,11 @@ def test_a_result_that_cannot_be_saved_is_tried_again_and_else_shown(
         ao.run(optimizer, lambda c: [1, 2], executor=threads)
     notes = getattr(error.value, "__notes__", [])
     assert (statuses(optimizer), notes) == (
-        (["done"], []) if refusals == 2 else (["pending"], ["not saved: candidate 0 gave [1, 2]"])
+        (["done"], []) if refusals == 1 else (["pending"], ["not saved: candidate 0 gave [1, 2]"])
     )
 
 
-@pytest.mark.parametrize(("quick_seconds", "saved"), [(600, [0, 0, 1]), (0, [0, 1, 2])])
-def test_only_a_quick_result_shares_its_write_with_the_next_ask(
-    threads, monkeypatch, tmp_path, quick_seconds, saved
-):
-    monkeypatch.setattr("askodemo.running.loop.QUICK_SECONDS", quick_seconds)
+def test_a_result_is_on_disk_before_the_next_ask_begins(threads, monkeypatch, tmp_path):
     path, at_ask, at_start = tmp_path / "study.db", [], []
 
     def on_disk():
@@ -162,7 +158,7 @@ def test_only_a_quick_result_shares_its_write_with_the_next_ask(
         ask = optimizer.ask
         monkeypatch.setattr(optimizer, "ask", lambda n: at_ask.append(on_disk()) or ask(n))
         ao.run(optimizer, lambda c: at_start.append(on_disk()) or simulate(c), executor=threads)
-    assert at_ask[:3] == saved
+    assert at_ask[:3] == [0, 1, 2]
     assert at_start == [0, 1, 2]
 
 

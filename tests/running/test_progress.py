@@ -90,6 +90,7 @@ def test_one_slow_count_does_not_freeze_the_bar(monkeypatch, capsys):
     shown.update(running=1)
     for candidate in optimizer.ask(20):
         optimizer.tell(candidate, [1.0])
+    shown.stale = True
     shown.update(running=1)
     assert "20 done" in capsys.readouterr().err
     shown.close()

@@ -6,11 +6,12 @@ import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import pytest
 
 import askodemo as ao
-from askodemo.simulators.slurm import tracker
+from askodemo.simulators.slurm import client, tracker
 from tests.running.studies import statuses, study
 from tests.running.watching import wait_until
 
@@ -251,17 +252,24 @@ def test_options_that_sbatch_refuses_end_the_run_and_cost_nothing(cluster, compl
 
 def test_polls_are_one_call_for_all_jobs_and_grow_rare(cluster, monkeypatch):
     monkeypatch.undo()
-    clock, calls = itertools.count(), []
-    monkeypatch.setattr(tracker.time, "monotonic", lambda: now)
-    listing = {str(n): [tracker.client.Listed(str(n), "RUNNING", "None")] for n in range(20)}
-    monkeypatch.setattr(tracker.client, "jobs_by_folder", lambda: calls.append(now) or listing)
-    jobs = tracker.Tracker([])
-    for name in listing:
-        (cluster.folder / name / "slurm-job").mkdir(parents=True)
-        (cluster.folder / name / "slurm-job/sbatch.log").write_text(f"{name}\n")
-        jobs.add(tracker.Job(cluster.folder / name))
-    while (now := next(clock)) < 300:
-        assert not list(jobs.turn())
+    clock, calls, jobs = [0], [], tracker.Tracker()
+    monkeypatch.setattr(tracker, "time", SimpleNamespace(monotonic=lambda: clock[0]))
+    monkeypatch.setattr(jobs, "pause", lambda: 0)
+    listing = {}
+    monkeypatch.setattr(client, "jobs_by_folder", lambda _: calls.append(clock[0]) or listing)
+    for id in map(str, range(20)):
+        folder = cluster.folder / id
+        listing[id] = [client.Listed(id, "RUNNING", "None", str(folder), "")]
+        (folder / "slurm-job").mkdir(parents=True)
+        (folder / "slurm-job/sbatch.log").write_text(f"{id}\n")
+        ending = jobs.follow(tracker.Job(folder), [])
+
+    def five_minutes_pass():
+        clock[0] += 1
+        return clock[0] > 300
+
+    jobs.serve(until=five_minutes_pass)
+    assert not ending.done()
     pauses = [later - earlier for earlier, later in itertools.pairwise(calls)]
     assert pauses == sorted(pauses)
     assert (pauses[0], pauses[-1]) == (2, 30)

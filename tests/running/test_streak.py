@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import askodemo as ao
-from askodemo.running.streak import StreakGuard
+from askodemo.running.stops import StreakGuard
 from tests.running.studies import simulate, statuses, study
 
 
