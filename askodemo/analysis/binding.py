@@ -91,7 +91,7 @@ def _margins(problem: Problem, x: Floats) -> Floats:
     rules, definitions = problem.restrictions, problem.definitions
     margins = np.full((len(x), len(rules.clauses)), np.nan)
     margins[:, : len(rules.forms)] = rules.linear_margins(x)
-    names = [name for clause in rules.clauses if clause.formula for name in clause.names]
+    names = [name for each in rules.clauses if not each.is_function for name in each.names]
     if not definitions.absent or definitions.needs(names).isdisjoint(definitions.functions):
         margins[:, len(rules.forms) :] = rules.other_margins(x)
     return np.where(rules.waived(x), np.nan, margins)

@@ -327,17 +327,7 @@ class Surrogate:
             warn(doubt)
 
     def _check_points(self, x: Floats) -> None:
-        variables = list(self.problem.variables.items())
-        for row, column in np.argwhere(self._cube.strays(self._cube.on_steps(x))):
-            name, variable = variables[column]
-            if self._cube.lowest[column] < x[row, column] < self._cube.highest[column]:
-                raise InvalidInput(
-                    f"{name!r} is {x[row, column]:g}, which lies between its levels; give a level"
-                )
-            raise InvalidInput(
-                f"{name!r} is {x[row, column]:g}, outside {variable}, where the model has seen "
-                "nothing; move it inside"
-            )
+        self._cube.require_inside(x)
         rules = self._region.rules
         if rules and (broken := np.asarray(rules.broken(x).any(axis=0))).any():
             warn(f"a point breaks {rules.describe(broken)}, so no result lies near it")

@@ -41,7 +41,7 @@ def encoding_of(start: bytes) -> str:
 
 @contextmanager
 def open_text(path: str | os.PathLike[str], last_bytes: int | None = None) -> Iterator[TextIO]:
-    """The file, or its end, as a stream whose lines end in \\n. No byte raises or warns."""
+    """Open the file, or its end, as a stream whose lines end in \\n. No byte raises or warns."""
     with open(path, "rb") as file:
         encoding = encoding_of(file.peek(8))
         if last_bytes is not None:

@@ -25,7 +25,7 @@ _NEEDS_QUOTES = re.compile(r'[,;"\t\r\n]')
 def csv_lines(
     columns: Mapping[str, Sequence[object]], problem: Problem | None = None
 ) -> Iterator[str]:
-    """The header, then each row. None is a label for a variable, and elsewhere no value."""
+    """Yield the header, then each row. None is a label for a variable, and elsewhere no value."""
     variables = problem.variables if problem else {}
     yield ",".join(map(_text_cell, columns)) + "\n"
     own = {"status", "reason", "origin"} if problem else columns
@@ -38,12 +38,12 @@ def csv_lines(
 
 
 def guarded(text: str) -> str:
-    """Text with an apostrophe wherever a spreadsheet could see a formula begin."""
+    """Return text with an apostrophe wherever a spreadsheet could see a formula begin."""
     return text if _PLAIN_NUMBER.fullmatch(text) else _NEEDS_GUARD.sub("'", text)
 
 
 def unguarded(text: str) -> str:
-    """The reverse of `guarded`. Text that it cannot have written is left alone."""
+    """Reverse `guarded`. Text that it cannot have written is left alone."""
     bare = _GUARD.sub("", text)
     return bare if guarded(bare) == text else text
 
@@ -57,7 +57,7 @@ def extra_in(cell: str) -> object:
 
 
 def _value_in(text: str) -> object:
-    """The number, truth value, list or mapping that an export writes as `text`, or None."""
+    """Return the number, truth value, list or mapping that an export writes as `text`, or None."""
     try:
         value = json.loads(text)
     except (ValueError, RecursionError):

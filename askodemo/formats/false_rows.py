@@ -128,7 +128,7 @@ def _doubts_about(
 
 
 def names_a_summary(cell: str) -> bool:
-    """Whether a cell is nothing but a word such as total, mean or max."""
+    """Say whether a cell is nothing but a word such as total, mean or max."""
     return bool(_SUMMARY_WORD.fullmatch(folded(cell).strip(" :.")))
 
 

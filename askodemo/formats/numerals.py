@@ -56,7 +56,7 @@ class Numeral:
 
 
 def scan(text: str, *, mark: str = ".", thousands: str = "") -> tuple[Numeral, str] | None:
-    """The number that `text` starts with and the text after it, or None.
+    """Return the number that `text` starts with and the text after it, or None.
 
     `mark` is the decimal mark, and `thousands` holds the characters that may group digits in
     threes. Fortran's exponents are read, and so are `nan` and `inf`.
@@ -82,7 +82,7 @@ def parse(
 
 
 def readings(cell: str) -> dict[str, Numeral]:
-    """What a cell is with a decimal point, and with a decimal comma, where it is a number."""
+    """Read a cell with a decimal point and with a decimal comma, where either gives a number."""
     return {
         mark: numeral
         for mark, thousands in _THOUSANDS.items()

@@ -19,6 +19,7 @@ from askodemo.formats.numerals import Numeral, means_no_value, not_a_number, rea
 from askodemo.formats.sheet import DecimalMarks, Headings, Sheet, folded, read_sheet
 from askodemo.formats.variable_cells import could_show, label_in, number_in
 from askodemo.formats.workbook import is_workbook, read_workbook
+from askodemo.space.constraints import Constraint
 from askodemo.space.problem import Problem, inactive_at
 from askodemo.space.variables import Choice, Label, Real, Variable, label_text
 from askodemo.user_warnings import warn
@@ -27,6 +28,24 @@ _OPTUNA_PREFIXES = "params_", "values_", "value_", "user_attrs_"
 # Optuna's constraints, as a sequence or one by one, and the verdict of Ax and others.
 _FEASIBILITY = re.compile(r"system_attrs_constraints(:.*)?|(is_)?feasible")
 _STATUS_HEADINGS = "state", "trial_status", "run_status", "run status", "job_status", "job status"
+# What people, optimizers and schedulers write about how a run ended.
+_DONE = re.compile(
+    r"ok(ay)?|done|completed?|finished|success(ful)?|succeeded|converged|pass(ed)?|valid|good"
+    r"|feasible|yes|true|normal|solved|(no|without) (error|failure)s?"
+)
+_OPEN = re.compile(r"pending|running|waiting|queued|submitted|candidate|staged|dispatched|planned")
+_FAILED = re.compile(
+    r"(?<!no )\b(fail(ed|ure)?|err(or|ored)?|exception|time(d )?out|time out|crash(ed)?|abort(ed)?"
+    r"|abandoned|pruned|early stopped|stale|cancell?ed|killed|preempted|oom|out of memory|segfault"
+    r"|diverge(d|nce)|(un|non ?|not |no )converge(d|nce)?|not ok|nok|invalid|incomplete"
+    r"|unsuccessful|skipped)\b"
+)
+_EXIT_CODE = re.compile(r"(?:exit|return|error)[ _]?(?:code|status)")
+# Headings of columns that say yes or no, by the answer that means trouble.
+_FLAGS = {
+    ("success", "succeeded", "converged", "ok", "valid"): ("false", "no", "0"),
+    ("failed", "crashed", "diverged"): ("true", "yes", "1"),
+}
 
 
 def headings_for(problem: Problem) -> Headings:
@@ -37,7 +56,7 @@ def headings_for(problem: Problem) -> Headings:
 
 
 def read_records(data: bytes, name: str, problem: Problem) -> "Records":
-    """The rows of a table in text, or of a workbook."""
+    """Return the rows of a table in text, or of a workbook."""
     headings = headings_for(problem)
     if is_workbook(data):
         return Records(read_workbook(data, name, headings, problem.outputs), problem)
@@ -53,14 +72,14 @@ class Marks(NamedTuple):
     """1 if a variable can no longer take the row's value at all, as with a removed label."""
 
 
-def is_mark(heading: str) -> bool:
+def _is_mark(heading: str) -> bool:
     return heading.strip().casefold() in MARK_COLUMNS
 
 
-def marks_in(sheet: Sheet, row: int) -> Marks:
+def _marks_in(sheet: Sheet, row: int) -> Marks:
     marks = {}
     for heading, cell in sheet.other_cells(row):
-        if is_mark(heading) and cell.strip():
+        if _is_mark(heading) and cell.strip():
             value = min((numeral.value for numeral in readings(cell).values()), default=-1.0)
             if not (0 <= value < 2**31 and value.is_integer()):
                 cause = "a mark must be a whole number such as 0 or 1; restore it from the export"
@@ -89,24 +108,21 @@ class Records:
     """The rows of one file, read for one problem."""
 
     def __init__(self, sheet: Sheet, problem: Problem, keep_others: bool = False) -> None:
-        self.sheet, self.problem = sheet, problem
+        self.sheet = sheet
+        self.problem = problem
         # With the history's own columns, a file can stand without the study that it came from.
         self.is_export = {"status", "origin", *problem.variables} <= sheet.columns.keys()
         self._keeps_others = keep_others or self.is_export
-        self.has_marks = any(map(is_mark, sheet.others))
-        others = tuple(name for name in sheet.others if not is_mark(name))
+        self.has_marks = any(map(_is_mark, sheet.others))
+        others = tuple(name for name in sheet.others if not _is_mark(name))
         self.ignored_columns = () if self._keeps_others else others
         self._derived = [name for name in problem.derived if name in sheet.columns]
         if not self.is_export:
             self.ignored_columns += tuple(self._derived)
-        sheet.require(
-            problem.outputs,
-            "each output needs one"
-            if problem.derived
-            else "each objective and constraint needs one",
-        )
+        wanted = "output" if problem.derived else "objective and constraint"
+        sheet.require(problem.outputs, f"each {wanted} needs one")
         variables = [key for key, kind in problem.variables.items() if not isinstance(kind, Choice)]
-        self._marks = DecimalMarks(sheet, [variables, problem.outputs])
+        self._numbers = DecimalMarks(sheet, [variables, problem.outputs])
         numeric = [name for name in (*variables, *problem.outputs) if name in sheet.columns]
         if sheet.separator is not None:
             false_rows.check_shifts(sheet, sheet.separator, numeric)
@@ -130,7 +146,7 @@ class Records:
         return iter(self._records)
 
     def point(self, record: Record) -> tuple[dict[str, Label], dict[str, Numeral]]:
-        """The point of a row of earlier work, and how its real variables are written."""
+        """Return the point of a row of earlier work, and how its real variables are written."""
         definitions = self.problem.definitions
         self.sheet.require(
             [name for name in self.problem.variables if name not in definitions.conditions],
@@ -146,7 +162,7 @@ class Records:
                 if isinstance(variable, Choice):
                     params[name] = label_in(cell, variable)
                     continue
-                numeral = self._marks.read(cell, name)
+                numeral = self._numbers.read(cell, name)
                 params[name] = number_in(numeral, variable)
             except InvalidInput as error:
                 raise self.sheet.error(record.row, name, str(error)) from None
@@ -161,13 +177,10 @@ class Records:
         return params, written
 
     def lacks_point(self, record: Record) -> bool:
-        """Whether a variable's cell is empty, as when a run failed before it was chosen."""
+        """Say whether a variable's cell is empty, as when a run failed before it was chosen."""
         if self.problem.definitions.conditions:
-            try:
+            with contextlib.suppress(InvalidInput):
                 self.point(record)
-            except InvalidInput:
-                pass
-            else:
                 return False
         cells = (self.sheet.columns.get(name) for name in self.problem.variables)
         return any(
@@ -176,7 +189,7 @@ class Records:
         )
 
     def first_difference(self, record: Record, x: list[float]) -> str | None:
-        """The first variable whose cell cannot be a display of the point `x`."""
+        """Return the first variable whose cell cannot be a display of the point `x`."""
         for (name, variable), value in zip(self.problem.variables.items(), x, strict=True):
             cell = self.cell(record.row, name)
             if cell.strip() and not could_show(cell, variable, value):
@@ -189,8 +202,10 @@ class Records:
         return self.sheet.columns[column][row] if column in self.sheet.columns else ""
 
     def _record(self, row: int) -> Record:
-        identifier, names = self._id(row), self.problem.outputs
-        status, nothing = self.cell(row, "status").strip(), (None,) * len(names)
+        identifier = self._id(row)
+        names = self.problem.outputs
+        status = self.cell(row, "status").strip()
+        nothing = (None,) * len(names)
         if self.sheet.separator is None and status.startswith("="):
             raise self.sheet.error(row, "status", str(not_a_number(status)))
         meaning = _meaning(status)
@@ -215,7 +230,7 @@ class Records:
             # A run that failed cannot have given every output, so these are placeholders.
             outputs = nothing if all(outputs) and not by_formula else outputs
             causes.insert(0, "marked as failed" if status.lower() == "failed" else status)
-        marks = marks_in(self.sheet, row) if self.has_marks else Marks()
+        marks = _marks_in(self.sheet, row) if self.has_marks else Marks()
         if not causes and any(outputs) and not all(outputs) and not marks.partial:
             raise self.sheet.error(
                 row,
@@ -229,26 +244,27 @@ class Records:
         extras = {
             heading: extra_in(cell)
             for heading, cell in others
-            if heading and not is_mark(heading) and not heading.startswith(ERROR_PREFIX)
+            if heading and not _is_mark(heading) and not heading.startswith(ERROR_PREFIX)
         }
         return Record(row, identifier, outputs, reason, extras, marks)
 
     def _earlier_numbers(self, columns: list[str]) -> dict[int, list[Numeral]]:
-        """By row, for the results without an id. A row that cannot be read is refused later."""
+        """Read the results without an id, by row. One that cannot be read is refused later."""
         numbers = {}
         for record in self:
             if record.id is None and all(record.outputs):
                 with contextlib.suppress(InvalidInput):
                     row = record.row
-                    numbers[row] = [self._marks.read(self.cell(row, key), key) for key in columns]
+                    numbers[row] = [self._numbers.read(self.cell(row, key), key) for key in columns]
         return numbers
 
     def _warn_of_doubtful_statuses(self) -> None:
-        """Once for each column, at the first row where it casts doubt on how the row was taken."""
+        """Warn once for each column, at the first row on whose status it casts doubt."""
         doubts: dict[str, tuple[int, str]] = {}
         taken = "its numbers are taken as results; if it failed, write failed in a column 'status'"
         for record in self:
-            row, status = record.row, self.cell(record.row, "status").strip()
+            row = record.row
+            status = self.cell(record.row, "status").strip()
             if record.is_open and any(
                 readings(self.cell(row, key)) for key in self.problem.outputs
             ):
@@ -265,21 +281,14 @@ class Records:
 
     def _warn_of_other_constraints(self) -> None:
         """Warn of results that were infeasible where they come from, and are not so here."""
-        places = [
-            place
-            for place, heading in enumerate(self.sheet.header)
-            if _FEASIBILITY.fullmatch(folded(heading)) and heading not in self.problem.outputs
-        ]
+        sheet = self.sheet
         limits = [self.problem.constraints.get(name) for name in self.problem.outputs]
         infeasible = {}
-        for record in self if places else ():
-            feasible_here = all(
-                output and (not limit or limit.interval[0] <= output.value <= limit.interval[1])
-                for output, limit in zip(record.outputs, limits, strict=True)
-            )
-            for place, cell in enumerate(self.sheet.rows[record.row] if feasible_here else ()):
-                if place in places and _says_infeasible(self.sheet.header[place], cell):
-                    infeasible[record.row] = self.sheet.header[place]
+        for place, heading in enumerate(sheet.header):
+            for record in self if _FEASIBILITY.fullmatch(folded(heading)) else ():
+                cell = "".join(sheet.rows[record.row][place : place + 1])
+                if _says_infeasible(heading, cell) and all(map(_meets, record.outputs, limits)):
+                    infeasible[record.row] = heading
         for row, heading in list(infeasible.items())[:1]:
             cause = (
                 f"rows that are infeasible by this column ({len(infeasible)} in all) can reach the "
@@ -289,7 +298,8 @@ class Records:
             self.sheet.warn(row, heading, cause)
 
     def _warn_of_unnamed_objectives(self) -> None:
-        unnamed, sheet = _unnamed_objectives(self.problem), self.sheet
+        unnamed = _unnamed_objectives(self.problem)
+        sheet = self.sheet
         pairs = zip(sheet.header, sheet.names, strict=True)
         guesses = [f"{key} as {name!r}" for key, name in pairs if name and name != key in unnamed]
         if guesses:
@@ -321,7 +331,7 @@ class Records:
         if not cell.strip() or means_no_value(cell) or (has_failed and not readings(cell)):
             return None
         try:
-            numeral = self._marks.read(cell, column)
+            numeral = self._numbers.read(cell, column)
         except InvalidInput as error:
             is_first = self.sheet.header_line and row == 0 and not any(map(str.isdigit, cell))
             hint = ", or remove the row if it holds units" if is_first else ""
@@ -347,28 +357,9 @@ def _unnamed_objectives(problem: Problem) -> dict[str, str]:
     )
 
 
-_DONE = re.compile(
-    r"ok(ay)?|done|completed?|finished|success(ful)?|succeeded|converged|pass(ed)?|valid|good"
-    r"|feasible|yes|true|normal|solved|(no|without) (error|failure)s?"
-)
-_OPEN = re.compile(r"pending|running|waiting|queued|submitted|candidate|staged|dispatched|planned")
-_FAILED = re.compile(
-    r"(?<!no )\b(fail(ed|ure)?|err(or|ored)?|exception|time(d )?out|time out|crash(ed)?|abort(ed)?"
-    r"|abandoned|pruned|early stopped|stale|cancell?ed|killed|preempted|oom|out of memory|segfault"
-    r"|diverge(d|nce)|(un|non ?|not |no )converge(d|nce)?|not ok|nok|invalid|incomplete"
-    r"|unsuccessful|skipped)\b"
-)
-_EXIT_CODE = re.compile(r"(?:exit|return|error)[ _]?(?:code|status)")
-# Headings of columns that say yes or no, by the answer that means trouble.
-_FLAGS = {
-    ("success", "succeeded", "converged", "ok", "valid"): ("false", "no", "0"),
-    ("failed", "crashed", "diverged"): ("true", "yes", "1"),
-}
-
-
 @lru_cache(maxsize=256)
 def _meaning(status: str) -> Literal["done", "open", "failed", "unknown"]:
-    """Of a cell in the status column. An empty one stands in nobody's way."""
+    """Classify a cell in the status column. An empty one stands in nobody's way."""
     # Python prints an enumeration's member as TrialState.FAIL.
     words = re.sub(r"[\s_-]+", " ", re.sub(r"^\w+\.(?=\w)", "", folded(status)))
     if not words or _DONE.fullmatch(words):
@@ -380,13 +371,18 @@ def _meaning(status: str) -> Literal["done", "open", "failed", "unknown"]:
 
 
 def _hints_at_failure(heading: str, cell: str) -> bool:
-    """Of a cell in any other column."""
+    """Say whether a cell in any other column hints at a failure."""
     text = folded(cell)
     if _EXIT_CODE.fullmatch(folded(heading)):
         return bool(re.fullmatch(r"-?[1-9]\d*(?:\.0)?", text))
     return bool(_FAILED.fullmatch(text.replace("_", " "))) or any(
         text in answers and folded(heading) in names for names, answers in _FLAGS.items()
     )
+
+
+def _meets(output: Numeral | None, limit: Constraint | None) -> bool:
+    lower, upper = limit.interval if limit else (-math.inf, math.inf)
+    return output is not None and lower <= output.value <= upper
 
 
 def _says_infeasible(heading: str, cell: str) -> bool:

@@ -1,4 +1,4 @@
-"""A table of text with its columns found by heading, and with messages that name a cell's place."""
+"""A table of text: split into cells, its columns found by heading, its decimal marks settled."""
 
 import csv
 import io
@@ -7,6 +7,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import cache
 from itertools import islice
 from typing import NamedTuple
 
@@ -16,9 +17,23 @@ from askodemo.formats.export import unguarded
 from askodemo.formats.numerals import Numeral, not_a_number, readings
 from askodemo.user_warnings import warn
 
+MOST_MEGABYTES = 200
+MOST_LINES = 2_000_000
+MOST_LINES_ABOVE_HEADER = 100
+HEADER_ENDS_WITHIN = 1_000_000
+MOST_COLUMNS = 20_000
+SPACES = " "
+_SEPARATORS = ",;\t|" + SPACES
+# How far a heading in quotes may be wrapped, and how far below the header a row is looked for.
+_NEARBY_LINES = 20
+# A rule of dashes, the Ctrl-Z with which DOS programs end a file, or Markdown's fence.
+_DECORATION = re.compile(r"[+:\s]*+[-=]{3}[-=+:\s]*+|\x1a|```|")
+# Spreadsheets separate by semicolons where the comma is the decimal mark.
+_MARK_BY_SEPARATOR = {",": ".", ";": ",", None: "."}
+
 
 def folded(text: str) -> str:
-    """Text without the differences that a reader does not see, or that only case makes."""
+    """Return text without the differences that a reader does not see, or that only case makes."""
     return unicodedata.normalize("NFKC", text).strip().casefold()
 
 
@@ -60,9 +75,6 @@ def _by_unique_spelling(names: Mapping[str, str], spelled: Callable[[str], str])
     return {key: names[text] for text in names if (key := spelled(text)) and counts[key] == 1}
 
 
-MOST_MEGABYTES = 200
-
-
 class StoredNumber(str):
     """A workbook's numeric cell. It has a point in every locale, unlike the text beside it."""
 
@@ -89,7 +101,8 @@ class Sheet:
     def __init__(
         self, name: str, separator: str | None, rows: Sequence[Row], headings: Headings
     ) -> None:
-        self.name, self.separator = name, separator
+        self.name = name
+        self.separator = separator
         self.header_line, header = rows[0]
         if len(header) > MOST_COLUMNS:
             raise self.header_error(f"more than the limit of {MOST_COLUMNS:,} columns")
@@ -97,7 +110,8 @@ class Sheet:
         self.names = headings.names_in(header)
         # Result files that were joined together repeat the header.
         body = [row for row in rows[1:] if row.cells != header or not row.line]
-        self.lines, self.rows = [row.line for row in body], [row.cells for row in body]
+        self.lines = [row.line for row in body]
+        self.rows = [row.cells for row in body]
         self.columns: dict[str, list[str]] = {}
         self.others: dict[str, int] = {}
         for place, known in enumerate(self.names):
@@ -117,14 +131,15 @@ class Sheet:
                 raise self.error(row, None, self.wrong_width(row))
 
     def wrong_width(self, row: int) -> str:
-        count, headings = len(self.rows[row]), len(self.header)
+        count = len(self.rows[row])
+        headings = len(self.header)
         fix = f"put quotes around a number or text that holds {self.separator!r}"
         return f"{count} cells under {headings} headings; " + (
             fix if count >= headings else "fill each cell, with NaN where there is no value"
         )
 
     def other_cells(self, row: int) -> Iterator[tuple[str, str]]:
-        """The heading and the text of each filled cell that is in no wanted column."""
+        """Return the heading and the text of each filled cell that is in no wanted column."""
         cells = zip(self.header, self.names, self.rows[row], strict=False)
         return ((heading, cell) for heading, name, cell in cells if cell and not name)
 
@@ -165,29 +180,12 @@ class Sheet:
         return f"{self.name}, line {line}" if line else self.name
 
 
-def read_sheet(text: str, name: str, wanted: Sequence[str] | Headings) -> Sheet:
-    headings = wanted if isinstance(wanted, Headings) else Headings(wanted)
-    return Sheet(name, *split(text, name, headings), headings)
-
-
 def sheet_of_one_row(pairs: Sequence[tuple[str, str]], name: str, headings: Headings) -> Sheet:
     return Sheet(name, "", [Row(0, list(cells)) for cells in zip(*pairs, strict=True)], headings)
 
 
-MOST_LINES = 2_000_000
-MOST_LINES_ABOVE_HEADER = 100
-HEADER_ENDS_WITHIN = 1_000_000
-MOST_COLUMNS = 20_000
-SPACES = " "
-_SEPARATORS = ",;\t|" + SPACES
-# How far a heading in quotes may be wrapped, and how far below the header a row is looked for.
-_NEARBY_LINES = 20
-# A rule of dashes, the Ctrl-Z with which DOS programs end a file, or Markdown's fence.
-_DECORATION = re.compile(r"[+:\s]*+[-=]{3}[-=+:\s]*+|\x1a|```|")
-
-
-def split(text: str, name: str, headings: Headings) -> tuple[str, list[Row]]:
-    """The rows' separator, and the header followed by each row that holds something."""
+def read_sheet(text: str, name: str, headings: Headings) -> Sheet:
+    """Split text into rows of cells, from its header down, by the separator that the header has."""
     if max(text.count("\n"), text.count("\r")) > MOST_LINES:
         raise InvalidInput(f"{name} has more than the limit of {MOST_LINES:,} lines")
     if not text.strip():
@@ -200,10 +198,11 @@ def split(text: str, name: str, headings: Headings) -> tuple[str, list[Row]]:
         if len(header.cells) > 1 and rows and all(len(row.cells) == 1 for row in rows):
             for other in _SEPARATORS:
                 if len(_cells(rows[0].cells, other)) == len(header.cells):
-                    return other, [header, *islice(_rows(text, above, other, name), 1, None)]
+                    _, *rows = _rows(text, above, other, name)
+                    return Sheet(name, other, [header, *rows], headings)
     if _has_row_names(header, rows, separator, start):
         header.cells.insert(0, "row names")
-    return separator, [header, *rows]
+    return Sheet(name, separator, [header, *rows], headings)
 
 
 def cells_of(line: str, separator: str) -> list[str]:
@@ -211,13 +210,8 @@ def cells_of(line: str, separator: str) -> list[str]:
     return _cells([line], separator)
 
 
-def is_blank(cells: Sequence[str]) -> bool:
-    """Whether a row is empty or only decorates the table, as a rule of dashes does."""
-    return bool(_DECORATION.fullmatch("".join(cells).strip()))
-
-
 def no_header(name: str, headings: Headings, top_rows: Iterable[Sequence[str]]) -> InvalidInput:
-    """The error for a table whose first rows name no wanted column."""
+    """Return the error for a table whose first rows name no wanted column."""
     widest = max(top_rows, key=lambda cells: sum(map(bool, cells)), default=[])
     found = ", ".join(repr(cell.strip()[:40]) for cell in widest[:12]) + "…" * (len(widest) > 12)
     wanted = ", ".join(headings.wanted[:8]) + "…" * (len(headings.wanted) > 8)
@@ -228,8 +222,10 @@ def no_header(name: str, headings: Headings, top_rows: Iterable[Sequence[str]]) 
 
 
 def _find_header(lines: list[str], name: str, headings: Headings) -> tuple[int, str]:
-    """The first line, and the separator, that give the most known names."""
-    best, most, tried = None, (0.0, True, 0), []
+    """Return the first line, and the separator, that give the most known names."""
+    best = None
+    most = (0.0, True, 0)
+    tried = []
     for above in range(min(len(lines), MOST_LINES_ABOVE_HEADER + 1)):
         for separator in _SEPARATORS:
             cells = _cells(lines[above : above + _NEARBY_LINES], separator)[:MOST_COLUMNS]
@@ -243,14 +239,15 @@ def _find_header(lines: list[str], name: str, headings: Headings) -> tuple[int, 
                 tried.append(cells[:13])
             rank = known, not spaced, -len(cells) * spaced
             if rank > most:
-                best, most = (above, separator), rank
+                best = (above, separator)
+                most = rank
     if best is None:
         raise no_header(name, headings, tried)
     return best
 
 
 def _heads_rows(header: list[str], below: list[str]) -> bool:
-    """Whether a line below has a cell for each heading, with or without a row name."""
+    """Say whether a line below has a cell for each heading, with or without a row name."""
     filled = [line for line in below if line.strip()]
     widths = (len(cells_of(line, each)) for line in filled for each in _SEPARATORS)
     return not filled or any(width - len(header) in (0, 1) for width in widths)
@@ -272,7 +269,7 @@ def _has_row_names(header: Row, rows: list[Row], separator: str, start: list[str
 
 
 def _cells(lines: Iterable[str], separator: str) -> list[str]:
-    """The first row."""
+    """Return the first row."""
     reader = csv.reader(_tidied(lines, separator), delimiter=separator, skipinitialspace=True)
     return next(reader, [])
 
@@ -285,7 +282,7 @@ def _rows(text: str, above: int, separator: str, name: str) -> Iterator[Row]:
     line = above + 1
     try:
         for cells in reader:
-            if not is_blank(cells):
+            if not _DECORATION.fullmatch("".join(cells).strip()):
                 yield Row(line, cells)
             line = above + reader.line_num + 1
     except csv.Error as error:
@@ -320,19 +317,15 @@ def _cells_as_long_as(length: int) -> Iterator[None]:
         csv.field_size_limit(before)
 
 
-# Spreadsheets separate by semicolons where the comma is the decimal mark.
-_MARK_BY_SEPARATOR = {",": ".", ";": ",", None: "."}
-
-
 class DecimalMarks:
     """Reads a sheet's numbers. Variables and results are two families of columns, because a
     spreadsheet may keep what `ask` printed as text while results are typed its own way."""
 
     def __init__(self, sheet: Sheet, families: Sequence[Sequence[str]]) -> None:
         self._sheet = sheet
-        self._family_of = {name: family for family in families for name in family}
-        self._shown: dict[str, tuple[set[str], set[str]]] = {}
-        self._settled: dict[tuple[str, str], str | None] = {}
+        self._family_of = {name: tuple(family) for family in families for name in family}
+        self._decimal_mark = cache(self._settle)
+        self._shown_in = cache(self._marks)
 
     def read(self, cell: str, column: str) -> Numeral:
         found = readings(cell)
@@ -341,9 +334,7 @@ class DecimalMarks:
         if len(set(found.values())) == 1:
             return found.popitem()[1]
         written = "," if "," in cell or "，" in cell else "."
-        if (column, written) not in self._settled:
-            self._settled[column, written] = self._settle(column, written)
-        if mark := self._settled[column, written]:
+        if mark := self._decimal_mark(column, written):
             return found[mark]
         small, large = sorted((numeral.text for numeral in found.values()), key=float)
         raise InvalidInput(
@@ -355,35 +346,24 @@ class DecimalMarks:
         """The decimal mark to read by, for a cell whose only mark has three digits after it."""
         other = "." if written == "," else ","
         usual = _MARK_BY_SEPARATOR.get(self._sheet.separator)
-        in_family, grouping = self._marks(self._family_of[column])
-        shown = self._marks([column])[0] or in_family
+        in_family, grouping = self._shown_in(self._family_of[column])
+        shown = self._shown_in((column,))[0] or in_family
         if shown == {written}:
             return written
         if shown == {other} and (usual == other or written in grouping):
             return other
         # A workbook keeps as text what it could not read in its own locale, so it has no default.
         is_default = written == (usual or ".") and self._sheet.separator is not None
-        if not shown and (is_default or self._marks([*self._family_of])[0] == {written}):
+        if not shown and (is_default or self._shown_in(tuple(self._family_of))[0] == {written}):
             return written
         return None
 
     def _marks(self, columns: Sequence[str]) -> tuple[set[str], set[str]]:
-        """The decimal marks and the thousands marks in cells that have one reading only."""
+        """Return the decimal marks and the thousands marks in cells that have one reading only."""
         decimal: set[str] = set()
         grouping: set[str] = set()
-        for column in columns:
-            if column not in self._shown:
-                self._shown[column] = _marks_in(self._sheet.columns.get(column, []))
-            decimal |= self._shown[column][0]
-            grouping |= self._shown[column][1]
+        for cell in (cell for name in columns for cell in self._sheet.columns.get(name, [])):
+            if not isinstance(cell, StoredNumber) and len(found := readings(cell)) == 1:
+                decimal |= found.keys()
+                grouping |= {mark for mark in ".," if mark in cell and mark not in found}
         return decimal, grouping
-
-
-def _marks_in(cells: list[str]) -> tuple[set[str], set[str]]:
-    decimal: set[str] = set()
-    grouping: set[str] = set()
-    for cell in cells:
-        if not isinstance(cell, StoredNumber) and len(found := readings(cell)) == 1:
-            decimal |= found.keys()
-            grouping |= {mark for mark in ".," if mark in cell and mark not in found}
-    return decimal, grouping

@@ -14,7 +14,8 @@ from askodemo.space.variables import Choice, Variable, label_text
 
 FORMATS = "table", "csv", "json"
 PREVIEW_ROWS = 20
-_PREVIEW_COLUMNS, _PREVIEW_WIDTH = 12, 40
+_PREVIEW_COLUMNS = 12
+_PREVIEW_WIDTH = 40
 _GAP = "..."
 Columns = Mapping[str, Sequence[object]]
 
@@ -31,7 +32,8 @@ def table_lines(columns: Columns, format: str, problem: Problem | None = None) -
 
 def preview(columns: Columns, problem: Problem, count: int, as_html: bool = False) -> str:
     """A table of `count` rows in brief. Of a longer one, `columns` holds only both ends."""
-    variables, texts = list(problem.variables), _cells(columns, problem)
+    variables = list(problem.variables)
+    texts = _cells(columns, problem)
     # Variables give way first: outputs are what people compare.
     room = max(_PREVIEW_COLUMNS - (len(columns) - len(variables) - 1), 3)
     if len(variables) > room:
@@ -49,12 +51,13 @@ def preview(columns: Columns, problem: Problem, count: int, as_html: bool = Fals
     if not as_html:
         return "".join([*_aligned(cells, columns), footer])
     header, *rows = zip(*cells, strict=True)
-    head, body = _html_row(header, "th"), "".join(_html_row(row, "td") for row in rows)
+    head = _html_row(header, "th")
+    body = "".join(_html_row(row, "td") for row in rows)
     return f"<table><thead>{head}</thead><tbody>{body}</tbody></table><p>{footer}</p>"
 
 
 def printable(text: str) -> str:
-    """Text that cannot steer a terminal."""
+    """Return text that cannot steer a terminal."""
     return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
 
 
@@ -101,7 +104,7 @@ def _clipped(cell: str) -> str:
 
 
 def _aligned(cells: list[list[str]], columns: Columns) -> Iterable[str]:
-    """Text to the left, and numbers to the right."""
+    """Align text to the left, and numbers to the right."""
     padded = []
     for column, values in zip(cells, columns.values(), strict=True):
         pad = str.ljust if any(isinstance(value, str) for value in values) else str.rjust

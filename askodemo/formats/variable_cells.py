@@ -1,4 +1,4 @@
-"""What a cell in a variable's column means, after a spreadsheet has rounded or retyped it."""
+"""What a cell means for a variable, or a row for a study, once a spreadsheet has rounded it."""
 
 import math
 import reprlib
@@ -29,10 +29,12 @@ _SINGLE_PRECISION = 2e-7
 _ROUNDING_ERROR = 1e-13
 # With fewer digits, a value just past a bound is as likely to have been meant.
 _DIGITS_TO_MOVE_TO_A_BOUND = 4
+# People type fewer digits than this, so their 12.5 after a 12.53 is another measurement.
+_DIGITS_OF_A_COMPUTED_NUMBER = 7
 
 
 def could_show(cell: str, variable: Variable, x: float) -> bool:
-    """Whether the cell can be a display of the encoded value `x`."""
+    """Say whether the cell can be a display of the encoded value `x`."""
     if isinstance(variable, Choice):
         if x >= len(variable.labels):
             return bool(_labels_like(cell, Choice([variable.decode(x)])))
@@ -68,7 +70,7 @@ def label_in(cell: str, choice: Choice) -> Label:
 
 
 def number_in(numeral: Numeral, variable: Real | Integer | Ordinal) -> float:
-    """The number as written, or the level or bound that it was rounded from."""
+    """Return the number as written, or the level or bound that it was rounded from."""
     value = numeral.value
     if not math.isfinite(value):
         raise InvalidInput(f"{numeral.text} is too large for a number")
@@ -108,15 +110,13 @@ def is_inside(variable: Variable, x: float) -> bool:
 
 
 def _steps_around(variable: Real | Integer, x: float) -> list[float]:
-    """The nearest level of a variable that has a step, and its neighbours."""
+    """Return the nearest level of a variable that has a step, and its neighbours."""
     grid = Grid(variable.lower, variable.upper, variable.step or 1)
-    numbers = np.unique((grid.index(np.array([x])) + np.arange(-1, 2)).clip(0, grid.count - 1))
-    levels: list[float] = grid.level(numbers).tolist()
-    return levels
+    return sorted({*grid.nearest(x + grid.step * np.arange(-1, 2)).tolist()})
 
 
 def _is_noisy_copy(numeral: Numeral, exact: float) -> bool:
-    """Whether only arithmetic in double precision, or storage in single, sets the two apart."""
+    """Say whether only arithmetic in double precision, or storage in single, sets the two apart."""
     if abs(numeral.value - exact) > _SINGLE_PRECISION * abs(exact):
         return False
     with np.errstate(over="ignore"):
@@ -132,7 +132,7 @@ def _levels_like(numeral: Numeral, ordinal: Ordinal) -> list[float]:
 
 
 def _labels_like(cell: str, choice: Choice) -> list[int]:
-    """The places of the labels that pass the strictest test that any label passes."""
+    """Return the places of the labels that pass the strictest test that any label passes."""
     tests: list[Callable[[str], bool]] = [
         lambda text: guarded(text) == cell,
         lambda text: text == cell,
@@ -157,12 +157,11 @@ def _same_number(cell: str, text: str, same: Callable[[Numeral, float], bool]) -
     return exact is not None and any(same(n, exact.value) for n in readings(cell).values())
 
 
-# People type fewer digits than this, so their 12.5 after a 12.53 is another measurement.
-_DIGITS_OF_A_COMPUTED_NUMBER = 7
-
-
 class RoundedCopies:
-    """Looks rows up in O(log n), by the column that tells most of them apart."""
+    """Recognizes a row without an id as a result that the study has, saved with fewer digits.
+
+    It looks rows up in O(log n), by the column that tells most of them apart.
+    """
 
     def __init__(self, rows: Floats) -> None:
         """Each of `rows` is a result's variables and then its outputs."""
@@ -175,7 +174,8 @@ class RoundedCopies:
         if not len(self._rows):
             return 0
         margins = [each.margin if each and each.looks_rounded else 0.0 for each in written]
-        middle, margin = values[self._key], margins[self._key]
+        middle = values[self._key]
+        margin = margins[self._key]
         start = np.searchsorted(self._keys, middle - margin)
         near = self._rows[start : np.searchsorted(self._keys, middle + margin, side="right")]
         with np.errstate(over="ignore"):

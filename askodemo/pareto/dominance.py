@@ -1,4 +1,4 @@
-"""Pareto dominance between minimized objective vectors."""
+"""Pareto dominance between minimized objective vectors, and the additive ε-indicator."""
 
 import functools
 import itertools
@@ -13,11 +13,12 @@ from askodemo.arrays import Bools, Floats, Ints
 
 _CHUNK = 128
 # moocore is quicker on long tables, up to its limit of objectives. Short ones never load it.
-_MOST_ROWS_IN_NUMPY, _MOST_OBJECTIVES_IN_MOOCORE = 2048, 255
+_MOST_ROWS_IN_NUMPY = 2048
+_MOST_OBJECTIVES_IN_MOOCORE = 255
 
 
 def dominates(first: Floats, second: Floats) -> Bools:
-    """Whether `first` is nowhere worse and somewhere better. Broadcasts over rows."""
+    """Say whether `first` is nowhere worse and somewhere better. Broadcasts over rows."""
     return np.asarray((first <= second).all(axis=-1) & (first < second).any(axis=-1))
 
 
@@ -38,7 +39,7 @@ def nowhere_worse(these: NDArray[Any], those: NDArray[Any]) -> Bools:
 
 
 def starts_of_runs(rows: Floats) -> Ints:
-    """Where each run of equal rows begins."""
+    """Return where each run of equal rows begins."""
     differs = np.zeros(len(rows), dtype=bool)
     differs[:1] = True
     for column in rows.T:
@@ -47,7 +48,7 @@ def starts_of_runs(rows: Floats) -> Ints:
 
 
 def undominated_of_sorted(rows: Floats, most: float = math.inf) -> Ints:
-    """The non-dominated among distinct rows in lexicographic order.
+    """Return the non-dominated among distinct rows in lexicographic order.
 
     O(n) for two objectives, else O(n × kept). It may stop once it has more than `most`.
     """
@@ -73,11 +74,13 @@ def undominated_given(rows: Floats, settled: Bools) -> Ints:
 
     O(n × others).
     """
-    beaten, others = np.zeros(len(rows), dtype=bool), (~settled).nonzero()[0]
+    beaten = np.zeros(len(rows), dtype=bool)
+    others = (~settled).nonzero()[0]
     for start in range(0, len(others), _CHUNK):
         chunk = others[start : start + _CHUNK]
         itself = np.arange(len(chunk)), chunk
-        above, below = nowhere_worse(rows[chunk], rows), nowhere_worse(-rows[chunk], -rows)
+        above = nowhere_worse(rows[chunk], rows)
+        below = nowhere_worse(-rows[chunk], -rows)
         above[itself] = below[itself] = False
         beaten |= above.any(axis=0)
         beaten[chunk] |= below.any(axis=1)
@@ -85,7 +88,7 @@ def undominated_given(rows: Floats, settled: Bools) -> Ints:
 
 
 def undominated(rows: Floats, keep_equal: bool = False) -> Ints:
-    """The positions of the non-dominated rows, ascending. Of equal rows, the first or all."""
+    """Find the positions of the non-dominated rows, ascending: of equal rows, the first or all."""
     if len(rows) > _MOST_ROWS_IN_NUMPY and 2 < rows.shape[1] <= _MOST_OBJECTIVES_IN_MOOCORE:
         import moocore
 
@@ -109,7 +112,7 @@ def _unrefuted(pairs: Floats) -> Ints:
 
 
 def additive_epsilon(values: Floats, front: Floats) -> Floats:
-    """How much worse in every objective each row could be before the front dominates it."""
+    """Say how much worse in every objective each row could be before the front dominates it."""
     lead = front[:, 0] - values[:, :1]
     for column in range(1, front.shape[1]):
         np.maximum(lead, front[:, column] - values[:, column, None], out=lead)
@@ -118,7 +121,7 @@ def additive_epsilon(values: Floats, front: Floats) -> Floats:
 
 
 def extent_of(front: Floats, values: Floats) -> Floats:
-    """The front's size in each objective; where it has none, the usual distance from it."""
+    """Return the front's size in each objective; where it has none, the usual distance from it."""
     extent = np.ptp(front, axis=0)
     return extent if extent.all() else np.where(extent > 0, extent, usual_lag(front, values))
 

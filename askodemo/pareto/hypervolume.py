@@ -13,11 +13,14 @@ from numpy.typing import NDArray
 
 from askodemo.arrays import Bools, Floats, Ints, with_room
 from askodemo.errors import InvalidInput
-from askodemo.pareto.dominance import undominated
+from askodemo.pareto.dominance import nowhere_worse, undominated
 from askodemo.user_warnings import warn
 
-# The estimate compares every point with every ray, so long lists get fewer rays.
-_COMPARISONS, _FEWEST_RAYS, _MOST_RAYS, _CHUNK = 2**29, 2**10, 2**14, 2**17
+# An estimate compares each row with each ray or sample, so long lists get fewer. Guesses.
+_COMPARISONS = 2**29
+_FEWEST_SAMPLES = 2**10
+_MOST_SAMPLES = 2**14
+_CHUNK = 2**17
 # By the number of objectives, the longest front whose exact volume takes a few seconds. Measured
 # with moocore 0.3 on a sphere. Up to four objectives any front is quick, and so are 12 rows.
 _MOST_EXACT_ROWS = {5: 15_000, 6: 1200, 7: 300, 8: 130, 9: 75, 10: 50, 11: 38, 12: 30, 13: 24}
@@ -38,17 +41,34 @@ def hypervolume(front: Floats, reference: Floats) -> float:
     front = front[(front < reference).all(axis=1)]
     if objectives <= 4 or len(front) <= _MOST_EXACT_ROWS.get(objectives, 12):
         return float(moocore.hypervolume(front, ref=reference)) if len(front) else 0.0
+    estimates = _sampled_volumes(reference - front)
+    error = np.std(estimates / estimates.mean()) / math.sqrt(len(estimates))
     warn(
-        f"the hypervolume of {len(front)} results in {objectives} objectives is an estimate, "
-        "good to a few percent; askodemo.indicators.hypervolume is exact, but may take hours"
+        f"the hypervolume of {len(front)} results in {objectives} objectives is an estimate, with "
+        f"a standard error of {error:.2%}; askodemo.indicators.hypervolume is exact, but slow"
     )
-    gains = reference - front
-    extent = gains.max(axis=0)
-    return float(estimated_volumes(gains / extent, np.array([len(front)]))[0] * extent.prod())
+    return float(estimates.mean())
+
+
+def _sampled_volumes(gains: Floats) -> Floats:
+    """Draw unbiased estimates of the hypervolume (Karp and Luby, 1983).
+
+    Each draws a point from the rows' boxes, and divides their total volume by the number of boxes
+    that hold it. Unlike that along rays, the error does not grow with the objectives.
+    """
+    rng = np.random.default_rng(0)
+    count = np.clip(_COMPARISONS // gains.size, _FEWEST_SAMPLES, _MOST_SAMPLES)
+    volumes = gains.prod(axis=1)
+    points = rng.choice(gains, count, p=volumes / volumes.sum())
+    points *= rng.random(points.shape)
+    chunks = np.array_split(points, 1 + count * len(gains) // (16 * _CHUNK))
+    holders = np.concatenate([nowhere_worse(chunk, gains).sum(axis=1) for chunk in chunks])
+    estimates: Floats = volumes.sum() / holders
+    return estimates
 
 
 def ray_lengths(gains: NDArray[Any], steepness: NDArray[Any]) -> Floats:
-    """How far each row dominates along each ray. A column of `steepness` is 1 / a direction."""
+    """Say how far each row dominates along each ray. A column of `steepness` is 1 / a direction."""
     lengths: Floats = gains[:, :1] * steepness[0]
     for axis in range(1, len(steepness)):
         np.minimum(lengths, gains[:, axis, None] * steepness[axis], out=lengths)
@@ -56,10 +76,12 @@ def ray_lengths(gains: NDArray[Any], steepness: NDArray[Any]) -> Floats:
 
 
 def exact_volumes(gains: Floats, lengths: Ints) -> Floats:
-    """The hypervolume of `gains[:length]` for each of the rising `lengths`."""
+    """Return the hypervolume of `gains[:length]` for each of the rising `lengths`."""
     import moocore
 
-    front, volume, volumes = gains[:0], 0.0, []
+    front = gains[:0]
+    volume = 0.0
+    volumes = []
     for start, stop in pairwise([0, *lengths]):
         if stop > start:
             front = np.vstack([front, gains[start:stop]])
@@ -79,11 +101,13 @@ def estimated_volumes(gains: Floats, lengths: Ints) -> Floats:
     from scipy.stats import qmc
 
     size = gains.shape[1]
-    count = min(max(_COMPARISONS // max(gains.size, 1), _FEWEST_RAYS), _MOST_RAYS)
+    count = min(max(_COMPARISONS // max(gains.size, 1), _FEWEST_SAMPLES), _MOST_SAMPLES)
     # Rays through even points on the unit cube's far faces each stand for an equal cone of it.
     inside = qmc.Sobol(size, seed=0).random_base2(count.bit_length() - 1).T + math.ulp(1.0)
     steepness = np.ascontiguousarray(inside.max(axis=0) / inside, dtype=np.float32)
-    points, reach, volumes = gains.astype(np.float32), np.zeros(inside.shape[1]), []
+    points = gains.astype(np.float32)
+    reach = np.zeros(inside.shape[1])
+    volumes = []
     for start, stop in pairwise([0, *lengths]):
         for first in range(start, stop, step := _CHUNK // len(reach)):
             chunk = points[first : min(first + step, stop)]
@@ -121,7 +145,8 @@ class Partition:
     def without(self, points: Floats) -> Self:
         """A copy without what the points dominate."""
         rest = copy.copy(self)
-        rest._defining, rest._upper = self._defining.copy(), self._upper.copy()
+        rest._defining = self._defining.copy()
+        rest._upper = self._upper.copy()
         rest._free = self._free.copy()
         for point in points:
             rest.close(point)
@@ -145,12 +170,13 @@ class Partition:
                 self._defining = with_room(self._defining, self._count)
                 self._upper = np.ascontiguousarray(with_room(self._upper.T, self._count).T)
         slots = [self._free.pop() for _ in new]
-        self._defining[slots], self._upper[:, slots] = new, new.diagonal(axis1=1, axis2=2).T
+        self._defining[slots] = new
+        self._upper[:, slots] = new.diagonal(axis1=1, axis2=2).T
 
     def gains(
         self, best: Floats, worst: Floats, floor: Floats, reference: Floats
     ) -> tuple[Floats, Ints]:
-        """The expected hypervolume that each row adds, and the box where it adds most.
+        """Return the expected hypervolume that each row adds, and the box where it adds most.
 
         A value is uniform from `best` to `worst`. Only volume from `floor` to `reference` counts.
         """
@@ -160,7 +186,8 @@ class Partition:
         for column in range(1, len(upper)):
             reaches &= best[:, column, None] < upper[column]
         hit = np.flatnonzero(reaches.any(axis=0))
-        boxes, upper = boxes[hit], upper[:, hit]
+        boxes = boxes[hit]
+        upper = upper[:, hit]
         row, box = np.divmod(np.flatnonzero(reaches.take(hit, axis=1)), max(len(boxes), 1))
         earlier = np.triu(~self._own)
         lower = np.where(earlier, self._defining[boxes], -np.inf).max(axis=1).T

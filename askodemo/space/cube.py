@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from askodemo.arrays import Bools, Floats, read_only
+from askodemo.errors import InvalidInput
 from askodemo.space.problem import Problem
 from askodemo.space.short_numbers import short_bounds, shortened
 from askodemo.space.variables import (
-    SAME_LEVEL,
     Catalogue,
     Choice,
     Fidelity,
@@ -41,6 +41,7 @@ class UnitCube:
 
     def __init__(self, problem: Problem) -> None:
         variables = list(problem.variables.values())
+        self._variables = problem.variables
         self._definitions = problem.definitions
         self._tables = {
             column: table for column, each in enumerate(variables) if (table := _table(each))
@@ -57,17 +58,21 @@ class UnitCube:
         self._fidelity = [i for i, each in enumerate(variables) if isinstance(each, Fidelity)]
         self._lower, self._upper = np.array([bounds_of(each) for each in variables], float).T.copy()
 
-        start, end = self._lower.copy(), self._upper.copy()
+        start = self._lower.copy()
+        end = self._upper.copy()
         start[self._log_integers] -= 0.5
         end[self._log_integers] += 0.5
-        start[logs], end[logs] = np.log(start[logs]), np.log(end[logs])
-        self._start, self._span = start, end - start
+        start[logs] = np.log(start[logs])
+        end[logs] = np.log(end[logs])
+        self._start = start
+        self._span = end - start
         self._start[list(self._tables)] = 0.0
         self._span[self._even] = self._cells
         self.affine = ~logs & np.array([isinstance(each, Real | Integer) for each in variables])
         self.width = self._span * [getattr(each, "step", None) or 1 for each in variables]
 
-        self.lowest, self.highest = self._lower.copy(), self._upper.copy()
+        self.lowest = self._lower.copy()
+        self.highest = self._upper.copy()
         self.lowest[self._fidelity] = self.highest[self._fidelity]
         self._short = np.zeros(len(variables), dtype=bool)
         for column in np.flatnonzero(self.levels == 0):
@@ -88,7 +93,8 @@ class UnitCube:
         x += self._start
         if self._logs:
             # exp(log(bound)) may miss the bound by a rounding error.
-            share, inner = unit[..., self._logs], np.exp(x[..., self._logs])
+            share = unit[..., self._logs]
+            inner = np.exp(x[..., self._logs])
             ends = [self._lower[self._logs], self._upper[self._logs]]
             x[..., self._logs] = np.select([share == 0, share == 1], ends, inner)
             x[..., self._log_integers] = np.rint(x[..., self._log_integers])
@@ -100,13 +106,13 @@ class UnitCube:
         return x
 
     def values(self, column: int) -> Floats:
-        """Every value of a discrete variable."""
+        """Return every value of a discrete variable."""
         numbers = np.arange(self.levels[column], dtype=float)
         table = self._tables.get(column)
         return table.level(numbers) if table else self.lowest[column] + numbers
 
     def to_unit(self, x: Floats) -> Floats:
-        """Where points that lie inside the bounds are in the cube."""
+        """Return where points that lie inside the bounds are in the cube."""
         if not self._definitions.conditions:
             return self._scaled(x)
         inactive = self.inactive(x)
@@ -125,30 +131,32 @@ class UnitCube:
         return snapped
 
     def inactive(self, x: Floats) -> Bools:
-        """Which coordinates of points in the user's units are switched off by their `when`."""
+        """Say which coordinates of points in the user's units are switched off by their `when`."""
         return self._definitions.inactive(x.reshape(-1, x.shape[-1])).reshape(x.shape)
 
     def pinned(self, x: Floats) -> Floats:
-        """The points with each inactive variable at its first value."""
+        """Return the points with each inactive variable at its first value."""
         return np.where(self.inactive(x), self.lowest, x) if self._definitions.conditions else x
 
-    def on_steps(self, x: Floats) -> Floats:
-        """The points with each value that misses a step by rounding alone moved onto it."""
-        x = x.copy()
-        for column, table in self._tables.items():
-            if isinstance(table, Grid):
-                level = table.level(table.index(x[:, column]))
-                close = np.abs(level - x[:, column]) < SAME_LEVEL * table.step
-                x[close, column] = level[close]
-        return x
+    def require_inside(self, x: Floats) -> None:
+        """Raise if an active variable of any point is outside its bounds or between its levels."""
+        for row, column in np.argwhere(self.strays(x)):
+            name, variable = list(self._variables.items())[column]
+            value = x[row, column]
+            if not self.lowest[column] < value < self.highest[column]:
+                raise InvalidInput(f"{name!r} is {value}, outside {variable}; move it inside")
+            nearest = variable.decode(self.to_user(self.to_unit(x))[row, column])
+            raise InvalidInput(
+                f"{name!r} is {value}, which lies between its levels; the nearest is {nearest}"
+            )
 
     def strays(self, x: Floats) -> Bools:
-        """Which active coordinates lie outside the bounds or between their levels."""
+        """Say which active coordinates lie outside the bounds or between their levels."""
         stray: Bools = (x < self._lower) | (x > self._upper)
         stray[:, self._integers] |= x[:, self._integers] % 1 != 0
         for column, table in self._tables.items():
             stray[:, column] = table.level(table.index(x[:, column])) != x[:, column]
-        return stray & ~self.inactive(x) if self._definitions.conditions else stray
+        return stray & ~self.inactive(x)
 
     def _scaled(self, x: Floats) -> Floats:
         if self._logs or self._tables or self._fidelity:
@@ -169,7 +177,7 @@ class UnitCube:
 
 
 def _table(variable: Variable) -> Catalogue | Grid | None:
-    """The levels of a variable whose levels are not consecutive whole numbers."""
+    """Return the levels of a variable whose levels are not consecutive whole numbers."""
     if isinstance(variable, Ordinal):
         return Catalogue(variable.levels)
     if isinstance(variable, Real | Integer) and variable.step is not None:

@@ -15,7 +15,7 @@ import numpy as np
 from askodemo import checks
 from askodemo.arrays import Bools, Floats
 from askodemo.errors import InvalidInput, WrongType
-from askodemo.space.formula import CONSTANTS, Formula, Kind, Symbol, as_numbers, kind_of
+from askodemo.space.formula import CONSTANTS, Formula, Kind, Symbol, as_numbers, evaluate, kind_of
 from askodemo.space.variables import Choice, Integer, Ordinal, Variable, first_value
 
 Definition = str | Callable[[dict[str, Any]], Any]
@@ -144,7 +144,7 @@ class Definitions:
     def values(
         self, names: Iterable[str], x: Floats, given: Mapping[str, Any] | None = None
     ) -> dict[str, Any]:
-        """An array for each of these names and for all that they need.
+        """Return an array for each of these names and for all that they need.
 
         Args:
             names: Variables, derived values, outputs or keys of `functions`.
@@ -152,7 +152,8 @@ class Definitions:
             given: The outputs that are needed, and any values that are at hand already.
                 Their last axis runs over the points.
         """
-        needed, values = self.needs(names), dict(given or {})
+        needed = self.needs(names)
+        values = dict(given or {})
         for column, (name, variable) in enumerate(self._variables.items()):
             if name in needed:
                 cells = x[:, column]
@@ -161,23 +162,24 @@ class Definitions:
             values.update(zip(missing, self.call(missing, x).T, strict=True))
         for name, formula in self.formulas.items():
             if name in needed and name not in values:
-                result = as_numbers(np.asarray(formula.evaluate(values, self.discrete)))
+                result = as_numbers(np.asarray(evaluate(formula.tree, values, self.discrete)))
                 values[name] = result if result.ndim else np.full(len(x), result)
         return values
 
     def call(self, keys: Collection[str], x: Floats) -> Floats:
-        """What these `functions` give, of shape (points, functions). A rule gives 1 or 0."""
+        """Return what these `functions` give, of shape (points, functions). A rule gives 1 or 0."""
         table = np.empty((len(x), len(keys)))
         pairs = zip(self._variables.values(), x.T.tolist(), strict=True)
         points = list(zip(*(map(each.decode, cells) for each, cells in pairs), strict=True))
         for column, key in enumerate(keys):
-            function, names = self.functions[key], self._variables
+            function = self.functions[key]
+            names = self._variables
             results = (function(dict(zip(names, point, strict=True))) for point in points)
             table[:, column] = [self._returned(key, result) for result in results]
         return table
 
     def known_at(self, params: Mapping[str, Any]) -> dict[str, Any]:
-        """The known values of one point, as Python numbers."""
+        """Return the known values of one point, as Python numbers."""
         x = np.array([[each.encode(params[name], name) for name, each in self._variables.items()]])
         values = self.values(self.known, x)
         return {name: self.decode(name, values[name].item()) for name in self.known}
@@ -188,41 +190,38 @@ class Definitions:
         return int(value) if whole else value
 
     def inactive(self, x: Floats) -> Bools:
-        """Which coordinates are switched off.
+        """Say which coordinates are switched off.
 
         A test on a variable that is itself inactive is not met, so conditions nest.
         """
         inactive = np.zeros(x.shape, dtype=bool)
         if not self.conditions:
             return inactive
-        columns, pinned = {name: place for place, name in enumerate(self._variables)}, x.copy()
+        columns = {name: place for place, name in enumerate(self._variables)}
+        pinned = x.copy()
         for name, condition in self.conditions.items():
             values = self.values(condition.names, pinned)
             for parent in self.conditions.keys() & condition.names:
                 values[parent] = np.where(inactive[:, columns[parent]], np.nan, values[parent])
-            off = np.broadcast_to(condition.evaluate(values, self.discrete) != 1, len(x))
+            off = np.broadcast_to(evaluate(condition.tree, values, self.discrete) != 1, len(x))
             inactive[:, columns[name]] = off
             pinned[off, columns[name]] = first_value(self._variables[name])
         return inactive
 
-    def inactive_in(self, params: Mapping[str, Any]) -> set[str]:
-        """The inactive variables of one point. One that is left out has its first value."""
+    def completed(self, params: Mapping[str, Any]) -> dict[str, Any]:
+        """Return the point with a value for each inactive variable that it leaves out."""
         if not self.conditions:
-            return set()
+            return dict(params)
+        variables = self._variables.items()
         x = [
             each.encode(params[name], name) if name in params else first_value(each)
-            for name, each in self._variables.items()
+            for name, each in variables
         ]
-        return set(itertools.compress(self._variables, self.inactive(np.array([x]))[0]))
-
-    def completed(self, params: Mapping[str, Any]) -> dict[str, Any]:
-        """The point with a value for each inactive variable that it leaves out."""
-        left_out = self.inactive_in(params) - params.keys()
-        pinned = {name: self._variables[name] for name in left_out}
-        return {name: each.decode(first_value(each)) for name, each in pinned.items()} | {**params}
+        inactive = itertools.compress(variables, self.inactive(np.array([x]))[0])
+        return {name: each.decode(first_value(each)) for name, each in inactive} | dict(params)
 
     def why_not_finite(self, x: Floats, given: Mapping[str, Any]) -> str | None:
-        """The cause, if a derived value of the one point in `x` is NaN or infinite."""
+        """Return the cause, if a derived value of the one point in `x` is NaN or infinite."""
         known_functions = [name for name in self.known if name in self.functions]
         values = self.values([*known_functions, *self.formulas], x, given)
         for name in *known_functions, *self.formulas:
@@ -233,7 +232,7 @@ class Definitions:
         return None
 
     def describe(self, rule: Formula | str) -> str:
-        """How messages name one of the `rules`."""
+        """Say how messages name one of the `rules`."""
         if isinstance(rule, Formula):
             return f"the rule {rule.text if len(rule.text) < 200 else rule.text[:200] + '…'!r}"
         return f"{rule[1:]} (the function {function_name(self.functions[rule])})"

@@ -107,18 +107,19 @@ class Node(NamedTuple):
         for part in self.parts:
             yield from part.walk()
 
+    def names(self) -> tuple[str, ...]:
+        """Return the names that it reads, in order of first use."""
+        used = sorted((node.start, node.detail) for node in self.walk() if node.form == "name")
+        return tuple(dict.fromkeys(name for _, name in used))
 
-def mistake(what: str, text: str, start: int, complaint: str) -> InvalidInput:
-    """An error that shows where in a formula the trouble is."""
-    shown = text if len(text) <= 80 else f"…{text[max(start - 30, 0) : start + 50]}…"
-    return InvalidInput(f"{what}, at character {start + 1} of {shown!r}: {complaint}")
 
-
-class Parser:
+class _Parser:
     """Python's own parser does the reading. Nothing is compiled or run."""
 
-    def __init__(self, text: str, what: str) -> None:
-        self._text, self._what = text, what
+    def __init__(self, formula: "Formula") -> None:
+        text = self._text = formula.text
+        what = self._what = formula.what
+        self._mistake = formula.mistake
         if len(text) > LONGEST_FORMULA:
             raise InvalidInput(
                 f"{what} has {len(text)} characters; the limit is {LONGEST_FORMULA}, "
@@ -135,7 +136,7 @@ class Parser:
                 body = ast.parse(self._source, mode="eval").body
         except SyntaxError as error:
             place = (error.offset or len(self._text) + 1) - 1
-            raise mistake(self._what, self._text, place, self._syntax_hint(error)) from None
+            raise self._mistake(place, self._syntax_hint(error)) from None
         except (RecursionError, MemoryError):
             raise self._too_deep() from None
         except ValueError as error:
@@ -144,7 +145,7 @@ class Parser:
 
     def _masked(self, match: re.Match[str]) -> str:
         if match[2]:
-            raise mistake(self._what, self._text, match.start(), "a formula has no comments")
+            raise self._mistake(match.start(), "a formula has no comments")
         return "_" * len(match[0]) if match[1] else match[0]
 
     def _syntax_hint(self, error: SyntaxError) -> str:
@@ -168,7 +169,7 @@ class Parser:
         start, end = self._span(source)
         instead = _INSTEAD.get(type(culprit), "use arithmetic, comparisons and functions")
         complaint = f"{self._text[start:end][:60]!r} is not allowed in a formula; {instead}"
-        return mistake(self._what, self._text, start, complaint)
+        return self._mistake(start, complaint)
 
     def _node(self, source: ast.expr, depth: int) -> Node:
         if depth > DEEPEST_FORMULA:
@@ -181,7 +182,7 @@ class Parser:
 
         match source:
             case ast.Constant(value=int() | float() as number) if not abs(number) < 1.79e308:
-                raise mistake(self._what, self._text, start, "the number is too large")
+                raise self._mistake(start, "the number is too large")
             case ast.Constant(value=int() | float() | str() | None):
                 return node("value", source.value)
             case ast.Name():
@@ -206,7 +207,8 @@ class Parser:
         raise self._refusal(source, getattr(source, "op", getattr(source, "func", source)))
 
     def _chain(self, source: ast.expr) -> tuple[tuple[str, ...], list[ast.expr]]:
-        operators, operands = [], []
+        operators = []
+        operands = []
         while isinstance(source, ast.BinOp):
             if type(source.op) not in _OPERATORS:
                 raise self._refusal(source, source.op)
@@ -217,7 +219,8 @@ class Parser:
 
     def _comparisons(self, source: ast.Compare, depth: int) -> Node:
         """`a < b < c` becomes `a < b and b < c`, and `a in [b, c]` becomes `a == b or a == c`."""
-        span, tests = self._span(source), []
+        span = self._span(source)
+        tests = []
         sides = zip(
             [source.left, *source.comparators], source.ops, source.comparators, strict=False
         )
@@ -235,7 +238,7 @@ class Parser:
                 tests.append(Node(form, None, each, *span))
             else:
                 complaint = "`in` needs a list, such as ['bar', 'tube']"
-                raise mistake(self._what, self._text, self._span(after)[0], complaint)
+                raise self._mistake(self._span(after)[0], complaint)
         tree = tests[0] if len(tests) == 1 else Node("and", None, tuple(tests), *span)
         # Both rewritings repeat an operand, so nesting them would double the work at each level.
         if len(tests) > 1 or tree.form != "compare":
@@ -248,12 +251,12 @@ class Parser:
         if name not in FUNCTIONS:
             hint = checks.suggestion("log" if name == "ln" else name, FUNCTIONS)
             complaint = f"unknown function {name!r}{hint}; there are {', '.join(sorted(FUNCTIONS))}"
-            raise mistake(self._what, self._text, start, complaint)
+            raise self._mistake(start, complaint)
         _, fewest, most = FUNCTIONS[name]
         if not fewest <= count <= most:
             wanted = f"at least {fewest}" if count < fewest else f"at most {most}"
             complaint = f"{name} takes {wanted} argument(s), not {count}"
-            raise mistake(self._what, self._text, start, complaint)
+            raise self._mistake(start, complaint)
 
 
 RELATIVE_TOLERANCE = 1e-9
@@ -295,7 +298,7 @@ class Symbol(NamedTuple):
 
 
 def kind_of(values: Iterable[object]) -> Kind:
-    """The narrowest kind that has all these values."""
+    """Return the narrowest kind that has all these values."""
     kinds = {bool: Kind.TRUTH, int: Kind.WHOLE, float: Kind.REAL}
     return _joined({kinds.get(type(value), Kind.TEXT) for value in values})
 
@@ -318,12 +321,12 @@ class Formula:
     def __init__(self, text: str, what: str = "the formula") -> None:
         if not isinstance(text, str):
             raise WrongType(f"{what} must be a formula in quotes, not {reprlib.repr(text)}")
-        self.text, self.what = text.strip(), what
+        self.text = text.strip()
+        self.what = what
         if not self.text:
             raise InvalidInput(f"{what} is empty")
-        self.tree = Parser(self.text, what).tree()
-        used = sorted((node.start, node.detail) for node in self.tree.walk() if node.form == "name")
-        self.names: tuple[str, ...] = tuple(dict.fromkeys(name for _, name in used))
+        self.tree = _Parser(self).tree()
+        self.names = self.tree.names()
 
     def check(self, symbols: Mapping[str, Symbol]) -> Kind:
         """Refuse unknown names and labels, and arithmetic on text.
@@ -336,24 +339,8 @@ class Formula:
         """
         return self._kind(self.tree, symbols, whole_range=True)
 
-    def evaluate(
-        self, values: Mapping[str, Any], discrete: Collection[str] = (), part: Node | None = None
-    ) -> Any:
-        """The formula's value for many points at once.
-
-        Args:
-            values: For each name an array of floats, or of objects if it has text labels.
-            discrete: The names whose inequalities forgive rounding errors, as equalities do.
-            part: A node of the tree, to evaluate instead of the whole.
-
-        Returns:
-            An array, or a scalar if the formula uses no name.
-        """
-        with np.errstate(all="ignore"):
-            return _Evaluation(values, discrete).of(part or self.tree)
-
     def value(self, params: Mapping[str, Any]) -> Any:
-        """The formula's value at one point.
+        """Return the formula's value at one point.
 
         Args:
             params: A number or a label for each name.
@@ -369,7 +356,7 @@ class Formula:
         symbols |= {name: Symbol(min(kind_of([each]), Kind.MIXED)) for name, each in plain.items()}
         kind = self._kind(self.tree, symbols, whole_range=False)
         values = {name: _as_array(value) for name, value in plain.items()}
-        result = np.asarray(self.evaluate(values)).item()
+        result = np.asarray(evaluate(self.tree, values)).item()
         if isinstance(result, float) and not math.isfinite(result):
             raise InvalidInput(self.why_not_finite(values))
         return bool(result) if kind == Kind.TRUTH else int(result) if kind == Kind.WHOLE else result
@@ -383,7 +370,8 @@ class Formula:
         Returns:
             A sentence for a failure's reason.
         """
-        evaluation, node = _Evaluation(values, ()), self.tree
+        evaluation = _Evaluation(values, ())
+        node = self.tree
         with np.errstate(all="ignore"):
             while True:
                 parts = node.parts
@@ -395,7 +383,7 @@ class Formula:
                     break
                 node = parts[bad.index(True)]
             result = evaluation.number(node).item()
-        used = dict.fromkeys(each.detail for each in node.walk() if each.form == "name")
+        used = node.names()
         given = [f"{name} = {np.asarray(values[name]).item()!r}" for name in used if name in values]
         where = f" for {', '.join(given[:8])}" if given else ""
         return f"{self.what} has no value: {self.text[node.start : node.end]} is {result}{where}"
@@ -409,7 +397,7 @@ class Formula:
                 hint = checks.suggestion(node.detail, symbols) or (
                     f"; it can use {reprlib.repr(list(symbols))}, and a label needs quotes"
                 )
-                raise self._mistake(node, f"unknown name {node.detail!r}{hint}")
+                raise self.mistake(node.start, f"unknown name {node.detail!r}{hint}")
             return symbols.get(node.detail, Symbol()).kind
         kinds = [self._kind(part, symbols, whole_range) for part in node.parts]
         if node.form == "compare" and node.detail in ("==", "!="):
@@ -419,7 +407,7 @@ class Formula:
         for part, kind in zip(node.parts[: 1 if node.form == "if" else None], kinds, strict=False):
             if kind == Kind.TEXT:
                 spelled = self.text[part.start : part.end]
-                raise self._mistake(part, f"{spelled} is text; compare it with == or `in`")
+                raise self.mistake(part.start, f"{spelled} is text; compare it with == or `in`")
         if node.form in ("compare", "not"):
             return Kind.TRUTH
         if node.form == "if":
@@ -435,17 +423,36 @@ class Formula:
                 if labels and value.detail not in labels:
                     hint = checks.suggestion(value.detail, labels)
                     complaint = f"{name.detail} is never {value.detail!r}{hint}"
-                    raise self._mistake(value, f"{complaint}; its labels are {list(labels)}")
+                    raise self.mistake(value.start, f"{complaint}; its labels are {list(labels)}")
         if max(kinds) == Kind.TEXT and min(kinds) <= Kind.REAL:
-            raise self._mistake(node, "this compares a number with text")
+            raise self.mistake(node.start, "this compares a number with text")
 
-    def _mistake(self, node: Node, complaint: str) -> InvalidInput:
-        return mistake(self.what, self.text, node.start, complaint)
+    def mistake(self, start: int, complaint: str) -> InvalidInput:
+        """Make an error that shows at which character the trouble is."""
+        text = self.text
+        shown = text if len(text) <= 80 else f"…{text[max(start - 30, 0) : start + 50]}…"
+        return InvalidInput(f"{self.what}, at character {start + 1} of {shown!r}: {complaint}")
+
+
+def evaluate(node: Node, values: Mapping[str, Any], discrete: Collection[str] = ()) -> Any:
+    """Compute a formula's tree, or a part of it, for many points at once.
+
+    Args:
+        node: What to compute.
+        values: For each name an array of floats, or of objects if it has text labels.
+        discrete: The names whose inequalities forgive rounding errors, as equalities do.
+
+    Returns:
+        An array, or a scalar if the node uses no name.
+    """
+    with np.errstate(all="ignore"):
+        return _Evaluation(values, discrete).of(node)
 
 
 class _Evaluation:
     def __init__(self, values: Mapping[str, Any], discrete: Collection[str]) -> None:
-        self._values, self._discrete = values, discrete
+        self._values = values
+        self._discrete = discrete
 
     def of(self, node: Node) -> Any:
         match node.form:
@@ -481,13 +488,16 @@ class _Evaluation:
 
     def _compared(self, node: Node) -> Any:
         left, right = map(self.of, node.parts)
-        compare, equality = _COMPARISONS[node.detail], node.detail in ("==", "!=")
+        compare = _COMPARISONS[node.detail]
+        equality = node.detail in ("==", "!=")
         if equality and object in (left.dtype, right.dtype):
             return np.where((left != left) | (right != right), np.nan, compare(left, right))
-        left, right = as_numbers(left), as_numbers(right)
+        left = as_numbers(left)
+        right = as_numbers(right)
         if equality or self._is_discrete(node):
             sizes = map(self._size, node.parts, (left, right))
-            size, gap = sum(sizes), np.abs(left - right)
+            size = sum(sizes)
+            gap = np.abs(left - right)
             if (close := (gap > 0) & (gap <= RELATIVE_TOLERANCE / 2 * size)).any():
                 # Whole numbers have no rounding errors to forgive, however large they are.
                 close &= ((left % 1 != 0) | (right % 1 != 0)) & np.isfinite(size)
@@ -495,11 +505,10 @@ class _Evaluation:
         return np.where(np.isnan(left) | np.isnan(right), np.nan, compare(left, right))
 
     def _is_discrete(self, node: Node) -> bool:
-        names = (each.detail for each in node.walk() if each.form == "name")
-        return all(name in self._discrete or name not in self._values for name in names)
+        return all(name in self._discrete or name not in self._values for name in node.names())
 
     def _size(self, node: Node, value: Any) -> Any:
-        """The sum of the terms' sizes, to which a sum's rounding error is relative."""
+        """Return the sum of the terms' sizes, to which a sum's rounding error is relative."""
         if node.form != "chain" or node.detail[-1] not in "+-":
             return np.abs(value)
         products = len(node.detail)
@@ -511,7 +520,7 @@ class _Evaluation:
 
 
 def as_numbers(values: Any) -> Any:
-    """The values as floats, with NaN for text."""
+    """Return the values as floats, with NaN for text."""
     if values.dtype != object:
         return values.astype(float, copy=False)
     numbers = [each if isinstance(each, int | float) else math.nan for each in values.flat]

@@ -11,12 +11,13 @@ from askodemo import checks
 from askodemo.arrays import Floats
 from askodemo.errors import InvalidInput, MissingName, WrongLength
 from askodemo.space.problem import Problem, params_of
-from askodemo.space.variables import Choice, Fidelity, Label, Variable
+from askodemo.space.variables import Choice, Variable, bounds_of
 
 
 def read_point(problem: Problem, params: Any) -> Floats:
     """A point by name, or as a vector in which a `Choice` is its index. Of shape (1, variables)."""
-    variables, names = problem.variables, tuple(problem.variables)
+    variables = problem.variables
+    names = tuple(problem.variables)
     if isinstance(getattr(params, "params", None), Mapping):  # A candidate.
         params = params.params
     if (named := by_name(params, names)) is not None:
@@ -62,8 +63,11 @@ def read_points(problem: Problem, params: Any) -> tuple[Floats, bool]:
 
 
 def at_truth(problem: Problem, params: Any) -> Any:
-    """The point, at the last fidelity level unless it names another."""
-    return {**_truth(problem), **params} if isinstance(params, Mapping) else params
+    """Return the point, at the last fidelity level unless it names another."""
+    if not problem.fidelity or not isinstance(params, Mapping):
+        return params
+    levels = problem.variables[problem.fidelity]
+    return {problem.fidelity: levels.decode(bounds_of(levels)[1]), **params}
 
 
 def is_one(candidates: object) -> bool:
@@ -117,16 +121,11 @@ def _is_list(value: object) -> bool:
 
 def _table(problem: Problem, points: list[Any]) -> Floats:
     x = np.empty((len(points), len(problem.variables)))
+    truth = at_truth(problem, {})
     for row, point in enumerate(points):
         x[row] = read_point(problem, at_truth(problem, point))
-        for name, label in _truth(problem).items():
-            if params_of(problem, x[row])[name] != label:
-                raise InvalidInput(
-                    f"a surrogate predicts only {name}={label!r}; leave {name!r} out"
-                )
+        if (name := problem.fidelity) and params_of(problem, x[row])[name] != truth[name]:
+            raise InvalidInput(
+                f"a surrogate predicts only {name}={truth[name]!r}; leave {name!r} out"
+            )
     return x
-
-
-def _truth(problem: Problem) -> dict[str, Label]:
-    variables = problem.variables.items()
-    return {name: each.labels[-1] for name, each in variables if isinstance(each, Fidelity)}

@@ -134,7 +134,8 @@ class Problem(PlainPickle):
         Returns:
             The problem.
         """
-        lows, highs = checks.listed(lower, "lower"), checks.listed(upper, "upper")
+        lows = checks.listed(lower, "lower")
+        highs = checks.listed(upper, "upper")
         if len(lows) != len(highs):
             raise WrongLength(
                 f"lower has {len(lows)} bounds and upper has {len(highs)}; give one per variable"
@@ -235,7 +236,8 @@ class Problem(PlainPickle):
                     "or give the output another name"
                 )
             if name in self.objectives:
-                spelled, other = name if str(name).isidentifier() else f"`{name}`", f"{name}_value"
+                spelled = name if str(name).isidentifier() else f"`{name}`"
+                other = f"{name}_value"
                 raise InvalidInput(
                     f"the names of the variable and the objective {name!r} clash; to optimize a "
                     f"variable, call the objective {other!r} and define it in derived: "
@@ -302,14 +304,15 @@ def with_variables(problem: Problem, variables: Mapping[str, Variable]) -> Probl
 def quantities_of(
     problem: Problem, x: Floats, outputs: Floats, function_values: Floats | None = None
 ) -> Floats:
-    """The table of `problem.quantities` for points and their told outputs.
+    """Return the table of `problem.quantities` for points and their told outputs.
 
     `function_values` has a column for each of the problem's Python functions. Without it they
     are called.
     """
     if not problem.derived:
         return outputs
-    definitions, given = problem.definitions, dict(zip(problem.outputs, outputs.T, strict=True))
+    definitions = problem.definitions
+    given = dict(zip(problem.outputs, outputs.T, strict=True))
     if function_values is not None:
         given.update(zip(definitions.functions, function_values.T, strict=True))
     values = definitions.values(problem.quantities, x, given)
@@ -323,7 +326,7 @@ def params_of(problem: Problem, x: Floats) -> dict[str, Any]:
 
 
 def inactive_at(problem: Problem, x: Floats) -> set[str]:
-    """The names of the variables that are inactive at one point."""
+    """Return the names of the variables that are inactive at one point."""
     (inactive,) = problem.definitions.inactive(x.reshape(1, -1))
     return {name for name, off in zip(problem.variables, inactive, strict=True) if off}
 
@@ -334,7 +337,7 @@ def with_unit(problem: Problem, name: str) -> str:
 
 
 def objective_signs(problem: Problem) -> Floats:
-    """The factor that turns each objective into one to minimize."""
+    """Return the factor that turns each objective into one to minimize."""
     return read_only(
         np.array([1.0 if way == "min" else -1.0 for way in problem.objectives.values()])
     )
@@ -345,14 +348,15 @@ def constraint_values(problem: Problem, quantities: Floats) -> Floats:
 
 
 def constraint_excess(problem: Problem, quantities: Floats) -> Floats:
-    """How far each constraint is past its nearest limit: at most 0 where it holds."""
+    """Say how far each constraint is past its nearest limit: at most 0 where it holds."""
     values = constraint_values(problem, quantities)
     limits = np.array([limit.interval for limit in problem.constraints.values()]).reshape(-1, 2)
     with np.errstate(over="ignore"):
         excess: Floats = np.maximum(limits[:, 0] - values, values - limits[:, 1])
     if problem.derived:
         # Known values are forgiven rounding errors as in rules, so 3 * 0.2 meets a limit of 0.6.
-        known, discrete = problem.definitions.known, problem.definitions.discrete
+        known = problem.definitions.known
+        discrete = problem.definitions.discrete
         pairs = zip(problem.constraints, limits[:, 0] == limits[:, 1], strict=True)
         forgiving = [name in known and (equation or name in discrete) for name, equation in pairs]
         rounding = (excess > 0) & (excess < RELATIVE_TOLERANCE * np.abs(values))

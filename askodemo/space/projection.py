@@ -24,8 +24,9 @@ _MOST_NUMBERS = 2_000_000  # In the Jacobians of one group of points.
 def projected(
     cube: UnitCube, rules: Rules, unit: Floats, rng: np.random.Generator, cycles: int
 ) -> tuple[Floats, Bools]:
-    """The points moved to about the nearest allowed ones, and which of them have arrived."""
-    unit, arrived = unit.copy(), np.zeros(len(unit), dtype=bool)
+    """Move the points to about the nearest allowed ones, and say which have arrived."""
+    unit = unit.copy()
+    arrived = np.zeros(len(unit), dtype=bool)
     curved = rules.uses[len(rules.forms) :].any(axis=0).sum()
     group = max(_MOST_NUMBERS // (unit.shape[1] * (len(rules.clauses) + curved)), 1)
     for start in range(0, len(unit), group):
@@ -36,7 +37,9 @@ def projected(
 
 class _Newton:
     def __init__(self, cube: UnitCube, rules: Rules, rng: np.random.Generator) -> None:
-        self._cube, self._rules, self._rng = cube, rules, rng
+        self._cube = cube
+        self._rules = rules
+        self._rng = rng
         used = rules.uses.any(axis=0)
         self._reals = used & (cube.levels == 0)
         self._ordered = used & (cube.levels > 1) & ~cube.unordered
@@ -46,9 +49,12 @@ class _Newton:
 
     def move(self, unit: Floats, cycles: int) -> Bools:
         """Change the points in place. Returns which are allowed."""
-        cube, rules = self._cube, self._rules
-        rows, arrived = np.arange(len(unit)), np.zeros(len(unit), dtype=bool)
-        allowed, polishes = unit.copy(), np.full(len(unit), _POLISHES * self._reals.any())
+        cube = self._cube
+        rules = self._rules
+        rows = np.arange(len(unit))
+        arrived = np.zeros(len(unit), dtype=bool)
+        allowed = unit.copy()
+        polishes = np.full(len(unit), _POLISHES * self._reals.any())
         active = np.zeros((len(unit), len(rules.clauses)), dtype=bool)
         held = np.zeros(unit.shape, dtype=bool)
         for step in range(cycles * _STEPS_IN_A_CYCLE + 1):
@@ -56,23 +62,29 @@ class _Newton:
             broken = rules.broken(x)
             cycle, place = divmod(step, _STEPS_IN_A_CYCLE)
             inside = ~broken.any(axis=1)
-            arrived[rows[inside]], allowed[rows[inside]] = True, unit[rows[inside]]
+            arrived[rows[inside]] = True
+            allowed[rows[inside]] = unit[rows[inside]]
             # A step overshoots a boundary that curves away, so it is followed by steps back to it.
             polishes[rows] -= arrived[rows]
             curved = (active[rows] & ~rules.equal)[:, len(rules.forms) :].any(axis=1)
             left = ~arrived[rows] | (curved & (polishes[rows] >= 0) & (place > 0))
-            rows, x, broken = rows[left], x[left], broken[left]
+            rows = rows[left]
+            x = x[left]
+            broken = broken[left]
             if not rows.size or step == cycles * _STEPS_IN_A_CYCLE:
                 break
             if not place:
-                active[:], held[:] = False, False
+                active[:] = False
+                held[:] = False
             # Levels move first, and the real variables then take up what rounding has left.
             with_levels = self._ordered.any() and (not place or not self._reals.any())
             kept = False if with_levels else active[rows]
             active[rows] = (broken | kept | rules.equal) & rules.sloped & ~rules.waived(x)
             free = (self._reals | (self._ordered & with_levels)) & ~held[rows] & ~cube.inactive(x)
-            before, clearance = unit[rows], _CLEARANCES[cycle % len(_CLEARANCES)]
-            change, guided = np.zeros(before.shape), active[rows].any(axis=1)
+            before = unit[rows]
+            clearance = _CLEARANCES[cycle % len(_CLEARANCES)]
+            change = np.zeros(before.shape)
+            guided = active[rows].any(axis=1)
             if guided.any():
                 parts = before[guided], x[guided], active[rows[guided]], free[guided]
                 change[guided] = self._step(*parts, clearance)
@@ -91,18 +103,21 @@ class _Newton:
     def _step(
         self, unit: Floats, x: Floats, active: Bools, free: Bools, clearance: float
     ) -> Floats:
-        """The least-norm solution for each point's active clauses, which are gathered in front."""
-        rules, points = self._rules, np.arange(len(x))[:, None]
+        """Find the least-norm step for each point's active clauses, which are gathered in front."""
+        rules = self._rules
+        points = np.arange(len(x))[:, None]
         chosen = np.argsort(~active, axis=1, kind="stable")[:, : active.sum(axis=1).max()]
         with np.errstate(all="ignore"):
-            # With the same slopes for all points, one small product serves them all.
+            # With the same slopes for all points, one small product serves them all. That saves
+            # a fifth of an ask with 30 linear rules.
             shared = self._constant_slopes if (free == free[0]).all() else None
             if shared is None:
                 margins, jacobian = self._linearized(unit, x, chosen)
                 jacobian *= free.astype(float)[:, None, :]
                 gram = jacobian @ jacobian.transpose(0, 2, 1)
             else:
-                margins, jacobian = rules.linear_margins(x)[points, chosen], shared * free[0]
+                margins = rules.linear_margins(x)[points, chosen]
+                jacobian = shared * free[0]
                 gram = (jacobian @ jacobian.T)[chosen[:, :, None], chosen[:, None, :]]
             lengths = np.sqrt(np.einsum("pcc->pc", gram))
             usable = active[points, chosen] & (lengths > 0) & np.isfinite(lengths + margins)
@@ -124,8 +139,10 @@ class _Newton:
         return change
 
     def _linearized(self, unit: Floats, x: Floats, chosen: np.ndarray) -> tuple[Floats, Floats]:
-        """The chosen clauses' margins, and their slopes along the cube's axes."""
-        rules, points, linear = self._rules, np.arange(len(x))[:, None], len(self._rules.forms)
+        """Return the chosen clauses' margins, and their slopes along the cube's axes."""
+        rules = self._rules
+        points = np.arange(len(x))[:, None]
+        linear = len(self._rules.forms)
         margins = rules.linear_margins(x)
         if self._constant_slopes is not None:
             return margins[points, chosen], self._constant_slopes[chosen]

@@ -1,4 +1,4 @@
-"""The part of the unit cube that a problem's rules allow."""
+"""The part of the unit cube that a problem's rules allow: tested, listed and sampled."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -14,18 +14,37 @@ from askodemo.space.rules import Rules
 
 # All guesses, to keep the first ask under a second.
 _SAMPLE_SIZE = 256
-_SEARCH_ROUNDS, _DRAWS_IN_A_ROUND = 12, 4096
-_QUICK_CYCLES, _THOROUGH_CYCLES = 3, 10
+_SEARCH_ROUNDS = 12
+_DRAWS_IN_A_ROUND = 4096
+_QUICK_CYCLES = 3
+_THOROUGH_CYCLES = 10
 _BISECTIONS = 14
 _SATURATING_SAMPLES = 12
 _HERDED = 128
+
+# Beyond these, counting would take more than a moment whenever a study is opened.
+_MOST_DESIGNS = 200_000
+_MOST_NUMBERS = 4_000_000
+_MOST_TRIED = 30_000_000  # Variables and clauses, over all the partial designs that are judged.
+_CHUNK = 20_000
+
+# Enough for the moments of a simplex and an ordered chain to match theory (see the tests).
+_STEPS_FOR_EACH_VARIABLE = 30
+_MOST_STEPS = 2000
+_MOST_CHECKED_STEPS = 400  # By their cost, which grows with the clauses.
+_MOST_SHRINKS = 14
+# Lines through two of the points follow a thin region, but cost more with every variable. Guesses.
+_MOST_SHARE_ALONG = 0.3
+_ALONG_IN_A_SWEEP = 4
 
 
 class Region:
     """Tests, repairs and draws points of the unit cube. What it draws follows from a seed."""
 
     def __init__(self, problem: Problem, cube: UnitCube) -> None:
-        self._problem, self._cube, self.rules = problem, cube, problem.restrictions
+        self._problem = problem
+        self._cube = cube
+        self.rules = problem.restrictions
         self._samples: dict[tuple[int, int], Floats] = {}
 
     def require_a_point(self) -> None:
@@ -34,13 +53,13 @@ class Region:
             _ = self.witnesses
 
     def allows(self, unit: Floats) -> Bools:
-        """Which points break no rule, as they would be asked."""
+        """Say which points break no rule, as they would be asked."""
         if not self.rules:
             return np.ones(len(unit), dtype=bool)
         return self.rules.allow(self._cube.to_user(unit))
 
     def repaired(self, unit: Floats, rng: np.random.Generator, anchors: Floats) -> Floats:
-        """Allowed points: the same where they are allowed, else about the nearest on the boundary.
+        """Move each point that is not allowed to about the nearest one on the boundary.
 
         Where the rules have no slope to follow, a point moves towards the nearest of `anchors`,
         which are points that are thought to be allowed.
@@ -56,7 +75,7 @@ class Region:
         return unit
 
     def samples(self, seed: int) -> Iterator[Floats]:
-        """Groups of allowed points, without end. However many are taken, they are spread evenly."""
+        """Yield groups of allowed points without end. Any number of them is spread evenly."""
         for number in range(2**62):
             if (seed, number) not in self._samples:
                 rng = np.random.default_rng([seed, number])
@@ -88,7 +107,8 @@ class Region:
         rng = np.random.default_rng(0)
         drawn = self._drawn(rng)
         for _ in range(_SATURATING_SAMPLES):
-            before, drawn = self._distinct(drawn), np.concatenate([drawn, self._drawn(rng)])
+            before = self._distinct(drawn)
+            drawn = np.concatenate([drawn, self._drawn(rng)])
             if self._distinct(drawn) - before > _SAMPLE_SIZE / 2:
                 return None
         designs, firsts = np.unique(drawn.round(8), axis=0, return_index=True)
@@ -103,7 +123,7 @@ class Region:
     def _listed(self) -> Floats | None:
         if not (self.rules or self._problem.definitions.conditions):
             return None
-        x = all_designs(self._problem, self._cube)
+        x = _all_designs(self._problem, self._cube)
         return None if x is None else self._cube.to_unit(x)
 
     def _distinct(self, unit: Floats) -> int:
@@ -117,11 +137,12 @@ class Region:
         # Variables that no rule reads need no walk.
         drawn = np.where(self.rules.uses.any(axis=0), starts, rng.random(starts.shape))
         starts = np.where(self.allows(drawn)[:, None], drawn, starts)
-        return self._cube.snap(walked(self._cube, self.rules, starts, rng))
+        return self._cube.snap(_walked(self._cube, self.rules, starts, rng))
 
     def _search(self, rng: np.random.Generator, wanted: int) -> tuple[Floats, bool]:
         """Up to that many allowed points, and whether they are a full and uniform sample."""
-        hits, moved = np.empty((0, len(self._cube.levels))), np.empty((0, len(self._cube.levels)))
+        hits = np.empty((0, len(self._cube.levels)))
+        moved = np.empty((0, len(self._cube.levels)))
         for done in range(1, _SEARCH_ROUNDS + 1):
             draws = rng.random((min(_DRAWS_IN_A_ROUND, 64 * wanted), hits.shape[1]))
             hits = np.concatenate([hits, draws[self.allows(draws)]])
@@ -137,13 +158,14 @@ class Region:
         return np.concatenate([hits, moved])[:wanted], False
 
     def _bisected(self, inner: Floats, outer: Floats) -> Floats:
-        """The last allowed point on the way from each inner point to its outer one."""
+        """Return the last allowed point on the way from each inner point to its outer one."""
         outer = np.where(self._cube.unordered, inner, outer)
         inner = np.where(self.allows(outer)[:, None], outer, inner)
         for _ in range(_BISECTIONS):
             middle = (inner + outer) / 2
             allowed = self.allows(middle)[:, None]
-            inner, outer = np.where(allowed, middle, inner), np.where(allowed, outer, middle)
+            inner = np.where(allowed, middle, inner)
+            outer = np.where(allowed, outer, middle)
         return inner
 
     def _unsatisfiable(self, rng: np.random.Generator, certain: bool) -> InvalidInput:
@@ -167,13 +189,14 @@ def _some_of(points: Floats, rng: np.random.Generator) -> Floats:
 
 
 def _herded(sample: Floats) -> Floats:
-    """The sample reordered so that its first points stand for all of it (kernel herding).
+    """Reorder the sample so that its first points stand for all of it (kernel herding).
 
     Each next point is the one that most lowers the energy distance to the whole sample.
     """
     squares = (sample**2).sum(axis=1)
     distances = np.sqrt((squares[:, None] + squares - 2 * sample @ sample.T).clip(0))
-    typical, spread = distances.mean(axis=1), np.zeros(len(sample))
+    typical = distances.mean(axis=1)
+    spread = np.zeros(len(sample))
     order: list[int] = []
     for count in range(min(_HERDED, len(sample))):
         # The first is left to chance, or every seed would start at the centre.
@@ -183,34 +206,32 @@ def _herded(sample: Floats) -> Floats:
     return np.concatenate([sample[order], np.delete(sample, order, axis=0)])
 
 
-# Beyond these, counting would take more than a moment whenever a study is opened.
-_MOST_DESIGNS, _MOST_NUMBERS = 200_000, 4_000_000
-_MOST_TRIED = 30_000_000  # Variables and clauses, over all the partial designs that are judged.
-_CHUNK = 20_000
-
-
-def all_designs(problem: Problem, cube: UnitCube) -> Floats | None:
-    """The allowed points in the user's units, or None if they are too many to list.
+def _all_designs(problem: Problem, cube: UnitCube) -> Floats | None:
+    """Return the allowed points in the user's units, or None if they are too many to list.
 
     Variables are filled in one at a time, and partial designs that cannot be completed are
     dropped, so a small region of a vast space is listed too.
     """
-    rules, names = problem.restrictions, list(problem.variables)
+    rules = problem.restrictions
+    names = list(problem.variables)
     conditional = [names.index(name) for name in problem.definitions.conditions]
     # Those in rules go first, since they let designs be dropped.
     free = [column for column in range(len(names)) if column not in conditional]
     free.sort(key=lambda column: not rules.uses[:, column].any())
     most = min(_MOST_DESIGNS, _MOST_NUMBERS // len(names))
-    x, unset = cube.lowest[None].copy(), np.ones(len(names), dtype=bool)
+    x = cube.lowest[None].copy()
+    unset = np.ones(len(names), dtype=bool)
     tried = 0
     for column in free + conditional:
-        unset[column], count = False, int(cube.levels[column])
+        unset[column] = False
+        count = int(cube.levels[column])
         active = ~cube.inactive(x)[:, column]
         tried += int(active.sum()) * count * (len(names) + len(rules.clauses))
         if active.any() and (not 0 < count <= most or tried > _MOST_TRIED):
             return None
         kept = [_completable(problem, cube, x[~active], unset)]
-        growing, room = x[active], most - len(kept[0])
+        growing = x[active]
+        room = most - len(kept[0])
         for start in range(0, len(growing), size := max(_CHUNK // max(count, 1), 1)):
             part = growing[start : start + size]
             grown = np.repeat(part, count, axis=0)
@@ -224,7 +245,7 @@ def all_designs(problem: Problem, cube: UnitCube) -> Floats | None:
 
 
 def _completable(problem: Problem, cube: UnitCube, x: Floats, unset: Bools) -> Floats:
-    """The partial designs, less those that break a rule whatever their unset variables become."""
+    """Drop the partial designs that break a rule whatever their unset variables become."""
     rules = problem.restrictions
     if not rules or problem.definitions.functions:
         return x
@@ -233,7 +254,8 @@ def _completable(problem: Problem, cube: UnitCube, x: Floats, unset: Bools) -> F
     hopeless = np.asarray(rules.broken(x)[:, settled].any(axis=1))
     # The unset variables are at their lowest, and can move each linear margin this far.
     reach = rules.forms[:, :-1] * ((cube.highest - cube.lowest) * unset)
-    margins, linear = rules.linear_margins(x), len(rules.forms)
+    margins = rules.linear_margins(x)
+    linear = len(rules.forms)
     rounding = 1e-8 * (np.abs(rules.forms) @ np.append(np.maximum(-cube.lowest, cube.highest), 1))
     too_high = margins + reach.clip(max=0).sum(axis=1) > rounding
     too_low = (margins + reach.clip(min=0).sum(axis=1) < -rounding) & rules.equal[:linear]
@@ -241,18 +263,16 @@ def _completable(problem: Problem, cube: UnitCube, x: Floats, unset: Bools) -> F
     return x[~hopeless]
 
 
-# Enough for the moments of a simplex and an ordered chain to match theory (see the tests).
-_STEPS_FOR_EACH_VARIABLE = 30
-_MOST_STEPS, _MOST_CHECKED_STEPS = 2000, 400  # By their cost, which grows with the clauses.
-_MOST_SHRINKS = 14
-# Lines through two of the points follow a thin region, but cost more with every variable. Guesses.
-_MOST_SHARE_ALONG, _ALONG_IN_A_SWEEP = 0.3, 4
+def _walked(cube: UnitCube, rules: Rules, start: Floats, rng: np.random.Generator) -> Floats:
+    """Spread allowed points evenly over the region, by hit-and-run sampling (Smith, 1984).
 
-
-def walked(cube: UnitCube, rules: Rules, start: Floats, rng: np.random.Generator) -> Floats:
-    """Allowed points of the unit cube, after a walk from these allowed ones."""
+    Each point is a Markov chain. A step picks a line, and moves to a uniformly drawn allowed point
+    on it: linear inequalities give the line's ends, and shrinking the interval (as in Neal's slice
+    sampling, 2003) finds a point that the other rules allow.
+    """
     walk = _Walk(cube, rules, start, rng)
-    most, curved = _MOST_STEPS, len(rules.clauses) - len(rules.forms)
+    most = _MOST_STEPS
+    curved = len(rules.clauses) - len(rules.forms)
     if walk.needs_checks:
         most = max(_MOST_CHECKED_STEPS // (1 + curved // 6), 2 * len(walk.columns))
     for _ in range(min(_STEPS_FOR_EACH_VARIABLE * len(walk.columns), most)):
@@ -262,7 +282,10 @@ def walked(cube: UnitCube, rules: Rules, start: Floats, rng: np.random.Generator
 
 class _Walk:
     def __init__(self, cube: UnitCube, rules: Rules, start: Floats, rng: np.random.Generator):
-        self._cube, self._rules, self._rng, self.unit = cube, rules, rng, start.copy()
+        self._cube = cube
+        self._rules = rules
+        self._rng = rng
+        self.unit = start.copy()
         linear = len(rules.forms)
         # A clause is flat if it is linear in the cube as well.
         flat = ~(rules.uses @ ~cube.affine) & ~rules.waivers.any(axis=1)
@@ -299,10 +322,8 @@ class _Walk:
                 if len(rows) <= len(lengths) // 8:
                     break
                 behind = lengths[rows] < 0
-                near[rows[behind]], far[rows[~behind]] = (
-                    lengths[rows[behind]],
-                    lengths[rows[~behind]],
-                )
+                near[rows[behind]] = lengths[rows[behind]]
+                far[rows[~behind]] = lengths[rows[~behind]]
                 lengths[rows] = self._rng.uniform(near[rows], far[rows])
             lengths[rows] = 0.0
         self._moved(self.unit, lengths, direction)
@@ -310,7 +331,8 @@ class _Walk:
 
     def _direction(self) -> Floats:
         """A line that keeps the linear equations: through two points, or with few variables."""
-        rng, direction = self._rng, np.zeros(self.unit.shape[1])
+        rng = self._rng
+        direction = np.zeros(self.unit.shape[1])
         if rng.random() < min(_MOST_SHARE_ALONG, _ALONG_IN_A_SWEEP / len(self.columns)):
             one, other = self.unit[rng.integers(len(self.unit), size=2)]
             direction = (one - other) * self._movable * (self._cube.levels == 0)
@@ -319,7 +341,8 @@ class _Walk:
             columns = rng.permutation(self._tied)[: len(self._equations) + 1]
             direction[columns] = rng.normal(size=len(columns))
         else:
-            direction[column], columns = 1.0, self._tied[:0]
+            direction[column] = 1.0
+            columns = self._tied[:0]
         size = np.abs(direction).max()
         if columns.size:
             ties = self._equations[:, columns]
@@ -328,10 +351,11 @@ class _Walk:
         return direction
 
     def _chord(self, columns: Ints, direction: Floats, approach: Floats) -> tuple[Floats, Floats]:
-        """How far back and ahead each point can go, up to the cube's faces and the walls."""
+        """Say how far back and ahead each point can go, up to the cube's faces and the walls."""
         unit = self.unit[:, columns]
         to_faces = -unit / direction, (1 - unit) / direction
-        near, far = np.minimum(*to_faces).max(axis=1), np.maximum(*to_faces).min(axis=1)
+        near = np.minimum(*to_faces).max(axis=1)
+        far = np.maximum(*to_faces).min(axis=1)
         for wall, keep, end in (approach < 0, np.maximum, near), (approach > 0, np.minimum, far):
             if wall.any():
                 keep(end, keep.reduce(self._room[:, wall] / approach[wall], axis=1), out=end)

@@ -10,7 +10,14 @@ from askodemo.arrays import Bools, Floats
 from askodemo.errors import InvalidInput
 from askodemo.space.constraints import Constraint
 from askodemo.space.definitions import Definitions
-from askodemo.space.formula import CONSTANTS, RELATIVE_TOLERANCE, Formula, Node, as_numbers
+from askodemo.space.formula import (
+    CONSTANTS,
+    RELATIVE_TOLERANCE,
+    Formula,
+    Node,
+    as_numbers,
+    evaluate,
+)
 from askodemo.space.variables import Choice, Variable, bounds_of
 
 # A matrix product and the formula itself may differ by this share of the terms' sizes.
@@ -22,16 +29,16 @@ class Clause(NamedTuple):
     """A rule, or one of the parts that `and` joins in it."""
 
     description: str
-    formula: Formula | None
-    node: Node | None
+    node: Node
     names: tuple[str, ...]
-    """What the whole rule reads. A Python function has its key here, and no formula."""
+    """What the whole rule reads. A Python function is read as a name: its key."""
     is_limit: bool
     """Whether it is a constraint on a known value."""
+    is_function: bool
 
     @property
     def operator(self) -> str | None:
-        return self.node.detail if self.node and self.node.form == "compare" else None
+        return self.node.detail if self.node.form == "compare" else None
 
 
 class Rules:
@@ -54,7 +61,8 @@ class Rules:
         definitions: Definitions,
         constraints: Mapping[str, Constraint],
     ) -> None:
-        self._variables, self._definitions = variables, definitions
+        self._variables = variables
+        self._definitions = definitions
         clauses = list(_clauses(definitions, constraints))
         names = self._forms_of_names() if clauses else {}
         forms = [self._form(clause, names) for clause in clauses]
@@ -62,19 +70,23 @@ class Rules:
         self.clauses = [clauses[row] for row in order]
         linear = [form for form in forms if form is not None]
         self.forms: Floats = np.array(linear).reshape(-1, len(variables) + 1)
-        self.equal = np.array([self._is_equation(each) for each in self.clauses], dtype=bool)
+        operators = np.array([each.operator for each in self.clauses], dtype=object)
+        labelled = np.array([self._has_labels(each.node) for each in self.clauses], dtype=bool)
+        opaque = np.array([each.is_function for each in self.clauses], dtype=bool)
+        self.equal = (operators == "==") & ~labelled
+        self.sloped = (operators != "!=") & ~labelled & ~opaque
+        self._strict = (operators == "<") | (operators == ">")
         shape = len(clauses), len(variables)
-        self.uses, self.waivers = np.zeros(shape, dtype=bool), np.zeros(shape, dtype=bool)
+        self.uses = np.zeros(shape, dtype=bool)
+        self.waivers = np.zeros(shape, dtype=bool)
         self.call_functions = np.zeros(len(clauses), dtype=bool)
         for row, clause in enumerate(self.clauses):
-            needed = definitions.needs(_names_in(clause))
+            needed = definitions.needs(clause.node.names())
             self.call_functions[row] = everything = not needed.isdisjoint(definitions.functions)
             self.uses[row] = [everything or name in needed for name in variables]
             if not clause.is_limit:
                 waiving = definitions.conditions.keys() & clause.names
                 self.waivers[row] = [name in waiving for name in variables]
-        self.sloped = np.array([self._has_slope(each) for each in self.clauses], dtype=bool)
-        self._strict = np.array([each.operator in ("<", ">") for each in self.clauses], dtype=bool)
         continuous = np.array([name not in definitions.discrete for name in variables])
         self._forgiving = self.equal | ~(self.uses @ continuous)
         self.limits = np.array([each.is_limit for each in self.clauses], dtype=bool)
@@ -90,7 +102,7 @@ class Rules:
         if others := self.clauses[count:]:
             values = self._values(others, x, given)
             for column, clause in enumerate(others, count):
-                holds[:, column] = self._holds(clause, values)
+                holds[:, column] = self._value(clause.node, values) == 1
         broken: Bools = ~(holds | self.waived(x))
         return broken
 
@@ -106,7 +118,7 @@ class Rules:
         return allowed
 
     def breaches(self, x: Floats, given: Mapping[str, Any] | None = None) -> Bools:
-        """Which points break a rule proper, whatever the constraints say."""
+        """Say which points break a rule proper, whatever the constraints say."""
         return np.asarray(self.broken(x, given)[:, ~self.limits].any(axis=1))
 
     def waived(self, x: Floats) -> Bools:
@@ -118,25 +130,22 @@ class Rules:
         return x @ self.forms[:, :-1].T + self.forms[:, -1]
 
     def other_margins(self, x: Floats) -> Floats:
-        """How far each clause that is not linear is from holding: below 0 where it has room.
+        """Say how far each clause that is not linear is from holding: below 0 where it has room.
 
         An equation's margin is the difference of its sides. NaN stands for no measure.
         """
-        others = self.clauses[len(self.forms) :]
-        margins = np.full((len(x), len(others)), np.nan)
-        values = self._values([each for each in others if each.formula], x, None)
+        linear = len(self.forms)
+        margins = np.full((len(x), len(self.clauses)), np.nan)
+        columns = linear + np.flatnonzero(self.sloped[linear:])
+        values = self._values([self.clauses[column] for column in columns], x)
         with np.errstate(all="ignore"):
-            for column, (_, formula, node, _, _) in enumerate(others):
-                if not self.sloped[len(self.forms) + column]:
-                    continue
-                if formula and node and self.equal[len(self.forms) + column]:
-                    margins[:, column] = self._difference(formula, node, values)
-                elif formula and node:
-                    margins[:, column] = self._margin(formula, node, values, True)
-        return margins
+            for column in columns:
+                measure = self._difference if self.equal[column] else self._margin
+                margins[:, column] = measure(self.clauses[column].node, values)
+        return margins[:, linear:]
 
     def describe(self, which: Bools) -> str:
-        """The rules that some clauses belong to, for a message."""
+        """Return the rules that some clauses belong to, for a message."""
         chosen = (each.description for each, on in zip(self.clauses, which, strict=True) if on)
         return " and ".join(dict.fromkeys(chosen))
 
@@ -149,7 +158,7 @@ class Rules:
         # On a log scale, the room that a strict inequality leaves may be too small for the solver.
         logs = np.array([getattr(each, "log", False) for each in variables])
         strict = (self._strict & ~(self.uses @ logs))[rows]
-        if culprits := contradiction(self.forms[rows], self.equal[rows], strict, lower, upper):
+        if culprits := _contradiction(self.forms[rows], self.equal[rows], strict, lower, upper):
             which = np.isin(range(len(self.clauses)), rows[culprits])
             raise InvalidInput(
                 f"no point inside the bounds satisfies {self.describe(which)}; "
@@ -157,83 +166,81 @@ class Rules:
             )
 
     def _linear_hold(self, x: Floats) -> Bools:
-        count, margins = len(self.forms), self.linear_margins(x)
-        equal, strict, forgiving = self.equal[:count], self._strict[:count], self._forgiving[:count]
+        count = len(self.forms)
+        margins = self.linear_margins(x)
+        equal = self.equal[:count]
+        strict = self._strict[:count]
+        forgiving = self._forgiving[:count]
         sizes = np.abs(x) @ np.abs(self.forms[:, :-1]).T + np.abs(self.forms[:, -1])
         shares = np.where(forgiving, RELATIVE_TOLERANCE / 2, _SUMMING_ERROR)
         close = np.abs(margins) <= shares * sizes
         holds: Bools = (margins < 0) & ~equal
         for column in np.flatnonzero(close.any(axis=0)):
-            rows, clause = close[:, column], self.clauses[column]
+            rows = close[:, column]
+            clause = self.clauses[column]
             if forgiving[column] and not clause.is_limit:
                 # Whole numbers have no rounding errors to forgive, however large they are.
                 rows &= (margins[:, column] == 0) | (margins[:, column] % 1 != 0)
                 holds[rows, column] = not strict[column]
             else:
-                holds[rows, column] = self._holds(clause, self._values([clause], x[rows], None))
+                holds[rows, column] = self._value(clause.node, self._values([clause], x[rows])) == 1
         return holds
 
     def _values(
-        self, clauses: list[Clause], x: Floats, given: Mapping[str, Any] | None
+        self, clauses: list[Clause], x: Floats, given: Mapping[str, Any] | None = None
     ) -> dict[str, Any]:
-        return self._definitions.values({n for each in clauses for n in each.names}, x, given)
+        names = {name for each in clauses for name in each.names}
+        return self._definitions.values(names, x, given)
 
-    def _holds(self, clause: Clause, values: Mapping[str, Any]) -> Any:
-        if clause.formula is None:
-            return values[clause.names[0]] == 1
-        return clause.formula.evaluate(values, self._definitions.discrete, clause.node) == 1
+    def _value(self, node: Node, values: Mapping[str, Any]) -> Any:
+        return evaluate(node, values, self._definitions.discrete)
 
-    def _margin(self, formula: Formula, node: Node, values: Mapping[str, Any], wanted: bool) -> Any:
-        """How far a test is from having the wanted outcome. Infinite if it has no measure."""
+    def _margin(self, node: Node, values: Mapping[str, Any], wanted: bool = True) -> Any:
+        """Measure how far a test is from the wanted outcome. Infinity stands for no measure."""
         if node.form == "not":
-            return self._margin(formula, node.parts[0], values, not wanted)
+            return self._margin(node.parts[0], values, not wanted)
         if node.form in ("and", "or", "if"):
-            parts = [self._margin(formula, part, values, wanted) for part in node.parts]
+            parts = [self._margin(part, values, wanted) for part in node.parts]
             if node.form == "if":
                 return np.where(parts[0] <= 0 if wanted else parts[0] > 0, parts[1], parts[2])
             combine = np.fmax if (node.form == "and") == wanted else np.fmin
             return combine.reduce(np.broadcast_arrays(*parts))
         if node.form == "compare" and not self._has_labels(node):
             operator = node.detail if wanted else _OPPOSITES[node.detail]
-            difference = self._difference(formula, node, values)
+            difference = self._difference(node, values)
             if operator != "!=":
                 return np.abs(difference) if operator == "==" else _sign(operator) * difference
-        outcome = formula.evaluate(values, self._definitions.discrete, node)
-        return np.where((outcome != 0) == wanted, -np.inf, np.inf)
+        return np.where((self._value(node, values) != 0) == wanted, -np.inf, np.inf)
 
-    def _difference(self, formula: Formula, node: Node, values: Mapping[str, Any]) -> Any:
-        left, right = (formula.evaluate(values, self._definitions.discrete, p) for p in node.parts)
-        return as_numbers(left) - as_numbers(right)
+    def _difference(self, node: Node, values: Mapping[str, Any]) -> Any:
+        left, right = (as_numbers(self._value(part, values)) for part in node.parts)
+        return left - right
 
     def _has_labels(self, node: Node) -> bool:
+        """Say whether the node compares a `Choice`."""
         names = [part.detail for part in node.parts if part.form == "name"]
-        return any(isinstance(self._variables.get(name), Choice) for name in names)
-
-    def _has_slope(self, clause: Clause) -> bool:
-        if clause.node is None or clause.operator == "!=":
-            return False
-        return clause.operator is None or not self._has_labels(clause.node)
-
-    def _is_equation(self, clause: Clause) -> bool:
-        return clause.operator == "==" and not (clause.node and self._has_labels(clause.node))
+        return node.form == "compare" and any(
+            isinstance(self._variables.get(name), Choice) for name in names
+        )
 
     def _forms_of_names(self) -> dict[str, Floats | None]:
-        definitions, width = self._definitions, len(self._variables)
+        definitions = self._definitions
+        width = len(self._variables)
         forms: dict[str, Floats | None] = dict.fromkeys(definitions.symbols)
         for (name, variable), form in zip(
             self._variables.items(), np.eye(width, width + 1), strict=True
         ):
             forms[name] = None if isinstance(variable, Choice) else form
         for name, formula in definitions.formulas.items():
-            forms[name] = linear_form(formula, formula.tree, forms, width)
+            forms[name] = _linear_form(formula.tree, forms, width)
         return forms
 
     def _form(self, clause: Clause, names: Mapping[str, Floats | None]) -> Floats | None:
-        formula, node, operator = clause.formula, clause.node, clause.operator
-        if formula is None or node is None or operator in (None, "!="):
+        if clause.operator in (None, "!="):
             return None
+        node = clause.node
         with np.errstate(all="ignore"):
-            left, right = (linear_form(formula, p, names, len(self._variables)) for p in node.parts)
+            left, right = (_linear_form(p, names, len(self._variables)) for p in node.parts)
             if left is None or right is None or not np.isfinite(left - right).all():
                 return None
         return _sign(node.detail) * (left - right)
@@ -241,11 +248,11 @@ class Rules:
 
 def _clauses(definitions: Definitions, constraints: Mapping[str, Constraint]) -> Iterator[Clause]:
     for rule in definitions.rules:
-        if isinstance(rule, str):
-            yield Clause(definitions.describe(rule), None, None, (rule,), False)
-        else:
-            for node in _conjuncts(rule.tree):
-                yield Clause(definitions.describe(rule), rule, node, rule.names, False)
+        formula = Formula(f"`{rule}`") if isinstance(rule, str) else rule
+        for node in _conjuncts(formula.tree):
+            yield Clause(
+                definitions.describe(rule), node, formula.names, False, formula is not rule
+            )
     for name, limit in constraints.items():
         if name in definitions.known:
             lower, upper = limit.interval
@@ -254,7 +261,7 @@ def _clauses(definitions: Definitions, constraints: Mapping[str, Constraint]) ->
                 if math.isfinite(side):
                     test = Formula(f"`{name}` {operator} {side!r}")
                     yield Clause(
-                        f"the constraint {name!r} ({limit})", test, test.tree, (name,), True
+                        f"the constraint {name!r} ({limit})", test.tree, test.names, True, False
                     )
 
 
@@ -262,32 +269,23 @@ def _conjuncts(node: Node) -> list[Node]:
     return [n for part in node.parts for n in _conjuncts(part)] if node.form == "and" else [node]
 
 
-def _names_in(clause: Clause) -> list[str]:
-    if clause.node is None:
-        return list(clause.names)
-    return [each.detail for each in clause.node.walk() if each.form == "name"]
-
-
 def _sign(operator: str) -> float:
     return -1.0 if operator.startswith(">") else 1.0
 
 
-def linear_form(
-    formula: Formula, node: Node, forms: Mapping[str, Floats | None], width: int
-) -> Floats | None:
-    """The coefficient of each of `width` variables and then the constant, or None if not linear.
+def _linear_form(node: Node, forms: Mapping[str, Floats | None], width: int) -> Floats | None:
+    """Return the coefficients of `width` variables and then the constant, or None if not linear.
 
     `forms` has the same for every name.
     """
     if node.form == "name" and node.detail in forms:
         return forms[node.detail]
-    names = {each.detail for each in node.walk() if each.form == "name"}
-    if all(name in CONSTANTS and name not in forms for name in names):
-        constant = np.asarray(formula.evaluate({}, part=node))
+    if all(name in CONSTANTS and name not in forms for name in node.names()):
+        constant = np.asarray(evaluate(node, {}))
         return None if constant.dtype == object else np.append(np.zeros(width), constant)
     if node.form not in ("chain", "negate"):
         return None
-    parts = [linear_form(formula, part, forms, width) for part in node.parts]
+    parts = [_linear_form(part, forms, width) for part in node.parts]
     if (total := parts[0]) is None:
         return None
     if node.form == "negate":
@@ -306,20 +304,22 @@ def linear_form(
     return total
 
 
-def contradiction(
+def _contradiction(
     forms: Floats, equal: Bools, strict: Bools, lower: Floats, upper: Floats
 ) -> list[int]:
-    """Rows that no point of the box satisfies together, none of them needless. Empty if none.
+    """Find rows that no point of the box satisfies together, none of them needless, if any.
 
     A row says that its form is at most 0, equal to 0, or below 0.
     """
     # On the unit box and with rows of length 1, the solver's tolerances fit every problem.
-    slopes, offsets = forms[:, :-1] * (upper - lower), forms[:, :-1] @ lower + forms[:, -1]
+    slopes = forms[:, :-1] * (upper - lower)
+    offsets = forms[:, :-1] @ lower + forms[:, -1]
     lengths = np.linalg.norm(slopes, axis=1)
     # A rule on fixed variables alone is left to the search, which forgives rounding as it should.
     rows = np.flatnonzero(lengths > 0).tolist()
     lengths[lengths == 0] = 1.0
-    slopes, offsets = slopes / lengths[:, None], offsets / lengths
+    slopes = slopes / lengths[:, None]
+    offsets = offsets / lengths
 
     def satisfiable(rows: list[int]) -> bool:
         for corner in 0.5, 0.0, 1.0:
@@ -328,8 +328,10 @@ def contradiction(
         from scipy.optimize import linprog
 
         # The last unknown is the room that the strict rows have, which is maximized.
-        matrix, same = np.column_stack([slopes, strict])[rows], equal[rows]
-        aim, limits = np.append(np.zeros(len(lower)), -1.0), -offsets[rows]
+        matrix = np.column_stack([slopes, strict])[rows]
+        same = equal[rows]
+        aim = np.append(np.zeros(len(lower)), -1.0)
+        limits = -offsets[rows]
         best = linprog(aim, matrix[~same], limits[~same], matrix[same], limits[same], (0, 1))
         return bool(best.status != 2 and (best.status != 0 or best.fun < 0))
 

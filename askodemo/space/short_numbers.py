@@ -14,7 +14,7 @@ _LARGEST_EXACT_POWER = 22  # A float holds 10**22 exactly, but not 10**23.
 
 
 def short_text(value: float) -> str:
-    """The value's `repr`, or its exponent form where only that fits the field.
+    """Return the value's `repr`, or its exponent form where only that fits the field.
 
     The two differ from 1e13 to 1e16, where `repr` spells out trailing zeros.
     """
@@ -38,7 +38,7 @@ def shortened(x: Floats) -> Floats:
 
 
 def short_bounds(lower: float, upper: float) -> tuple[float, float] | None:
-    """The outermost short numbers of a range, or None if it holds too few of them."""
+    """Return the outermost short numbers of a range, or None if it holds too few of them."""
     spacing = max(10.0 ** -_decimals(lower or upper), 10.0 ** -_decimals(upper or lower))
     if upper - lower < FEWEST_SHORT_NUMBERS * max(spacing, np.finfo(float).tiny):
         return None
@@ -51,8 +51,9 @@ def _rounded(value: float, direction: str) -> float:
 
 
 def _decimals(value: float) -> int:
-    """How many decimal places of a value of this size and sign fit the field."""
-    exponent, room = Decimal(repr(value)).adjusted(), FIELD_WIDTH - (value < 0) - len(".")
+    """Say how many decimal places of a value of this size and sign fit the field."""
+    exponent = Decimal(repr(value)).adjusted()
+    room = FIELD_WIDTH - (value < 0) - len(".")
     whole_digits = max(exponent, 0) + 1
     if exponent >= -4 and whole_digits < room:
         return room - whole_digits

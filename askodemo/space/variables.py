@@ -1,4 +1,4 @@
-"""The kinds of variable."""
+"""The kinds of variable, and the levels of those that have a step or a catalogue."""
 
 import copy
 import json
@@ -28,6 +28,8 @@ MOST_INTEGER_LEVELS = 2**48
 FEWEST_FLOATS = 2**20
 # Relative to the bounds. The study tells points apart to about 1e-12 of a range.
 FINEST_STEP = 1e-11
+SAME_LEVEL = 1e-6  # A value within this share of a step from a level is that level.
+_FINEST_SHORTENED_STEP = 1e-7  # As a share of the values, which keep nine digits at least.
 
 
 class _Declaration(PlainPickle):
@@ -82,9 +84,8 @@ class Real(_Declaration):
     ) -> None:
         lower = checks.finite(lower, "Real's lower bound")
         upper = checks.finite(upper, "Real's upper bound")
-        _check_order("Real", lower, upper)
         step = None if step is None else checks.finite(step, "step")
-        _check_scale(lower, upper, log, step)
+        _check_scale("Real", lower, upper, log, step)
         if math.isinf(upper - lower):
             raise InvalidInput(f"Real({lower!r}, {upper!r}) is too wide for floats; rescale it")
         if lower < upper and (
@@ -103,9 +104,9 @@ class Real(_Declaration):
         if self.step is None:
             return number
         # 3 * 0.1 is not the float 0.3, yet means that level.
-        grid = Grid(self.lower, self.upper, self.step)
-        level: float = grid.level(grid.index(np.array([number]))).item()
-        return level if abs(level - number) <= 1e-9 * self.step + 4 * math.ulp(level) else number
+        level: float = Grid(self.lower, self.upper, self.step).nearest(np.array([number])).item()
+        is_level = abs(level - number) <= SAME_LEVEL * self.step + 4 * math.ulp(level)
+        return level if is_level else number
 
     def decode(self, value: float) -> float:
         return value
@@ -141,14 +142,13 @@ class Integer(_Declaration):
     ) -> None:
         lower = checks.whole(lower, "Integer's lower bound")
         upper = checks.whole(upper, "Integer's upper bound")
-        _check_order("Integer", lower, upper)
         if max(-lower, upper) > LARGEST_INTEGER or upper - lower >= MOST_INTEGER_LEVELS:
             raise InvalidInput(
                 f"Integer({lower}, {upper}) is too large: bounds reach ±2**52 "
                 "and lie less than 2**48 apart; use a Real"
             )
         step = None if step is None else checks.whole(step, "an Integer's step")
-        _check_scale(lower, upper, log, step)
+        _check_scale("Integer", lower, upper, log, step)
         self.__attrs_init__(lower, upper, bool(log), step, _condition(when))
 
     def encode(self, value: object, name: str) -> float:
@@ -297,7 +297,7 @@ Variable = Real | Integer | Ordinal | Choice
 
 
 def bounds_of(variable: Variable) -> tuple[float, float]:
-    """The first and the last value, as a point holds them."""
+    """Return the first and the last value, as a point holds them."""
     match variable:
         case Real() | Integer():
             return variable.lower, variable.upper
@@ -308,7 +308,7 @@ def bounds_of(variable: Variable) -> tuple[float, float]:
 
 
 def first_value(variable: Variable) -> float:
-    """Where an inactive variable stays."""
+    """Return where an inactive variable stays."""
     return float(bounds_of(variable)[0])
 
 
@@ -335,7 +335,9 @@ def _condition(when: str | None) -> str | None:
     return None if when is None else Formula(when, "`when`").text
 
 
-def _check_scale(lower: float, upper: float, log: object, step: float | None) -> None:
+def _check_scale(kind: str, lower: float, upper: float, log: object, step: float | None) -> None:
+    if lower > upper:
+        raise InvalidInput(f"{kind}({lower!r}, {upper!r}) has its bounds reversed; swap them")
     if not isinstance(log, bool | np.bool_):
         raise WrongType(f"log must be True or False, not {log!r}")
     if log and lower <= 0:
@@ -350,25 +352,19 @@ def _check_scale(lower: float, upper: float, log: object, step: float | None) ->
         raise InvalidInput(f"step={step!r} is wider than the range from {lower!r} to {upper!r}")
 
 
-def _check_order(kind: str, lower: float, upper: float) -> None:
-    if lower > upper:
-        raise InvalidInput(f"{kind}({lower!r}, {upper!r}) has its bounds reversed; swap them")
-
-
-SAME_LEVEL = 1e-6  # A value within this share of a step from a level is that level.
-_FINEST_SHORTENED_STEP = 1e-7  # As a share of the values, which keep nine digits at least.
-
-
 class Grid:
     """`lower`, `lower + step` and so on, each the float nearest to that decimal number."""
 
     def __init__(self, lower: float, upper: float, step: float) -> None:
         first, last, stride = (Fraction(repr(each)) for each in (lower, upper, step))
-        self._lower, self._upper, self.step = lower, upper, step
+        self._lower = lower
+        self._upper = upper
+        self.step = step
         # A step such as 1/3 is no decimal, and should still reach the upper bound.
         self.count = math.floor((last - first) / stride + Fraction(1, 10**9)) + 1
         self._denominator = math.lcm(first.denominator, stride.denominator)
-        self._first, self._stride = int(first * self._denominator), int(stride * self._denominator)
+        self._first = int(first * self._denominator)
+        self._stride = int(stride * self._denominator)
         largest = max(abs(self._first) + self.count * self._stride, self._denominator)
         self._exact_in_floats = largest <= 2**53
         # The last digits of 3 * 0.3333333333333333 are rounding errors, and overflow a field.
@@ -388,20 +384,24 @@ class Grid:
         return np.clip(levels, *(self._short_bounds or (self._lower, self._upper)))
 
     def index(self, x: Floats) -> Floats:
-        """The number of the nearest level."""
+        """Return the number of the nearest level."""
         index: Floats = np.rint((x - self._lower) / self.step).clip(0, self.count - 1)
         return index
+
+    def nearest(self, x: Floats) -> Floats:
+        return self.level(self.index(x))
 
 
 class Catalogue:
     """Levels that are listed, in rising order."""
 
     def __init__(self, levels: Sequence[float]) -> None:
-        self._levels, self.count = np.array(levels, dtype=float), len(levels)
+        self._levels = np.array(levels, dtype=float)
+        self.count = len(levels)
 
     def level(self, index: Floats) -> Floats:
         return self._levels[index.astype(np.int64)]
 
     def index(self, x: Floats) -> Floats:
-        """The number of the first level that is not smaller, or of the last."""
+        """Return the number of the first level that is not smaller, or of the last."""
         return np.asarray(self._levels[:-1].searchsorted(x), dtype=float)

@@ -199,15 +199,7 @@ def _plain(value: Any, depth: int = 0) -> Any:
 def askable(history: History, x: Floats) -> Floats:
     """A user's point as it would be handed out. Raises if it is no point of the space."""
     problem, cube = history.problem, history.cube
-    x = cube.on_steps(x)
-    for column in np.flatnonzero(cube.strays(x)):
-        (name, variable), value = list(problem.variables.items())[column], x[0, column]
-        if cube.lowest[column] < value < cube.highest[column]:
-            nearest = variable.decode(cube.to_user(cube.to_unit(x))[0, column])
-            raise InvalidInput(
-                f"{name!r} is {value}, which lies between its levels; the nearest is {nearest}"
-            )
-        raise InvalidInput(f"{name!r} is {value}, outside {variable}; move it inside")
+    cube.require_inside(x)
     x, rules = cube.pinned(x), problem.restrictions
     if rules and (broken := rules.broken(x)[0]).any():
         raise InvalidInput(f"the point breaks {rules.describe(broken)}; move it inside")

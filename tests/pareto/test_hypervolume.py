@@ -51,12 +51,13 @@ def test_a_hypervolume_that_is_quick_is_exact(rows, objectives):
     assert hypervolume(np.vstack([front, beyond]), corner) == moocore.hypervolume(front, ref=corner)
 
 
-def test_a_hypervolume_that_would_take_long_is_an_estimate_that_says_so():
+@pytest.mark.parametrize("objectives", [8, 15])
+@pytest.mark.parametrize("shape", [lambda x: x, lambda x: 1 - x], ids=["concave", "convex"])
+def test_a_hypervolume_that_would_take_long_is_an_estimate_that_says_so(objectives, shape):
+    half = shape(sphere(7, objectives)) * 10.0 ** np.arange(objectives)
+    corner = 1.1 * half.max(axis=0)
     # The volume of a product of fronts is the product of their volumes.
-    first = sphere(6, 7) * 10.0 ** np.arange(7)
-    second = sphere(7, 8)
-    corners = 1.1 * first.max(axis=0), np.full(8, 1.1)
-    exact = moocore.hypervolume(first, ref=corners[0]) * moocore.hypervolume(second, ref=corners[1])
-    front = np.array([[*one, *other] for one in first for other in second])
-    with pytest.warns(UserWarning, match="42 results in 15 objectives .* estimate"):
-        assert hypervolume(front, np.concatenate(corners)) == pytest.approx(exact, rel=0.03)
+    exact = moocore.hypervolume(half, ref=corner) ** 2
+    front = np.array([[*one, *other] for one in half for other in half])
+    with pytest.warns(UserWarning, match=r"49 results .* estimate, with a standard error of 0\.\d"):
+        assert hypervolume(front, np.tile(corner, 2)) == pytest.approx(exact, rel=0.03)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import askodemo as ao
-from askodemo.space.formula import Formula, Kind, Symbol
+from askodemo.space.formula import Formula, Kind, Symbol, evaluate
 
 SYMBOLS = {
     "a": Symbol(),
@@ -50,7 +50,9 @@ def test_a_formula_gives_what_python_gives(text):
         name: np.array([each[name] for each in points], object if name == "shape" else float)
         for name in points[0]
     }
-    assert formula.evaluate(columns).tolist() == pytest.approx([each * 1 for each in expected])
+    assert evaluate(formula.tree, columns).tolist() == pytest.approx(
+        [each * 1 for each in expected]
+    )
 
 
 def test_backticks_quote_any_name_and_own_names_shadow_built_in_ones():
@@ -111,9 +113,9 @@ def test_nan_picks_no_branch_and_its_cause_is_named():
 
 def test_equalities_and_discrete_inequalities_forgive_rounding():
     values = {"n": np.array(3.0), "a": np.array(0.2)}
-    assert Formula("n * a <= 0.6").evaluate(values, discrete=["n", "a"])
-    assert not Formula("n * a > 0.6").evaluate(values, discrete=["n", "a"])
-    assert not Formula("n * a <= 0.6").evaluate(values, discrete=["n"])
-    assert Formula("n * a - 0.5 - 0.1 == 0").evaluate(values)
-    assert not Formula("n * a == 0.600000001").evaluate(values)
-    assert not Formula("n * 1e12 == 3e12 + 1").evaluate(values)
+    assert evaluate(Formula("n * a <= 0.6").tree, values, discrete=["n", "a"])
+    assert not evaluate(Formula("n * a > 0.6").tree, values, discrete=["n", "a"])
+    assert not evaluate(Formula("n * a <= 0.6").tree, values, discrete=["n"])
+    assert evaluate(Formula("n * a - 0.5 - 0.1 == 0").tree, values)
+    assert not evaluate(Formula("n * a == 0.600000001").tree, values)
+    assert not evaluate(Formula("n * 1e12 == 3e12 + 1").tree, values)

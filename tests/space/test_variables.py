@@ -52,3 +52,10 @@ def test_a_boolean_label_is_not_a_number():
     for label in False, True, 0, 1.0, None:
         optimizer.enqueue({"mode": label})
     assert optimizer.ask(5).x.ravel().tolist() == [3, 1, 2, 0, 4]
+
+
+def test_a_value_beside_a_step_means_that_step_in_every_call():
+    optimizer = ao.Optimizer(ao.Problem({"x": ao.Real(0, 1, step=0.1)}, {"f": "min"}))
+    optimizer.enqueue({"x": 0.3 + 5e-8})
+    optimizer.add({"x": 0.5 + 5e-8}, [1])
+    assert optimizer.history()["x"].tolist() == [0.3, 0.5]
