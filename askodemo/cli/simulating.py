@@ -3,7 +3,7 @@
 import contextlib
 import warnings
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ from askodemo.cli.viewing import compare_with_starts, show_front
 from askodemo.errors import EvaluationFailed, InvalidInput, StudyInUse
 from askodemo.extras import require
 from askodemo.running.backends import ids_with_jobs
+from askodemo.running.edits import fingerprint
 from askodemo.study.facts import FINGERPRINT
 from askodemo.study.fingerprint import ACCEPT_CALL, OUTDATE_CALL
 
@@ -51,6 +52,7 @@ def run(options: Namespace) -> None:
                 workers=options.workers or simulator.workers or threads,
                 executor=executor,
                 retries=simulator.retries,
+                stop=_when_edited(study.path, command),
                 failure_streak=simulator.failure_streak,
             )
         except KeyboardInterrupt:
@@ -68,6 +70,24 @@ def run(options: Namespace) -> None:
     front = history.nondominated()
     show_front(front, options.format)
     compare_with_starts(front, history)
+
+
+def _when_edited(study: Path, command: "ao.Command") -> Callable[[ao.Optimizer], bool]:
+    """Return a `stop` that is true once the study file describes another simulator."""
+    text = study.read_bytes()
+
+    def edited(_: ao.Optimizer) -> bool:
+        nonlocal text
+        # A file that is half written or faulty describes none.
+        with contextlib.suppress(InvalidInput, OSError):
+            if (latest := study.read_bytes()) != text:
+                text = latest
+                if fingerprint(read_study(study).command()[0]) != fingerprint(command):
+                    say(f"The simulator in {study} has changed. Run again to go on with it.")
+                    return True
+        return False
+
+    return edited
 
 
 @contextlib.contextmanager

@@ -14,18 +14,23 @@ from askodemo.study.optimizer import Optimizer
 from askodemo.user_warnings import warn
 
 
+def fingerprint(command: Command) -> dict[str, str]:
+    return digests(simulation_of(command)) | option_digests_of(command)
+
+
 class EditWatch:
     """Keeps a command's templates as they are on disk, and compares it with the study's."""
 
     def __init__(self, optimizer: Optimizer, command: Command) -> None:
         self._optimizer = optimizer
         self._simulation = simulation_of(command)
-        self._options = option_digests_of(command)
+        self._command = command
         self._named: list[str] | None = None
         stored = optimizer.facts.get(FINGERPRINT, {})
         # Version 0.2 took no digests of these options, so they count as unchanged.
-        if COMMAND in stored and self._options.keys() - stored.keys():
-            optimizer.facts[FINGERPRINT] = self._options | stored
+        options = option_digests_of(command)
+        if COMMAND in stored and options.keys() - stored.keys():
+            optimizer.facts[FINGERPRINT] = options | stored
         if count := folders_of(command).clear_leftovers():
             logger.info("folders that a killed run left, now cleared or marked: %d", count)
 
@@ -36,7 +41,7 @@ class EditWatch:
         before the `outdate` that follows it.
         """
         self._read_templates()
-        found = digests(self._simulation) | self._options
+        found = fingerprint(self._command)
         if self._named == [] and self._optimizer.facts.get(FINGERPRINT) == found:
             return
         elsewhere = set(self._optimizer.detached.ids.tolist()) - {each.id for each in asked}

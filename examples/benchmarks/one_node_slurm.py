@@ -33,7 +33,7 @@ SlurmdSpoolDir={folder}/spool
 SlurmctldPidFile={folder}/slurmctld.pid
 SlurmdPidFile={folder}/slurmd.pid
 MailProg=/bin/true
-ProctrackType=proctrack/linuxproc
+ProctrackType=proctrack/{tracking}
 TaskPlugin=task/none
 JobAcctGatherType=jobacct_gather/none
 MpiDefault=none
@@ -49,6 +49,8 @@ KillWait=5
 ReturnToService=2
 NodeName={host} NodeAddr=127.0.0.1 CPUs=4 RealMemory=64000 State=UNKNOWN
 PartitionName=main Nodes=ALL Default=YES State=UP PriorityTier=1
+PartitionName=graceful Nodes=ALL State=UP PriorityTier=1 GraceTime=60
+PartitionName=short Nodes=ALL State=UP PriorityTier=1 MaxTime=10
 PartitionName=urgent Nodes=ALL State=UP PriorityTier=2 PreemptMode=OFF
 """
 
@@ -108,8 +110,10 @@ def find(name: str) -> str:
 
 
 @contextlib.contextmanager
-def one_node_slurm(memory_seconds: int = 300) -> Iterator[OneNodeSlurm]:
-    """`memory_seconds` is how long the controller remembers a job that has ended."""
+def one_node_slurm(
+    memory_seconds: int = 300, tracking: str = "linuxproc"
+) -> Iterator[OneNodeSlurm]:
+    """`memory_seconds` is how long an ended job is remembered, and `tracking` a ProctrackType."""
     host = socket.gethostname()
     # With NoInAddrAny, the daemons listen on whatever address this name has.
     if not ipaddress.ip_address(address := socket.gethostbyname(host)).is_loopback:
@@ -128,6 +132,7 @@ def one_node_slurm(memory_seconds: int = 300) -> Iterator[OneNodeSlurm]:
                     folder=folder,
                     user=getpass.getuser(),
                     memory_seconds=memory_seconds,
+                    tracking=tracking,
                 )
             )
         for name in "state", "spool":

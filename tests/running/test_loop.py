@@ -4,6 +4,7 @@ import os
 import re
 import sys
 import threading
+import time
 from collections import Counter
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
@@ -243,3 +244,45 @@ def test_a_mistake_is_refused_before_anything_is_asked(options, message):
     with pytest.raises(ao.InvalidInput, match=message):
         ao.run(**{"optimizer": optimizer, "evaluate": simulate} | options)
     assert not len(optimizer.history())
+
+
+def count_calls(monkeypatch, optimizer):
+    calls = Counter()
+    for name in "ask", "history":
+        method = getattr(optimizer, name)
+        monkeypatch.setattr(
+            optimizer, name, lambda *a, n=name, m=method: calls.update([n]) or m(*a)
+        )
+    return calls
+
+
+def test_a_run_that_waits_neither_asks_nor_reads_the_history(threads, monkeypatch):
+    monkeypatch.setattr("askodemo.running.loop.TICK_SECONDS", 0.001)
+    monkeypatch.setattr("askodemo.running.progress.SECONDS_BETWEEN_DRAWS", 0)
+    calls = count_calls(monkeypatch, optimizer := study(1))
+    ao.run(
+        optimizer, lambda c: time.sleep(0.2) or [1, 1], executor=threads, workers=2, progress=True
+    )
+    assert calls["ask"] == 2
+    assert calls["history"] <= 5
+
+
+def test_a_free_worker_takes_what_is_queued_meanwhile(threads):
+    optimizer = study(2)
+    optimizer.fail(optimizer.ask(), "no licence")
+
+    def evaluate(candidate):
+        if candidate.id == 1:
+            optimizer.retry(0)
+            wait_until(lambda: statuses(optimizer)[0] == "done")
+        return simulate(candidate)
+
+    ao.run(optimizer, evaluate, executor=threads, workers=2)
+    assert statuses(optimizer) == ["done"] * 2
+
+
+def test_a_formula_does_not_make_each_result_read_the_history(threads, monkeypatch):
+    problem = ao.Problem(PROBLEM.variables, PROBLEM.objectives, derived={"total": "f + g"})
+    calls = count_calls(monkeypatch, optimizer := study(50, problem))
+    ao.run(optimizer, simulate, executor=threads)
+    assert calls["history"] <= 5

@@ -5,6 +5,7 @@ import re
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -12,7 +13,7 @@ import pytest
 import askodemo as ao
 from examples.benchmarks.killed_driver import measure
 from examples.benchmarks.one_node_slurm import PROGRAMS, one_node_slurm
-from tests.running.watching import wait_until
+from tests.running.watching import alive, wait_until
 
 ROOT = Path(__file__).parents[2]
 pytestmark = [
@@ -68,8 +69,10 @@ class Study:
             (folder / name).touch()
         (folder / "solver.sh").write_text(SOLVER)
 
-    def start(self, budget, options=(), more="", command="run"):
+    def start(self, budget, options=(), more="", command="run", solver=None):
         text = STUDY.format(budget=budget, options=list(options), more=more)
+        if solver:
+            (self.folder / "solver.sh").write_text(solver)
         (self.folder / "study.toml").write_text(text)
         return self.python("-m", "askodemo", command, "study.toml")
 
@@ -165,6 +168,92 @@ def test_a_preempted_job_is_repeated(slurm, study):
     assert study.history["cost"].tolist() == [0]
 
 
+@pytest.mark.parametrize(
+    ("answer", "redirection"), [("exit 0", ""), ("exit 0", "2> own.txt"), ("exit 1", "2>/dev/null")]
+)
+def test_a_step_that_is_preempted_with_a_grace_time_is_repeated(slurm, study, answer, redirection):
+    (study.folder / "step.sh").write_text(SOLVER.replace("exit 0", answer))
+    driver = study.start(1, ["-p", "graceful"], solver=f"srun sh ../../step.sh $1 {redirection}")
+    study.started(1)
+    slurm.call("sbatch", "-p", "urgent", "-c", "4", "--output=/dev/null", "--wrap=true")
+    study.hears("was preempted")
+    study.finishes(driver)
+    assert study.history["cost"].tolist() == [0]
+
+
+def test_a_job_that_finishes_in_its_grace_time_has_its_result(slurm, study):
+    driver = study.start(1, ["-p", "graceful"])
+    job = study.started(1)[0]
+    slurm.call("sbatch", "-p", "urgent", "-c", "4", "--output=/dev/null", "--wrap=true")
+    wait_until(lambda: ":" in slurm.call("squeue", "-h", "-j", job, "-OPreemptTime"))
+    study.finishes(driver)
+    assert (study.history["cost"].tolist(), len(study.simulated)) == ([0], 1)
+
+
+def test_a_step_that_slurm_ends_because_a_task_crashed_is_one_failure(study):
+    task = "[ $SLURM_PROCID = 0 ] || { sleep 1; exit 3; }; exec sleep 600"
+    solver = f"echo $1 0 >> ../../simulated; srun --kill-on-bad-exit sh -c '{task}'"
+    study.finishes(study.start(1, ["-n", "2"], solver=solver), code=1)
+    assert study.history.reason[0].startswith("sh exited with code")
+    assert "CANCELLED AT" in study.history.reason[0]
+    assert len(study.simulated) == 1
+
+
+@pytest.mark.parametrize("also", [{}, {"SRUN_EXPORT_ENV": "NONE"}])
+def test_env_reaches_the_solver_under_a_sites_export_none(study, also):
+    study.env |= {"SBATCH_EXPORT": "NONE"} | also
+    solver = "srun /bin/sh -c 'echo cost=${DESIGN:-9} gain=1'"
+    study.finishes(study.start(1, more="env = { DESIGN = 4 }", solver=solver))
+    assert study.history["cost"].tolist() == [4]
+    study.hears("SBATCH_EXPORT=NONE")
+
+
+def test_suspended_time_does_not_count_against_the_timeout(slurm, study):
+    driver = study.start(1, more="timeout = 8")
+    job = study.started(1)[0]
+    slurm.call("scontrol", "suspend", job)
+    time.sleep(12)
+    slurm.call("scontrol", "resume", job)
+    study.finishes(driver)
+    assert study.history.status.tolist() == ["done"]
+
+
+def test_a_job_that_is_requeued_for_its_node_counts_as_having_lost_it(slurm, study):
+    driver = study.start(1)
+    study.started(1)
+    node = f"NodeName={slurm.call('sinfo', '-h', '-o%N').split()[0]}"
+    slurm.call("scontrol", "update", node, "State=DOWN", "Reason=test")
+    try:
+        study.hears("is repeated")
+    finally:
+        slurm.call("scontrol", "update", node, "State=RESUME")
+    study.finishes(driver)
+    assert "lost its node" in (study.folder / "log").read_text()
+
+
+@pytest.mark.parametrize("command", ["check", "run"])
+def test_a_job_that_can_never_start_ends_the_wait(slurm, study, command):
+    study.finishes(study.start(1, ["-p", "short", "--time=60"], command=command), code=2)
+    study.hears("(PartitionTimeLimit); in slurm, lower --time")
+    assert not slurm.call("squeue", "-h")
+
+
+def test_a_job_waits_for_the_one_of_its_partitions_that_fits(slurm, study):
+    slurm.call("sbatch", "-c", "4", "--output=/dev/null", "--wrap=sleep 6")
+    study.finishes(study.start(1, ["-p", "main,short", "--time=60"]))
+
+
+def test_a_cancelled_solver_ends_where_slurm_tracks_only_a_process_group(running_slurm, tmp_path):
+    with one_node_slurm(tracking="pgid") as slurm:
+        study = Study(slurm, tmp_path)
+        solver = 'trap "" TERM; echo "$$ $SLURM_JOB_ID" >> ../../simulated; sleep 100'
+        driver = study.start(1, solver=solver)
+        ((pid, job),) = study.started(1).items()
+        slurm.call("scancel", job)
+        study.finishes(driver, code=1)
+        wait_until(lambda: not alive(pid), 20)
+
+
 def test_a_second_ctrl_c_cancels_running_and_queued_jobs(slurm, study):
     driver = study.start(2, ["-c", "4"])
     study.started(1)
@@ -194,10 +283,12 @@ def test_the_driver_may_be_a_job_and_the_command_may_use_srun(slurm, study):
     text = STUDY.format(budget=2, options=["-c", "1"], more="").replace('["sh"', '["srun", "sh"')
     (study.folder / "study.toml").write_text(text)
     (study.folder / "go").touch()
-    run = f"PYTHONPATH={ROOT} {sys.executable} -m askodemo run study.toml"
+    (study.folder / "solver.sh").write_text(SOLVER + "echo hint=$SLURM_HINT > ../../hint")
+    run = f"SLURM_HINT=nomultithread PYTHONPATH={ROOT} {sys.executable} -m askodemo run study.toml"
     slurm.call("sbatch", "--wait", "-n2", f"--chdir={study.folder}", f"--wrap={run}")
     assert study.history["cost"].tolist() == [0, 1]
     assert len(study.simulated) == 2
+    assert (study.folder / "hint").read_text() == "hint=nomultithread\n"
 
 
 MY_STUDY = """

@@ -5,104 +5,20 @@ import os
 import signal
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
 import pytest
 
 import askodemo as ao
 from askodemo.simulators.slurm import client, tracker
+from tests.running.cluster import signalled
 from tests.running.studies import statuses, study
-from tests.running.watching import wait_until
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="SLURM runs on Linux")
-
-# Each call of sbatch takes the next line of `plan`, as shell code that may change what it does.
-SBATCH = """
-echo "$*" >> submitted; id=$(wc -l < submitted)
-for option; do case $option in --chdir=*) folder=${option#*=};; esac; script=$option; done
-run() { SLURM_JOB_ID=$id bash "$script" >> "$folder/slurm-job/slurm.log" 2>&1; }
-list() { echo "$id|$1|${2:-None}|$folder" >> queue; }
-note() { echo "slurmstepd: error: $1" >> "$folder/slurm-job/slurm.log"; }
-refuse() { echo "sbatch: error: $1" >&2; exit 1; }
-usual='if run; then list COMPLETED; else list FAILED; fi'
-plan=$(sed -n "${id}p" plan)
-eval "${plan:-$usual}"
-echo "$id;cluster"
-"""
-SQUEUE = """
-echo "$SQUEUE_PARTITION" >> polls
-if [ "$(wc -l < polls)" -le "$(cat outage)" ]; then
-    echo "slurm_load_jobs error: Unable to contact slurm controller (connect failure)" >&2; exit 1
-fi
-cat queue
-"""
-SCANCEL = """
-shift; for id; do echo "$id" >> cancelled; sed -i "s/^$id|[A-Z]*/$id|CANCELLED/" queue; done
-"""
-
-
-class Cluster:
-    def __init__(self, folder):
-        self.folder = folder
-        for name in "submitted", "plan", "queue", "polls", "cancelled", "simulated":
-            (folder / name).touch()
-        (folder / "outage").write_text("0")
-        for name, text in {"sbatch": SBATCH, "squeue": SQUEUE, "scancel": SCANCEL}.items():
-            (folder / name).write_text(f'#!/bin/bash\ncd "{folder}"\n{text}')
-            (folder / name).chmod(0o755)
-
-    def plan(self, *lines):
-        (self.folder / "plan").write_text("\n".join(lines) + "\n")
-
-    def lines(self, name):
-        return (self.folder / name).read_text().splitlines()
-
-    def command(self, script="", **options):
-        script = f"echo {{{{id}}}} >> {self.folder}/simulated; {script}\necho f={{{{x}}}} g=1"
-        return ao.Command(["sh", "-c", script], **{"slurm": [], "workdir": self.runs} | options)
-
-    def finish_waiting_jobs(self):
-        for line in self.lines("queue"):
-            id, _, _, folder = line.split("|")
-            environment = os.environ | {"SLURM_JOB_ID": id}
-            subprocess.run(["bash", f"{folder}/slurm-job/job.sh"], env=environment, check=True)
-        (self.folder / "queue").write_text("")
-
-    @property
-    def runs(self):
-        return self.folder / "it's $my runs"
-
-
-@pytest.fixture
-def cluster(tmp_path, monkeypatch):
-    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
-    monkeypatch.setattr(tracker, "SHORTEST_PAUSE", 0.01)
-    monkeypatch.setattr(tracker, "LONGEST_PAUSE", 0.05)
-    monkeypatch.setattr(tracker, "SECONDS_FOR_FILES_TO_ARRIVE", 0.2)
-    return Cluster(tmp_path)
 
 
 def cause(optimizer, id=0):
     return optimizer.history().reason[id].partition("\n")[0]
-
-
-def signalled(optimizer, command, ready, signals, workers=2):
-    """A run that gets these signals once `ready` is true."""
-
-    def send():
-        wait_until(ready)
-        for number in signals:
-            os.kill(os.getpid(), number)
-            wait_until(iter([False] * 20 + [True]).__next__)
-
-    before = signal.signal(signal.SIGTERM, lambda *_: None)
-    try:
-        with ThreadPoolExecutor(1) as sender, pytest.raises((SystemExit, KeyboardInterrupt)):  # noqa: PT012
-            sender.submit(send)
-            ao.run(optimizer, command, workers=workers)
-    finally:
-        signal.signal(signal.SIGTERM, before)
 
 
 def leave_two_jobs(cluster, path):
@@ -201,10 +117,109 @@ def test_a_job_that_loses_its_node_is_repeated_at_no_budget(cluster, plan):
     assert len(cluster.lines("cancelled")) == (4 if "PENDING" in plan else 0)
 
 
-def test_a_simulation_that_always_loses_its_node_fails_in_the_end(cluster):
-    cluster.plan(*["list NODE_FAIL"] * 99)
+@pytest.mark.parametrize("plan", ["list NODE_FAIL", "run; list PENDING", "run; run; list FAILED"])
+def test_a_simulation_that_always_loses_its_node_fails_in_the_end(cluster, plan):
+    cluster.plan(*[plan] * 99)
     ao.run(optimizer := study(1), cluster.command())
     assert "lost its node" in cause(optimizer)
+    assert len(cluster.lines("submitted")) == 10
+
+
+def test_preemption_with_a_requeue_has_no_limit(cluster):
+    cluster.plan(*["run; note '*** JOB 1 CANCELLED AT 0 DUE TO PREEMPTION'; list PENDING"] * 11)
+    assert len(ao.run(study(1), cluster.command())) == 1
+
+
+@pytest.mark.parametrize(
+    ("preempt_time", "notice", "expected", "attempts"),
+    [
+        ("N/A", "*** STEP $SLURM_JOB_ID.0 ON n1 CANCELLED AT 0 ***", "was cancelled", 1),
+        ("", "*** STEP $SLURM_JOB_ID.0 ON n1 CANCELLED AT 0 ***", "had a step cancelled", 3),
+        ("", "*** STEP $SLURM_JOB_ID.1 ON n CANCELLED AT 0 DUE TO TIME LIMIT", "out of time", 1),
+        ("N/A", "Detected 1 oom_kill event in StepId=$SLURM_JOB_ID.0.", "out of memory", 1),
+        ("N/A", "*** STEP 77.0 ON n1 CANCELLED AT 0 ***", None, 1),
+    ],
+)
+def test_a_step_that_slurm_ended_gives_no_result(cluster, preempt_time, notice, expected, attempts):
+    (cluster.folder / "preempt_time").write_text(preempt_time)
+    ao.run(optimizer := study(1), cluster.command(f'echo "{notice}" > own.txt'))
+    assert expected in cause(optimizer) if expected else statuses(optimizer) == ["done"]
+    assert len(cluster.lines("submitted")) == attempts
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        "Protocol authentication error",
+        "Invalid authentication credential",
+        "I/O error writing script/environment to file",
+        "Rate limit exceeded, please retry later",
+        "Resource temporarily unavailable",
+        "MaxJobCount limit reached",
+    ],
+)
+def test_a_passing_fault_is_waited_out_and_not_blamed_on_the_options(cluster, caplog, fault):
+    cluster.plan(f"refuse 'Batch job submission failed: {fault}'")
+    assert len(ao.run(study(1), cluster.command())) == 1
+    assert fault in caplog.text
+    assert "options" not in caplog.text
+
+
+def test_a_sites_banner_from_squeue_does_no_harm(cluster):
+    (cluster.folder / "banner").write_text("Scratch is temporarily unavailable, try again later\n")
+    assert len(ao.run(study(1), cluster.command())) == 1
+
+
+@pytest.mark.parametrize("reason", ["QOSMaxWallDurationPerJobLimit", "AssocMaxCpuPerJobLimit"])
+def test_a_job_that_can_never_start_is_cancelled_and_ends_the_run(cluster, reason):
+    cluster.plan(f"list PENDING {reason}")
+    with pytest.raises(ao.InvalidInput, match=f"cannot start the job as it is .{reason}"):
+        ao.run(optimizer := study(2), cluster.command())
+    assert (statuses(optimizer), cluster.lines("cancelled")) == (["pending"], ["1"])
+
+
+def test_a_wait_is_explained_once_even_without_logging(cluster, monkeypatch, capsys):
+    monkeypatch.setattr("logging.root.handlers", [])
+    (cluster.folder / "partitions").write_text("short,long\n")
+    cluster.plan("list PENDING PartitionTimeLimit")
+    signalled(
+        study(1), cluster.command(), lambda: len(cluster.lines("polls")) > 3, [signal.SIGTERM]
+    )
+    assert capsys.readouterr().err.count("for the reason PartitionTimeLimit") == 1
+
+
+@pytest.mark.parametrize("chosen", ["a,b", None])
+def test_a_job_is_followed_and_cancelled_on_its_own_cluster(cluster, monkeypatch, chosen):
+    if chosen:
+        monkeypatch.setenv("SLURM_CLUSTERS", chosen)
+    cluster.plan('cluster=b; echo "$id|PENDING|None|$folder" > queue.b')
+    signalled(
+        study(1), cluster.command(), lambda: len(cluster.lines("polls")) > 9, [signal.SIGTERM]
+    )
+    assert (cluster.lines("cancelled"), cluster.lines("cancelled_on")) == (["1"], ["b"])
+
+
+def test_a_driver_that_is_a_job_passes_on_settings_but_not_its_size(cluster, monkeypatch):
+    settings = {"SLURM_MPI_TYPE": "pmix", "SLURM_HINT": "compute_bound", "SRUN_EXPORT_ENV": "ALL"}
+    size = {"SLURM_JOB_ID": "9", "SLURM_NTASKS": "8", "SLURM_STEP_ID": "0", "SLURM_CPU_BIND": "x"}
+    for name, value in (settings | size).items():
+        monkeypatch.setenv(name, value)
+    cluster.plan("env > environment; run; list COMPLETED")
+    ao.run(study(1), cluster.command())
+    names = {line.partition("=")[0] for line in cluster.lines("environment")}
+    assert names & {*settings, *size} == {*settings}
+
+
+@pytest.mark.parametrize(
+    ("options", "named"),
+    [([], "SBATCH_EXPORT=NONE"), (["--export", "A,B"], "--export A,B"), (["--export=ALL,A=1"], "")],
+)
+def test_a_setting_that_withholds_the_environment_is_named(
+    cluster, monkeypatch, caplog, options, named
+):
+    monkeypatch.setenv("SBATCH_EXPORT", "NONE")
+    ao.run(study(2), cluster.command(slurm=options))
+    assert [named in message for message in caplog.messages] == [True] * bool(named)
 
 
 def test_a_result_that_reaches_the_file_system_late_is_waited_for(cluster, monkeypatch):
@@ -238,7 +253,14 @@ def test_a_job_whose_answer_was_lost_is_not_submitted_again(cluster):
 
 @pytest.mark.parametrize(
     "complaint",
-    ["invalid partition", "QOSMaxWallDurationPerJobLimit: violates policy (job submit limit"],
+    [
+        "invalid partition",
+        "QOSMaxWallDurationPerJobLimit: violates policy (job submit limit",
+        "QOSMaxCpuPerUserLimit; Batch job submission failed: violates policy (job submit limit",
+        "AssocGrpCPUMinutesLimit; Batch job submission failed: violates policy (job submit limit",
+        "add --time and try again",
+        "your grant has timed out; Batch job submission failed: Access/permission denied",
+    ],
 )
 def test_options_that_sbatch_refuses_end_the_run_and_cost_nothing(cluster, complaint):
     cluster.plan(*[f"refuse '{complaint}'"] * 2)
@@ -360,6 +382,9 @@ def test_a_kill_around_sbatch_neither_loses_nor_doubles_the_job(cluster, path, p
         ({"slurm": ["time=4:00"]}, "neither an option nor its value"),
         ({"slurm": ["--mem=4G", "job.sh"]}, "neither an option nor its value"),
         ({"slurm": ["--array=1-9"]}, "a job of its own"),
+        ({"slurm": ["--arr=1-9"]}, "a job of its own"),
+        ({"slurm": ["--cluster=b"]}, "set SLURM_CLUSTERS"),
+        ({"slurm": ["-HMb"]}, "set SLURM_CLUSTERS"),
         ({"slurm": ["-o", "log"]}, "logs are in each job's folder"),
         ({"slurm": [None]}, "as text"),
         ({"workdir": None}, "slurm needs workdir"),
@@ -369,6 +394,11 @@ def test_a_kill_around_sbatch_neither_loses_nor_doubles_the_job(cluster, path, p
 def test_bad_options_are_refused_at_once(cluster, options, message):
     with pytest.raises(ao.InvalidInput, match=message):
         cluster.command(**options)
+
+
+def test_options_that_only_resemble_reserved_ones_pass(cluster):
+    options = ["--cluster-constraint=a", "--wait-all-nodes=1", "--exclusive", "-Oc2", "-Jame"]
+    assert cluster.command(slurm=options)(study(1).ask())["g"] == 1
 
 
 def test_a_run_that_cannot_submit_asks_nothing(cluster, threads, monkeypatch):

@@ -1,5 +1,7 @@
+import contextlib
 from types import SimpleNamespace
 
+import attrs
 import numpy as np
 import pytest
 
@@ -76,3 +78,28 @@ def test_less_violation_is_progress_and_earlier_work_is_no_stall():
 def test_a_bad_limit_is_refused(make, value):
     with pytest.raises(ao.InvalidInput):
         make(value)
+
+
+def test_an_archive_may_mean_anything_by_origin():
+    class Named:
+        origin = "mine"
+
+        def admit(self, context, newcomers):
+            return ao.ParetoArchive().admit(context, newcomers)
+
+    optimizer = ao.Optimizer(PROBLEM, attrs.evolve(ao.auto(), archive=Named()), seed=1)
+    tell(optimizer, [1, 2])
+    assert not ao.after_stall(1)(optimizer)
+
+
+@pytest.mark.parametrize(("later", "stalled"), [([], False), ([[0, 0]], False), ([[9, 9]], True)])
+def test_answers_that_were_rolled_back_do_not_count(later, stalled):
+    optimizer, stop = study(None, epsilon=1.0), ao.after_stall(1)
+    tell(optimizer, [5, 5])
+    with contextlib.suppress(KeyError), optimizer.transaction():
+        tell(optimizer, [2, 2] if stalled else [8, 8])
+        stop(optimizer)
+        raise KeyError
+    for values in later:
+        tell(optimizer, values)
+    assert stop(optimizer) == stalled

@@ -64,7 +64,9 @@ def test_a_path_needs_no_ending(files):
 
 
 def test_a_label_reaches_a_batch_file_as_one_argument():
-    problem = ao.Problem({"kind": ao.Choice(["R&D", "a>b"])}, {"f": "min", "g": "min"})
+    problem = ao.Problem(
+        {"kind": ao.Choice(["R&D", "a>b", "1,2", "h=1", "a;b"])}, {"f": "min", "g": "min"}
+    )
     write("show.py", "import json, sys; print(json.dumps({'f': 1, 'g': 2, 'got': sys.argv[1:]}))")
     write("run.bat", f'@"{sys.executable}" show.py %1\n')
     history = result_of(ao.Command(["run.bat", "{{kind}}"], files=["run.bat", "show.py"]), problem)
