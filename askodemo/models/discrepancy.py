@@ -3,7 +3,7 @@
     y(x) = offset + scale · g(x + shift) + δ(x)
 
 g is any model of the source. The scale and the discrepancy δ are those of Kennedy and O'Hagan
-(2000), and the shift is the simplest form of space mapping. δ is a Gaussian process. Its covariance
+(2000), and the shift is the simplest form of space mapping. δ is the process of `gp.py`. Its kernel
 includes the doubt about g, so a result also corrects the source's model where that is wrong.
 """
 
@@ -13,11 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from askodemo.arrays import Bools, Floats
+from askodemo.models.gp import Posterior, Warp, whitener_of
+from askodemo.models.kernels import matern, usual_length
 from askodemo.models.model import Predictor
 
 # Guesses. Tuning tries each combination of δ's size, length and noise with each shift's deviation.
 _SIZES = np.geomspace(0.002, 2.0, 7)
-_SHAPES = (2.0, 1e-5), (0.5, 1e-5), (1.0, 0.2)  # A length and a noise, as shares.
+_SHAPES = (2.0, 1e-5), (0.5, 1e-5), (1.0, 0.2)  # Shares of the usual length, and of δ's variance.
 _SHIFT_DEVIATIONS = 0.003, 0.04, 0.15
 _SCALE_DEVIATION = 0.3  # Around 1, if the source and the results vary equally much.
 _DOUBT_LENGTH = 0.25  # Errors of the source's model are taken to be alike within this length.
@@ -36,9 +38,9 @@ class Source(NamedTuple):
 
     @classmethod
     def of(cls, predict: Predictor, x: Floats, y: Floats) -> "Source":
-        above = y[y > y.min()] - y.min()
+        warp = Warp.of(y)
         movable = np.count_nonzero(np.diff(np.sort(x, axis=0), axis=0), axis=0) > 1
-        return cls(predict, float(y.min()), float(np.median(above)) if len(above) else 1.0, movable)
+        return cls(predict, warp.lowest, warp.spread, movable)
 
 
 class _Sample(NamedTuple):
@@ -69,112 +71,103 @@ class Discrepancy(NamedTuple):
 
         def predict(points: Floats) -> tuple[Floats, Floats]:
             new = _sample(source, points, self.shift)
-            between, terms = self.covariance(new, known), _terms(new, known)
-            mean = new.mean + terms @ solved.coefficients + between @ solved.weights
-            explained = between @ solved.inverse
-            left = terms - explained @ solved.terms
-            variance = (self.size * new.height) ** 2 + (self.scale * new.deviation) ** 2
-            variance += ((left @ solved.doubt) * left).sum(1) - (explained * between).sum(1)
+            between = self.covariance(new, known)
+            terms = _terms(new, known)
+            prior = (self.size * new.height) ** 2 + (self.scale * new.deviation) ** 2
+            mean, variance = solved.posterior.at(between, prior)
+            mean += new.mean + terms @ solved.coefficients
+            variance += solved.doubt(terms - between @ solved.weighted_terms)
             return mean, self.widening * np.sqrt(np.maximum(variance, 0.0))
 
         return predict
 
     def covariance(self, these: _Sample, those: _Sample) -> Floats:
-        from scipy.spatial.distance import cdist
+        def correlation(share: float) -> Floats:
+            length = share * usual_length(these.x)
+            return matern(these.x / length, those.x / length)[0]
 
-        # Lengths are shares of half the cube's diagonal.
-        distances = cdist(these.x, those.x) * 2 / np.sqrt(these.x.shape[1])
-        own = np.outer(these.height, those.height) * _matern(distances / self.length)
-        doubt = np.outer(these.deviation, those.deviation) * _matern(distances / _DOUBT_LENGTH)
+        own = np.outer(these.height, those.height) * correlation(self.length)
+        doubt = np.outer(these.deviation, those.deviation) * correlation(_DOUBT_LENGTH)
         return self.size**2 * own + self.scale**2 * doubt
 
     def solve(self, known: _Sample, y: Floats) -> "_Solution":
-        return _solve(*self.inverse(known), _terms(known, known), _prior(known, y), y - known.mean)
+        return _Solution(
+            self.whitener(known), _terms(known, known), _prior(known, y), y - known.mean
+        )
 
-    def inverse(self, known: _Sample) -> tuple[Floats, float]:
-        """The inverse covariance of the results, and the logarithm of its determinant."""
+    def whitener(self, known: _Sample) -> Floats:
         covariance = self.covariance(known, known)
         noise = self.noise * (self.size * known.height) ** 2 + 1e-6 * covariance.diagonal()
-        return _inverted(covariance + np.diag(noise))
+        return whitener_of(covariance, noise)
 
 
 def tune_discrepancy(source: Source, x: Floats, y: Floats) -> tuple[Discrepancy, Floats]:
-    """The most probable hyperparameters, and the error at each result when it is left out."""
+    """Return the most probable hyperparameters, and the error at each result when it is left out.
+
+    Near a shift, g(x + shift) is linear in it, so its change is one more set of coefficients.
+    """
     shift = np.zeros(x.shape[1])
     known = _sample(source, x, shift)
     scale = gain = _gain(known, y)
     for _ in range(_GAUSS_NEWTON_STEPS):
         slopes = scale * _slopes(source, x + shift)
-        terms, prior = np.hstack([_terms(known, known), slopes]), _prior(known, y)
-        residuals, trials = y - known.mean + slopes @ shift[source.movable], []
+        terms = np.hstack([_terms(known, known), slopes])
+        prior = _prior(known, y)
+        residuals = y - known.mean + slopes @ shift[source.movable]
+        trials = []
         for size, shape in itertools.product(gain * _SIZES, _SHAPES):
             trial = Discrepancy(shift, size, *shape, scale)
-            inverse = trial.inverse(known)
+            whitener = trial.whitener(known)
             for deviation in _SHIFT_DEVIATIONS:
                 priors = np.append(prior, np.full(slopes.shape[1], deviation))
-                trials.append((_solve(*inverse, terms, priors, residuals), trial, deviation))
+                trials.append((_Solution(whitener, terms, priors, residuals), trial, deviation))
         linearized, best, deviation = min(trials, key=lambda each: each[0].cost)
 
         # The linearization may mislead, so a step must also pay without it.
-        step, moves = np.zeros(len(shift)), []
+        moves = []
+        step = np.zeros(len(shift))
         step[source.movable] = linearized.coefficients[2:] - shift[source.movable]
         for moved in (shift + share * step for share in (0.0, *_STEP_SHARES)):
             there = _sample(source, x, moved)
             solved = best.solve(there, y)
             moves.append((solved.cost + moved @ moved / (2 * deviation**2), moved, there, solved))
         _, moved, known, solved = min(moves, key=lambda each: each[0])
-        settled, shift = np.abs(moved - shift).max() < _SHIFT_DEVIATIONS[0], moved
+        settled = np.abs(moved - shift).max() < _SHIFT_DEVIATIONS[0]
+        shift = moved
         scale = 1 + solved.coefficients[1]
         if settled:
             break
     precisions = linearized.precisions()
     widening = np.sqrt(max(np.median(solved.precisions() / precisions), 1.0))
     tuned = best._replace(shift=shift, scale=scale, widening=widening)
-    return tuned, linearized.weights / precisions
+    return tuned, linearized.posterior.weights / precisions
 
 
-class _Solution(NamedTuple):
-    """Generalized least squares, with a normal prior around 0 for each coefficient."""
+class _Solution:
+    """The posterior with a mean that is linear in some terms (Rasmussen and Williams, 2.41).
 
-    inverse: Floats
-    terms: Floats
-    coefficients: Floats
-    doubt: Floats
-    """The coefficients' covariance."""
-    weights: Floats
-    cost: float
-    """The negative log marginal likelihood."""
+    Each term's coefficient has a normal prior around 0, whose deviation is in `priors`.
+    """
+
+    def __init__(self, whitener: Floats, terms: Floats, priors: Floats, residuals: Floats) -> None:
+        whitened = whitener @ terms
+        normal = whitened * priors
+        inner = whitener_of(normal.T @ normal, 1.0)
+        self._root = inner * priors  # Of the coefficients' covariance.
+        self.weighted_terms = whitener.T @ whitened
+        standard = self._root @ (residuals @ self.weighted_terms) @ inner
+        self.coefficients = priors * standard
+        self.posterior = Posterior.of(whitener, residuals - terms @ self.coefficients)
+        self.cost = self.posterior.loss() + standard @ standard / 2 - np.log(inner.diagonal()).sum()
+
+    def doubt(self, terms: Floats) -> Floats:
+        """Return the variance of each row of terms times the coefficients."""
+        return np.asarray(((terms @ self._root.T) ** 2).sum(axis=1))
 
     def precisions(self) -> Floats:
-        """One over the variance of each result, given the others."""
-        weighted, whole = self.inverse @ self.terms, self.inverse.diagonal()
-        left: Floats = whole - ((weighted @ self.doubt) * weighted).sum(axis=1)
-        return left.clip(1e-12 * whole)
-
-
-def _solve(
-    inverse: Floats, log_determinant: float, terms: Floats, priors: Floats, residuals: Floats
-) -> _Solution:
-    scaled = terms * priors
-    weighted = inverse @ scaled
-    normal = scaled.T @ weighted
-    doubt, log_volume = _inverted(normal + np.diag(1 + 1e-12 * normal.diagonal()))
-    standard = doubt @ (residuals @ weighted)
-    left = residuals - scaled @ standard
-    weights = inverse @ left
-    cost = (left @ weights + standard @ standard + log_determinant + log_volume) / 2
-    doubt *= np.outer(priors, priors)
-    return _Solution(inverse, terms, priors * standard, doubt, weights, float(cost))
-
-
-def _inverted(matrix: Floats) -> tuple[Floats, float]:
-    from scipy.linalg import lapack
-
-    factor, failed = lapack.dpotrf(matrix, lower=True)
-    if failed:
-        raise np.linalg.LinAlgError("the points are too close together")
-    whitener = lapack.dtrtri(factor, lower=True)[0]
-    return whitener.T @ whitener, 2 * np.log(factor.diagonal()).sum()
+        """Return one over the variance of each result, given the others."""
+        whole = self.posterior.precisions()
+        return np.maximum(whole - self.doubt(self.weighted_terms), 1e-12 * whole)
 
 
 def _sample(source: Source, x: Floats, shift: Floats) -> _Sample:
@@ -200,15 +193,11 @@ def _gain(known: _Sample, y: Floats) -> float:
 
 
 def _slopes(source: Source, x: Floats) -> Floats:
+    """Return the source's slopes at each point, with a column for each movable input."""
     steps = _DIFFERENCE / 2 * np.eye(x.shape[1])[source.movable]
     if not len(steps):
         return x[:, :0]
     points = x[:, None] + np.concatenate([steps, -steps])
-    values = source.predict(points.reshape(-1, x.shape[1]))[0].reshape(len(x), 2, -1)
-    return (values[:, 0] - values[:, 1]) / _DIFFERENCE
-
-
-def _matern(distances: Floats) -> Floats:
-    scaled = np.sqrt(5) * distances
-    covariance: Floats = (1 + scaled + scaled**2 / 3) * np.exp(-scaled)
-    return covariance
+    values = source.predict(np.concatenate(points))[0].reshape(len(x), -1)
+    ahead, behind = np.hsplit(values, 2)
+    return (ahead - behind) / _DIFFERENCE

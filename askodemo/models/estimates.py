@@ -1,9 +1,15 @@
-"""The true values of a study's designs, as estimated from noisy results."""
+"""The true values of a study's designs, as estimated from noisy results.
+
+A *run* is a row of results, and a *design* all runs at one point. An *error* is the standard
+deviation of an estimate. This file alone among the models knows of a `Problem`.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from askodemo.arrays import Bools, Floats
-from askodemo.models.model import clip_penalties, features
+from askodemo.models.model import features, memoized, penalties
 from askodemo.models.regression import (
     OVERCONFIDENCE,
     Designs,
@@ -51,32 +57,27 @@ class Estimates:
         cube = UnitCube(problem)
         inputs = features(cube.to_unit(x), cube.levels, cube.unordered)
         self.designs = designs = Designs.of(cube.pinned(x))
-        self.noisy, self.models = list[str](), dict[str, Regression]()
         self.values = np.column_stack([designs.means(column) for column in measured.T])
         self.errors, self.run_errors = np.zeros((2, *self.values.shape))
-        for name, deviation in problem.noise.items():
-            column = problem.quantities.index(name)
-            y = measured[:, column]
-            if deviation is None and repeats_exactly(designs, y):
-                continue
-            self.noisy.append(name)
-            ordinary = ~_penalties(y)
-            size = deviation or _noise_size(designs, y, ordinary)
-            self.errors[:, column], self.run_errors[:, column] = size / designs.counts**0.5, size
-            fitted = np.bincount(designs.of_row, ~ordinary) == 0
-            rows = np.flatnonzero(fitted[designs.of_row])
-            if modelled and fitted.sum() >= _FEWEST_DESIGNS_FOR_A_MODEL and np.ptp(y[rows]):
-                early = rows[: max(tuning_rows or len(rows), 2)]
-                prior = tune(inputs[early], y[early], deviation, noisy=True)
-                self.models[name] = model = Regression(prior, inputs[rows], y[rows])
-                z, spread = model.latent(inputs[designs.first[fitted]])
-                self.values[fitted, column] = model.output(z)
-                self.errors[fitted, column] = OVERCONFIDENCE * spread * model.slope(z)
-                self.run_errors[fitted, column] = model.noise(z) * model.slope(z)
+        self.noisy = list[str]()
+        self.models = dict[str, Regression]()
+        columns = [problem.quantities.index(name) for name in problem.noise]
+        outputs = list(zip(measured.T[columns], problem.noise.values(), strict=True))
+        tuning_rows = max(min(tuning_rows or len(x), len(x)), 2) if modelled else 0
+        estimated = _estimated(inputs, designs, outputs, tuning_rows)
+        for name, column, found in zip(problem.noise, columns, estimated, strict=True):
+            if found:
+                self.noisy.append(name)
+                self.values[:, column], self.errors[:, column], self.run_errors[:, column] = (
+                    found.table
+                )
+            if found and found.model:
+                self.models[name] = found.model
         self._follow_formulas(problem, x[designs.first])
 
     def _follow_formulas(self, problem: Problem, x: Floats) -> None:
-        definitions, names = problem.definitions, problem.quantities
+        """Compute derived values from the estimates, and their errors from random draws."""
+        names = problem.quantities
         derived = [name for name in problem.derived if depends_on_noise(problem, name)]
         if not derived:
             return
@@ -86,7 +87,7 @@ class Estimates:
         }
 
         def table(outputs: dict[str, Floats]) -> Floats:
-            values = definitions.values(derived, x, given | outputs)
+            values = problem.definitions.values(derived, x, given | outputs)
             return np.stack([values[name] for name in derived], axis=-1)
 
         # Where a formula has no value at the estimates, the mean of its results stays.
@@ -100,6 +101,42 @@ class Estimates:
             sizes[:, columns] = _root_mean_square(drawn - self.values[:, columns])
 
 
+class _Estimate(NamedTuple):
+    table: Floats
+    """Of shape (3, designs): the values, their errors, and the errors of one more run."""
+    model: Regression | None
+
+
+# The search, the choice of replicates and `front()` each ask about the same rows, again and again.
+# One answer holds all outputs, so that no number of them crowds out the first.
+@memoized(4)
+def _estimated(
+    inputs: Floats, designs: Designs, outputs: list[tuple[Floats, float | None]], tuning_rows: int
+) -> list[_Estimate | None]:
+    return [_estimate(inputs, designs, *output, tuning_rows) for output in outputs]
+
+
+def _estimate(
+    inputs: Floats, designs: Designs, y: Floats, deviation: float | None, tuning_rows: int
+) -> _Estimate | None:
+    """Estimate one output, unless it has shown no noise. Without tuning rows it gets no model."""
+    if deviation is None and repeats_exactly(designs, y):
+        return None
+    ordinary = ~penalties(y)
+    sizes = np.full(len(designs.first), deviation or _noise_size(designs, y, ordinary))
+    table = np.array([designs.means(y), sizes / designs.counts**0.5, sizes])
+    fitted = np.bincount(designs.of_row, ~ordinary) == 0
+    rows = np.flatnonzero(fitted[designs.of_row])
+    if not tuning_rows or fitted.sum() < _FEWEST_DESIGNS_FOR_A_MODEL or not np.ptp(y[rows]):
+        return _Estimate(table, None)
+    early = rows[:tuning_rows]
+    model = Regression(tune(inputs[early], y[early], deviation, True), inputs[rows], y[rows])
+    z, spread = model.latent(inputs[designs.first[fitted]])
+    slope = model.slope(z)
+    table[:, fitted] = model.output(z), OVERCONFIDENCE * spread * slope, model.noise(z) * slope
+    return _Estimate(table, model)
+
+
 def depends_on_noise(problem: Problem, name: str) -> bool:
     return not problem.definitions.needs([name]).isdisjoint(problem.noise)
 
@@ -109,7 +146,8 @@ def confident(problem: Problem, values: Floats, errors: Floats) -> Bools:
     from scipy.special import ndtr
 
     limits = np.array([limit.interval for limit in problem.constraints.values()]).reshape(-1, 2)
-    centre, spread = constraint_values(problem, values), constraint_values(problem, errors)
+    centre = constraint_values(problem, values)
+    spread = constraint_values(problem, errors)
     with np.errstate(all="ignore"):
         chance = ndtr((limits[:, 1] - centre) / spread) - ndtr((limits[:, 0] - centre) / spread)
     return np.where(spread == 0, constraint_excess(problem, values) <= 0, chance >= CONFIDENCE)
@@ -131,20 +169,16 @@ def normal_scores(outputs: int) -> Floats:
     return np.random.default_rng(0).permuted(scores, axis=1)
 
 
-def _penalties(y: Floats) -> Bools:
-    """Which results are the one huge number that stands for a bad design."""
-    both = np.column_stack([y, -y])
-    return np.asarray((clip_penalties(both) != both).any(axis=1))
-
-
 def _noise_size(designs: Designs, y: Floats, ordinary: Bools) -> float:
     """From replicates. Without any, all that differs between the results may be noise."""
     from scipy.special import stdtrit
 
     unit = np.ptp(y[ordinary]) or 1.0  # Squares of the values themselves may overflow.
-    freedom, scatter = int((designs.counts - 1).sum()), designs.scatter(y / unit).sum()
+    freedom = len(y) - len(designs.first)
+    scatter = designs.scatter(y / unit).sum()
     if not freedom:
-        freedom, scatter = ordinary.sum() - 1, (y[ordinary] / unit).var() * ordinary.sum()
+        freedom = ordinary.sum() - 1
+        scatter = (y[ordinary] / unit).var() * ordinary.sum()
     if not freedom:
         return np.nan
     # Widened so that a normal 90% interval is as wide as Student's.

@@ -1,17 +1,29 @@
-"""The role of a surrogate model, and the guard around one that a user brings."""
+"""The role of a surrogate model, the guard around a user's, and what every fit needs.
+
+x has a row for each point, in the unit cube or as its `features`. y is one output at each.
+"""
 
 import contextlib
 import copy
 import functools
+import hashlib
 import inspect
+import pickle
 import threading
 from collections.abc import Callable, Iterator
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, ParamSpec, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 
 from askodemo.arrays import Bools, Floats, Ints
 from askodemo.errors import PartError, WrongType
+
+_LABEL_HEIGHT = 0.7  # About 1/√2, which puts two labels as far apart as the ends of a range.
+# Guesses. The worst few values are penalties if they lie this many ranges above so many others.
+_MOST_PENALTIES, _CLIFF, _FEWEST_OTHERS = 4, 100.0, 4
+_thread_limit = threading.RLock()
+_Arguments = ParamSpec("_Arguments")
+_Answer = TypeVar("_Answer")
 
 Predictor = Callable[[Floats], tuple[Floats, Floats]]
 """From points to each one's expected value and standard deviation."""
@@ -65,7 +77,8 @@ def tuned(model: Any, x: Floats, y: Floats) -> Model:
 
 def fitted(model: Model | Regressor, x: Floats, y: Floats) -> Predictor:
     """The model's predictor, with all that it returns checked. It may change its arguments."""
-    x, y = np.copy(x), np.copy(y)
+    x = np.copy(x)
+    y = np.copy(y)
     with blaming(model):
         predictor = _fit_regressor(model, x, y) if _is_regressor(model) else model.fit(x, y)
 
@@ -105,7 +118,9 @@ def _takes_return_std(regressor: Any) -> bool:
 
 
 def _fit_regressor(regressor: Any, x: Floats, y: Floats) -> Predictor:
-    regressor, centre, scale = copy.deepcopy(regressor), y.mean(), y.std() or 1.0
+    regressor = copy.deepcopy(regressor)
+    centre = y.mean()
+    scale = y.std() or 1.0
     # A reopened study must fit the same model.
     for name, value in getattr(regressor, "get_params", dict)().items():
         if name.endswith("random_state") and value is None:
@@ -119,11 +134,6 @@ def _fit_regressor(regressor: Any, x: Floats, y: Floats) -> Predictor:
     return predict
 
 
-_LABEL_HEIGHT = 0.7  # About 1/√2, which puts two labels as far apart as the ends of a range.
-# Guesses. A worst value is a penalty if it lies this many ranges above at least so many others.
-_CLIFF, _FEWEST_OTHERS = 100.0, 4
-
-
 def features(points: Floats, levels: Ints, unordered: Bools) -> Floats:
     """The points without fixed variables, and with a column for each label of a `Choice`."""
     labelled = unordered & (levels > 2)
@@ -135,20 +145,50 @@ def features(points: Floats, levels: Ints, unordered: Bools) -> Floats:
 
 
 def clip_penalties(outputs: Floats, limit: float = -np.inf) -> Floats:
-    """The columns, each with its penalty value brought near the rest, but kept above `limit`.
+    """Return the columns with their penalties brought near the rest, but kept above `limit`.
 
-    Many simulators report a bad design as one huge number, which would drown all the others.
+    Many simulators report a bad design as one of a few huge numbers, which would drown all others.
     """
     outputs = outputs.copy()
     for column in outputs.T:
-        worst = column.max()
-        others = column[column < worst]
-        if len(others) >= _FEWEST_OTHERS and 0 < _CLIFF * np.ptp(others) < worst - others.max():
-            column[column == worst] = min(max(others.max(), limit) + np.ptp(others), worst)
+        if (huge := _above_cliff(column)).any():
+            others = column[~huge]
+            np.minimum(column, max(others.max(), limit) + np.ptp(others), out=column)
     return outputs
 
 
-_thread_limit = threading.RLock()
+def penalties(y: Floats) -> Bools:
+    """Tell which results are huge numbers, of either sign, that stand for a bad design."""
+    return _above_cliff(y) | _above_cliff(-y)
+
+
+def _above_cliff(y: Floats) -> Bools:
+    values = np.unique(y)
+    # Most values must be ordinary, or a tight cluster of good results would condemn the rest.
+    for first in range(max(len(values) - _MOST_PENALTIES, len(values) // 2 + 1), len(values)):
+        highest = values[first - 1]
+        is_cliff = (values[first] - highest) / _CLIFF > highest - values[0]
+        if is_cliff and (y <= highest).sum() >= _FEWEST_OTHERS:
+            return np.asarray(y > highest)
+    return np.zeros(len(y), dtype=bool)
+
+
+def memoized(size: int) -> Callable[[Callable[_Arguments, _Answer]], Callable[_Arguments, _Answer]]:
+    """Keep a pure function's latest answers, by a digest of its arguments, which may be arrays."""
+
+    def decorate(function: Callable[_Arguments, _Answer]) -> Callable[_Arguments, _Answer]:
+        slot = functools.lru_cache(size)(lambda digest: list[_Answer]())
+
+        @functools.wraps(function)
+        def recall(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> _Answer:
+            kept = slot(hashlib.sha256(pickle.dumps((arguments, keywords))).digest())
+            if not kept:
+                kept.append(function(*arguments, **keywords))
+            return kept[0]
+
+        return recall
+
+    return decorate
 
 
 @contextlib.contextmanager

@@ -1,247 +1,63 @@
-"""A Gaussian process of one output over a whole study: any number of rows, noise and replicates.
+"""The Gaussian process of one output over a whole study: any number of rows, noise and replicates.
 
-The search's `GaussianProcess` is local and interpolates. This one averages, and adds a quadratic
-trend, with which far results help to place the optimum. `regression_prior.py` has the notation.
+The search's `GaussianProcess` is local and interpolates. This form averages, and adds a random
+quadratic, with which far results help to place the optimum. It serves the estimates of a noisy
+study and `Surrogate`. y, t and z are the output, scaled and warped, as in `gp.py`.
 """
 
-import functools
 import math
-from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from askodemo.arrays import Floats, Ints
-from askodemo.models.kernels import JITTER, Kernel, inverse_from
+from askodemo.models.gp import Belief, Hyperparameters, Posterior, Prior, Tuner, Warp, whitener_of
+from askodemo.models.kernels import QUADRATIC_TERMS, Function, unit_mean
+from askodemo.models.model import memoized, penalties
 
-# The logarithm of each hyperparameter after the length scales has a normal prior, and bounds.
-# They are wide, so that a few dozen results outweigh them. Trials chose the rough part's: less of
-# it smooths more, and makes the intervals too narrow on rippled outputs. The rest are guesses.
-_MEAN, _DEVIATION, _LOWER, _UPPER = np.array(
-    [
-        (0.0, 3.0, -16.0, 14.0),  # the kernel's variance
-        (-6.0, 3.0, -20.0, 1.0),  # the share of its rough part
-        (1.8, 1.0, 0.5, 5.7),  # how much shorter the rough part's length scales are
-        (-5.0, 6.0, -25.0, 6.0),  # the variance of the noise in t
-        (-9.0, 6.0, -25.0, 1.0),  # the variance of the noise in z
-        (2.0, 4.0, -3.5, 9.0),  # the warp scale
-        (-1.0, 3.0, -20.0, 12.0),  # the variance of the quadratic's slopes,
-        (-1.0, 3.0, -20.0, 12.0),  # of a curvature that all variables share,
-        (-2.0, 3.0, -20.0, 12.0),  # of each one's own curvature,
-        (-2.0, 3.0, -20.0, 12.0),  # and of the interactions
-    ]
-).T
-_NOISE = slice(3, 5)
-# Log length scales scatter like Student's t, whose tails let a variable drop out. A guess.
-_LENGTH_SCATTER, _LENGTH_FREEDOM = 0.6, 3.0
-_LEVEL_VARIANCE = 10.0
-# The warp is nearly straight across this many noise deviations. Without that margin, fits bent it
-# sharply around the luckiest result.
-_STRAIGHT_DEVIATIONS = 3.0
+# The beliefs are wide, so that a few dozen results outweigh them. Trials chose the rough part's:
+# less of it smooths more, and makes the intervals too narrow on rippled outputs. All else is
+# guessed.
+PRIOR = Prior(
+    unit_mean,
+    QUADRATIC_TERMS,
+    level=10.0,
+    beliefs=[
+        Belief(-16.0, 14.0, 0.0, 3.0),  # the kernel's variance
+        Belief(-20.0, 1.0, -6.0, 3.0),  # its roughness
+        Belief(0.5, 5.7, 1.8, 1.0),  # its fineness
+        *[Belief(-20.0, 12.0, -1.0, 3.0)] * 2,  # the slopes and the shared curvature
+        *[Belief(-20.0, 12.0, -2.0, 3.0)] * 2,  # each variable's curvature and the interactions
+        Belief(-25.0, 6.0, -5.0, 6.0),  # the noise in t
+        Belief(-25.0, 1.0, -9.0, 6.0),  # the noise in z
+        Belief(-3.5, 9.0, 2.0, 4.0),  # the warp scale
+    ],
+    length_deviation=1.0,
+    length_scatter=0.6,
+    length_freedom=3.0,  # Heavy tails let a variable drop out.
+)
+_NOISE_IN_T, _NOISE_IN_Z = -3, -2  # Their places among the beliefs.
 # In nats. Large values are the usual long tail, so compressing small ones has to be clearly better.
 _EVIDENCE_FOR_MIRRORING = 2.0
 # A grid around the noise's most probable log variance, from -3 to 12. It is finest at the peak.
 _NOISE_SHIFTS = np.sinh(0.45 * np.arange(-7, 11)) * 0.27
-_ITERATIONS = 60
-_DIAGONAL = 1e-10
-
-
-class Prior(NamedTuple):
-    """The hyperparameters, in the notation above."""
-
-    lengths: Floats
-    variance: float
-    kernel: Kernel
-    noise_in_t: float
-    noise_in_z: float
-    warp_scale: float
-    quadratic: Floats
-    lowest: float = 0.0
-    spread: float = 1.0
-    sign: float = 1.0
-
-    @classmethod
-    def from_logs(cls, logs: Floats) -> Self:
-        values = np.exp(logs)
-        variance, roughness, fineness, in_t, in_z, scale = values[-10:-4]
-        scale += _STRAIGHT_DEVIATIONS * math.sqrt(in_t)
-        kernel = Kernel(0.0, roughness, fineness)
-        return cls(values[:-10], variance, kernel, in_t, in_z, scale, values[-4:])
-
-    def covariance(self, these: Floats, those: Floats) -> Floats:
-        """Of z without its noise, between two sets of points."""
-        total = self.kernel.parts((these - 0.5) / self.lengths, (those - 0.5) / self.lengths)[-1]
-        total *= self.variance
-        slopes, shared, own, interactions = self.quadratic
-        (linear, squares), (other_linear, other_squares) = _monomials(these), _monomials(those)
-        products = linear @ other_linear.T
-        total += products * (slopes + interactions * products)
-        total += (own * squares + shared * squares.sum(axis=1, keepdims=True)) @ other_squares.T
-        total += _LEVEL_VARIANCE
-        return total
-
-    def variances(self, points: Floats) -> Floats:
-        """The diagonal of `covariance(points, points)`."""
-        linear, squares = _monomials(points)
-        products = (linear**2).sum(axis=1)
-        terms = [products, squares.sum(axis=1) ** 2, (squares**2).sum(axis=1), products**2]
-        steady = self.variance * (1 + self.kernel.roughness) + _LEVEL_VARIANCE
-        return np.asarray(steady + self.quadratic @ terms)
-
-    @property
-    def jitter(self) -> float:
-        """What the diagonal needs to outweigh rounding errors."""
-        rough = JITTER * self.variance * self.kernel.roughness
-        return float(rough + _DIAGONAL * (self.variance + self.quadratic.sum() + 1))
-
-    def warped(self, t: Floats) -> tuple[Floats, Floats]:
-        """z, and dz/dt."""
-        unit = math.log1p(1 / self.warp_scale)
-        return np.log1p(t / self.warp_scale) / unit, 1 / ((t + self.warp_scale) * unit)
-
-    def unwarped(self, z: Floats) -> Floats:
-        # The clip keeps t finite, and off the warp's pole.
-        exponent = np.clip(z * math.log1p(1 / self.warp_scale), -20.0, 50.0)
-        return np.asarray(self.warp_scale * np.expm1(exponent))
-
-
-def tuned_prior(x: Floats, y: Floats, deviation: float | None, least: float | None) -> Prior:
-    """The most probable hyperparameters, from a fixed start. O(rows³).
-
-    `deviation` is that of the noise in `y`, if it is known. Else it is at least `least`,
-    which is None for an output that is not declared noisy.
-    """
-    (plain, prior), (mirrored, other) = (
-        _tuned_with_sign(x, y, deviation, least, sign) for sign in (1.0, -1.0)
-    )
-    return other if mirrored < plain - _EVIDENCE_FOR_MIRRORING else prior
-
-
-def _tuned_with_sign(
-    x: Floats, y: Floats, deviation: float | None, least: float | None, sign: float
-) -> tuple[float, Prior]:
-    from scipy.optimize import minimize
-
-    lowest = float((sign * y).min())
-    above = sign * y - lowest
-    spread = float(np.median(above[above > 0])) if above.any() else deviation or 1.0
-    count, usual = x.shape[1], math.log(math.sqrt(x.shape[1]) / 2)
-    lower, upper = _LOWER.copy(), _UPPER.copy()
-    if deviation is not None:
-        lower[_NOISE] = upper[_NOISE] = 2 * math.log(deviation / spread), _LOWER[_NOISE][1]
-    elif least:
-        lower[_NOISE.start] = np.clip(2 * math.log(least / spread), -25.0, 0.0)
-    data = x, above / spread, quadratic_terms(x), usual
-    found = minimize(
-        negative_log_posterior,
-        np.concatenate([np.full(count, usual), _MEAN.clip(lower, upper)]),
-        args=data,
-        jac=True,
-        method="L-BFGS-B",
-        bounds=[(usual - 5, usual + 7)] * count + list(zip(lower, upper, strict=True)),
-        options={"maxfun": _ITERATIONS, "ftol": 1e-5},
-    )
-    logs = found.x
-    if deviation is None and least is not None:
-        # The other hyperparameters were fitted to the same rows, which overstates their evidence.
-        trust = len(y) / (len(y) + len(logs))
-        logs = _with_mean_noise(logs, lambda at: trust * negative_log_posterior(at, *data)[0])
-    prior = Prior.from_logs(logs)._replace(lowest=lowest, spread=spread, sign=sign)
-    return found.fun + len(y) * math.log(spread), prior
-
-
-def _with_mean_noise(logs: Floats, loss: Callable[[Floats], float]) -> Floats:
-    """The variance of the noise in t at its posterior mean, in place of its most probable value.
-
-    From few results the most probable noise is often far too small, or is put down to the part
-    that grows with t. The mean widens an interval about as Student's t does.
-    """
-    along = np.zeros(len(logs))
-    along[-10:][_NOISE.start] = 1.0
-    losses = np.array([loss(logs + shift * along) for shift in _NOISE_SHIFTS])
-    weights = np.exp(losses.min() - losses) * np.gradient(_NOISE_SHIFTS)
-    factor = np.average(np.exp(_NOISE_SHIFTS), weights=weights)
-    return logs + math.log(max(factor, 1.0)) * along
-
-
-def quadratic_terms(x: Floats) -> Floats:
-    """The covariance of each part of the quadratic, at a variance of 1."""
-    linear, squares = _monomials(x)
-    products, bowl = linear @ linear.T, squares.sum(axis=1)
-    return np.array([products, np.outer(bowl, bowl), squares @ squares.T, products**2])
-
-
-def negative_log_posterior(
-    logs: Floats, x: Floats, t: Floats, terms: Floats, usual: float
-) -> tuple[float, Floats]:
-    """With its gradient. `terms` are the `quadratic_terms` of `x`."""
-    from scipy.linalg import lapack
-
-    prior, count = Prior.from_logs(logs), len(t)
-    kernel, scale, scaled = prior.kernel, prior.warp_scale, (x - 0.5) / prior.lengths
-    *parts, correlation = kernel.parts(scaled, scaled)
-    z, steepness = prior.warped(t)
-    noise_from_t = prior.noise_in_t * steepness**2
-    covariance = np.tensordot(prior.quadratic, terms, 1) + _LEVEL_VARIANCE
-    covariance += prior.variance * correlation
-    covariance.flat[:: count + 1] += noise_from_t + prior.noise_in_z + prior.jitter
-    factor, failed = lapack.dpotrf(covariance.T, lower=True, overwrite_a=True)
-    if failed:
-        return 1e10, np.zeros(len(logs))
-    value = np.log(factor.diagonal()).sum() - np.log(steepness).sum()
-    inverse = inverse_from(factor)
-    weights = inverse @ (z - 1)
-    value += weights @ (z - 1) / 2
-
-    by_covariance = (inverse - np.outer(weights, weights)) / 2
-    by_diagonal = by_covariance.diagonal()
-    trace = by_diagonal.sum()
-    by_quadratic = terms.reshape(len(terms), -1) @ by_covariance.ravel() + _DIAGONAL * trace
-    by_jitter = JITTER * kernel.roughness * trace
-    by_variance = np.vdot(by_covariance, correlation) + by_jitter + _DIAGONAL * trace
-    by_lengths, by_roughness, by_fineness = kernel.gradient(by_covariance, scaled, parts)
-    unit = math.log1p(1 / scale)
-    steepening = 1 / ((1 + scale) * unit) - scale / (t + scale)
-    by_scale = weights @ (z / (1 + scale) - t / (t + scale)) / unit
-    by_scale += (2 * by_diagonal * noise_from_t - 1) @ steepening
-    from_noise = _STRAIGHT_DEVIATIONS * math.sqrt(prior.noise_in_t) / scale
-    gradient = np.concatenate(
-        [
-            prior.variance * np.array([*by_lengths, by_variance, by_roughness, by_fineness]),
-            [by_diagonal @ noise_from_t + by_scale * from_noise / 2, prior.noise_in_z * trace],
-            [by_scale * (1 - from_noise), *(prior.quadratic * by_quadratic)],
-        ]
-    )
-    surprise, by_surprise = _negative_log_prior(logs, usual)
-    return value + surprise, gradient + by_surprise
-
-
-def _negative_log_prior(logs: Floats, usual: float) -> tuple[float, Floats]:
-    """Length scales are expected near each other, and together near the usual one."""
-    lengths, others = logs[:-10], (logs[-10:] - _MEAN) / _DEVIATION
-    own, common = lengths - lengths.mean(), lengths.mean() - usual
-    width, power = _LENGTH_FREEDOM * _LENGTH_SCATTER**2, _LENGTH_FREEDOM + 1
-    value = (power * np.log1p(own**2 / width).sum() + common**2 + others @ others) / 2
-    by_own = power * own / (width + own**2)
-    return value, np.concatenate([by_own - by_own.mean() + common / len(own), others / _DEVIATION])
-
-
-def _monomials(x: Floats) -> tuple[Floats, Floats]:
-    """Each variable and its square, with mean 0 over the cube."""
-    centred, norm = 2 * x - 1, math.sqrt(x.shape[1])
-    return centred / norm, (centred**2 - 1 / 3) / norm
-
-
-# Both are set by cost: about a second of tuning, and half a second to fit 10,000 rows.
-TUNING_DESIGNS, _MOST_BASIS_POINTS = 240, 600
-_MOST_TUNING_ROWS = 300
+# Set by cost: about a second of tuning, and half a second to fit 10,000 rows.
+_EVALUATIONS, _TOLERANCE = 60, 1e-5
+_TUNING_DESIGNS, _MOST_TUNING_ROWS, _MOST_BASIS_POINTS, _CHUNK = 240, 300, 600, 2048
 # The pooled noise counts as this many replicates beside a design's own scatter. A guess.
 _POOLED_FREEDOM = 4.0
-_CHUNK = 2048
 # The posterior takes its hyperparameters for certain. Under noise, its deviations were measured
 # to be too small by about this factor.
 OVERCONFIDENCE = 1.1
+COVERAGE = 0.9
+HALF_WIDTH = 1.6448536269514722  # Of a normal distribution's central 90%, in deviations.
+_FOLDS = 5
+# So many held-out designs put the coverage within about 2%, and further folds are skipped.
+_ENOUGH_HELD_OUT = 400
+# Guesses, as shares of an output's spread. Replicates that differ by less than the first agree.
+# Readings in steps larger than the second can agree by chance.
+_ROUNDING, _COARSE_STEP = 1e-9, 1e-4
 
 
 class Designs(NamedTuple):
@@ -269,21 +85,35 @@ class Designs(NamedTuple):
         return np.bincount(self.of_row, (y - self.means(y)[self.of_row]) ** 2).astype(float)
 
 
-def tune(x: Floats, y: Floats, deviation: float | None = None, noisy: bool = False) -> Prior:
-    """Hyperparameters from some of the rows. `deviation` is that of the noise, if it is known."""
-    designs = Designs.of(x)
-    chosen = np.zeros(len(designs.first), dtype=bool)
-    chosen[_representatives(x[designs.first], TUNING_DESIGNS)] = True
-    # Only replicates can tell noise from ripples.
-    chosen[np.flatnonzero(designs.counts > 1)[: (_MOST_TUNING_ROWS - TUNING_DESIGNS) // 2]] = True
-    rows = np.flatnonzero(chosen[designs.of_row])
-    rows = rows[np.argsort(designs.of_row[rows], kind="stable")]
-    earlier_runs = np.arange(len(rows)) - designs.of_row[rows].searchsorted(designs.of_row[rows])
-    rows = rows[np.argsort(earlier_runs, kind="stable")[:_MOST_TUNING_ROWS]]
-    rows = np.union1d(rows, [y.argmin(), y.argmax()])
-    return _tuned(
-        x[rows].tobytes(), y[rows].tobytes(), deviation, least_noise(y) if noisy else None
-    )
+def repeats_exactly(designs: Designs, y: Floats) -> bool:
+    """Tell whether replicates show an output to be free of noise.
+
+    Counts and rounded readings can agree by chance, so for them it takes many replicates.
+    A penalty agrees with itself whatever the noise, and shows nothing.
+    """
+    values = y[designs.first]
+    ordinary = ~penalties(y)[designs.first]
+    repeated = ordinary & (designs.counts > 1)
+    if not repeated.any():
+        return False
+    distinct = np.unique(values[ordinary])
+    spread = np.median(np.abs(distinct - np.median(distinct)))
+    if (np.abs(y - values[designs.of_row]) > _ROUNDING * np.minimum(np.abs(y), spread)).any():
+        return False
+    if (designs.counts[repeated] - 1).sum() >= 8 and repeated.sum() >= 4:
+        return bool(np.ptp(values[repeated]))
+    own = [value for value in values[repeated].tolist() if (values == value).sum() == 1]
+    has_many_digits = any(float(f"{value:.6g}") != value and value % 1 for value in own)
+    return has_many_digits and not _in_steps(np.diff(distinct), _COARSE_STEP * spread)
+
+
+def _in_steps(gaps: Floats, least: float) -> bool:
+    """Tell whether the smallest gaps are all multiples of one step, which is at least `least`."""
+    gaps = np.sort(gaps[gaps > least * _ROUNDING / _COARSE_STEP])[:20]
+    if len(gaps) < 2:
+        return False
+    multiples = np.outer(np.arange(1, min(gaps[0] / least, 1 / _COARSE_STEP)), gaps / gaps[0])
+    return bool((np.abs(multiples - multiples.round()) < 1e-6).all(axis=1).any())
 
 
 def least_noise(y: Floats) -> float:
@@ -292,123 +122,157 @@ def least_noise(y: Floats) -> float:
     return float(gaps.min()) / 2 if 0 < len(gaps) < len(y) - 1 else 0.0
 
 
-@functools.lru_cache(maxsize=32)
-def _tuned(x: bytes, y: bytes, deviation: float | None, least: float | None) -> Prior:
-    """The search, its replicates and every call of `front()` often tune on the same rows."""
-    targets = np.frombuffer(y)
-    return tuned_prior(np.frombuffer(x).reshape(len(targets), -1), targets, deviation, least)
+@memoized(4096)  # An answer takes about a kilobyte.
+def tune(
+    x: Floats, y: Floats, deviation: float | None = None, noisy: bool = False
+) -> Hyperparameters:
+    """Find the hyperparameters from some of the rows. `deviation` is the noise's, if known."""
+    least = least_noise(y) if noisy else 0.0
+    rows = _tuning_rows(x, y)
+
+    def most_probable(sign: float) -> tuple[Hyperparameters, float]:
+        warp = Warp.of(y[rows], sign, deviation or 1.0)
+        tuner = Tuner(_prior(warp.spread, deviation, least), warp, x[rows], y[rows])
+        logs, loss = tuner.most_probable(_EVALUATIONS, _TOLERANCE)
+        if noisy and deviation is None:
+            logs = _with_mean_noise(tuner, logs, len(rows))
+        return tuner.hyperparameters(logs), loss + len(rows) * math.log(warp.spread)
+
+    plain, loss = most_probable(1.0)
+    mirrored, mirrored_loss = most_probable(-1.0)
+    return mirrored if mirrored_loss < loss - _EVIDENCE_FOR_MIRRORING else plain
+
+
+def _tuning_rows(x: Floats, y: Floats) -> Ints:
+    """Choose designs all over the space, as many of their runs as fit, and the two extremes."""
+    designs = Designs.of(x)
+    # Only replicates can tell noise from ripples.
+    repeated = np.flatnonzero(designs.counts > 1)[: (_MOST_TUNING_ROWS - _TUNING_DESIGNS) // 2]
+    chosen = np.union1d(_representatives(x[designs.first], _TUNING_DESIGNS), repeated)
+    rows = np.flatnonzero(np.isin(designs.of_row, chosen))
+    rows = rows[np.argsort(designs.of_row[rows], kind="stable")]
+    earlier_runs = np.arange(len(rows)) - designs.of_row[rows].searchsorted(designs.of_row[rows])
+    rows = rows[np.argsort(earlier_runs, kind="stable")[:_MOST_TUNING_ROWS]]
+    return np.union1d(rows, [y.argmin(), y.argmax()])
+
+
+def _prior(spread: float, deviation: float | None, least: float) -> Prior:
+    """Return the prior, with the noise's deviation fixed if known, and else at least `least`."""
+    beliefs = list(PRIOR.beliefs)
+    in_t, in_z = beliefs[_NOISE_IN_T:-1]
+    if deviation is not None:
+        known = 2 * math.log(deviation / spread)
+        beliefs[_NOISE_IN_T] = in_t._replace(lower=known, upper=known)
+        beliefs[_NOISE_IN_Z] = in_z._replace(upper=in_z.lower)
+    elif least:
+        lower = np.clip(2 * math.log(least / spread), in_t.lower, 0.0)
+        beliefs[_NOISE_IN_T] = in_t._replace(lower=lower)
+    return PRIOR._replace(beliefs=beliefs)
+
+
+def _with_mean_noise(tuner: Tuner, logs: Floats, rows: int) -> Floats:
+    """Put the variance of the noise in t at its posterior mean, not at its most probable value.
+
+    From few results the most probable noise is often far too small, or is put down to the part
+    that grows with t. The mean widens an interval about as Student's t does.
+    """
+    along = np.eye(len(logs))[_NOISE_IN_T]
+    losses = np.array([tuner.loss(logs + shift * along)[0] for shift in _NOISE_SHIFTS])
+    # The other hyperparameters were fitted to the same rows, which overstates their evidence.
+    trust = rows / (rows + len(logs))
+    weights = np.exp(trust * (losses.min() - losses)) * np.gradient(_NOISE_SHIFTS)
+    factor = np.average(np.exp(_NOISE_SHIFTS), weights=weights)
+    return np.asarray(logs + math.log(max(factor, 1.0)) * along)
 
 
 class Regression:
-    """The posterior. Past 600 designs it is sparse (FITC: Snelson and Ghahramani, 2006)."""
+    """The posterior of z, given the mean and the scatter of each design's runs."""
 
-    def __init__(self, prior: Prior, x: Floats, y: Floats) -> None:
-        self._prior, self._lowest = prior, min(prior.lowest, float((prior.sign * y).min()))
-        designs, t = Designs.of(x), (prior.sign * y - self._lowest) / prior.spread
-        x, means, scatter = x[designs.first], designs.means(t), designs.scatter(t)
-        self._basis = x[_representatives(x, _MOST_BASIS_POINTS)]
-        solve = (_ExactSolver if len(self._basis) == len(x) else _SparseSolver)(
-            prior, x, self._basis
-        )
+    def __init__(self, hyperparameters: Hyperparameters, x: Floats, y: Floats) -> None:
+        self._warp = warp = hyperparameters.warp.covering(y)
+        self._kernel = kernel = hyperparameters.kernel
+        self._noise = hyperparameters.noise
+        designs = Designs.of(x)
+        x = x[designs.first]
+        means = designs.means(warp.scaled(y))
+        scatter = designs.scatter(warp.scaled(y))
+        basis = x[_representatives(x, _MOST_BASIS_POINTS)]
+        self._covariance = kernel.against(basis)
+        pieces = zip(*map(self._covariance, _chunks(x)), strict=True)
+        between, variances = map(np.concatenate, pieces)
+        condition = partial(_exact, between)
+        if len(basis) < len(x):
+            root = whitener_of(self._covariance(basis)[0], kernel.jitter)
+            condition = partial(_sparse, root, between @ root.T, variances)
         # Warping a noisy value biases it. The second pass avoids that by following the warp's
         # tangent at the first pass's estimate, as a generalized linear model does.
-        estimates = means
+        t = means
         for _ in range(2):
-            z, steepness = prior.warped(estimates)
-            z += steepness * (means - estimates)
-            pooled = prior.noise_in_t * steepness**2 + prior.noise_in_z
-            noise = _POOLED_FREEDOM * pooled + scatter * steepness**2
+            steepness = warp.steepness(t)
+            z = warp.warped(t) + steepness * (means - t)
+            noise = _POOLED_FREEDOM * self._noise(t) + scatter * steepness**2
             noise /= (_POOLED_FREEDOM + designs.counts - 1) * designs.counts
-            self._weights, self._whitener, fitted = solve(z - 1, noise + prior.jitter)
-            estimates = prior.unwarped(fitted + 1)
+            self._posterior = condition(z - 1, noise + kernel.jitter)
+            t = warp.unwarped(1 + between @ self._posterior.weights)
 
     def mean(self, points: Floats) -> Floats:
-        """The output's median at each point, which costs less than `latent`."""
-        z = [self._prior.covariance(part, self._basis) @ self._weights for part in _chunks(points)]
+        """Return the output's median at each point, which costs less than `latent`."""
+        z = [self._covariance(part)[0] @ self._posterior.weights for part in _chunks(points)]
         return self.output(1 + np.concatenate(z))
 
     def latent(self, points: Floats) -> tuple[Floats, Floats]:
-        """The mean and the deviation of z without its noise."""
-        means, variances = [], []
-        for part in _chunks(points):
-            nearness = self._prior.covariance(part, self._basis)
-            explained = ((nearness @ self._whitener.T) ** 2).sum(axis=1)
-            means.append(1 + nearness @ self._weights)
-            variances.append(self._prior.variances(part) - explained)
-        return np.concatenate(means), np.sqrt(np.maximum(np.concatenate(variances), 1e-16))
+        """Return the mean and the deviation of z without its noise."""
+        parts = [self._posterior.at(*self._covariance(part)) for part in _chunks(points)]
+        mean, variance = np.concatenate(parts, axis=1)
+        return 1 + mean, np.sqrt(np.maximum(variance, 1e-16))
 
-    def covariance_with(self, these: Floats) -> Callable[[Floats], Floats]:
-        """From other points to the covariance of z, without its noise, between these and those."""
-        prior = self._prior
-        explained = prior.covariance(these, self._basis) @ self._whitener.T
-
-        def covariance(those: Floats) -> Floats:
-            whitened = self._whitener @ prior.covariance(self._basis, those)
-            return np.asarray(prior.covariance(these, those) - explained @ whitened)
-
-        return covariance
+    def covariance_with(self, these: Floats) -> Function:
+        """Return a function from other points to the covariance of z between these and those."""
+        whitener = self._posterior.whitener
+        prior = self._kernel.against(these)
+        explained = self._covariance(these)[0] @ whitener.T
+        return lambda those: (
+            prior(those)[0].T - explained @ (whitener @ self._covariance(those)[0].T)
+        )
 
     def output(self, z: Floats) -> Floats:
-        return self._prior.sign * (self._lowest + self._prior.spread * self._prior.unwarped(z))
+        return self._warp.output(z)
 
     def warped(self, y: Floats) -> Floats:
-        """The reverse of `output`."""
-        prior = self._prior
-        t = (prior.sign * y - self._lowest) / prior.spread
-        return prior.warped(np.maximum(t, (1e-9 - 1) * prior.warp_scale))[0]
+        """Reverse `output`."""
+        warp = self._warp
+        return warp.warped(np.maximum(warp.scaled(y), (1e-9 - 1) * warp.scale))
 
     def slope(self, z: Floats) -> Floats:
-        """|dy/dz|, which turns a small deviation of z into one of the output."""
-        return self._prior.spread / self._prior.warped(self._prior.unwarped(z))[1]
+        """Return |dy/dz|, which turns a small deviation of z into one of the output."""
+        return self._warp.spread / self._warp.steepness(self._warp.unwarped(z))
 
     def noise(self, z: Floats) -> Floats:
-        """The deviation of one run's noise, in units of z."""
-        prior = self._prior
-        from_t = prior.noise_in_t * (prior.spread / self.slope(z)) ** 2
-        return np.asarray(np.sqrt(from_t + prior.noise_in_z + prior.jitter))
+        """Return the deviation of one run's noise, in units of z."""
+        return np.sqrt(self._noise(self._warp.unwarped(z)) + self._kernel.jitter)
 
 
-class _ExactSolver:
-    """From targets and their noise variances to the weights, the whitener and the fitted values."""
-
-    def __init__(self, prior: Prior, x: Floats, basis: Floats) -> None:
-        self._covariance = prior.covariance(x, basis)
-
-    def __call__(self, z: Floats, noise: Floats) -> tuple[Floats, Floats, Floats]:
-        whitener = _whitener(self._covariance, noise)
-        weights = (whitener @ z) @ whitener
-        return weights, whitener, z - noise * weights
+def _exact(covariance: Floats, z: Floats, noise: Floats) -> Posterior:
+    return Posterior.of(whitener_of(covariance, noise), z)
 
 
-class _SparseSolver:
-    """As `_ExactSolver`. What the basis points cannot explain of a row counts as its noise."""
+def _sparse(
+    root: Floats, loadings: Floats, variances: Floats, z: Floats, noise: Floats
+) -> Posterior:
+    """Condition through some basis points (FITC: Snelson and Ghahramani, 2006).
 
-    def __init__(self, prior: Prior, x: Floats, basis: Floats) -> None:
-        self._root = _whitener(prior.covariance(basis, basis), np.full(len(basis), prior.jitter))
-        self._loadings = np.concatenate(
-            [prior.covariance(part, basis) @ self._root.T for part in _chunks(x)]
-        )
-        self._unexplained = np.abs(prior.variances(x) - (self._loadings**2).sum(axis=1))
-
-    def __call__(self, z: Floats, noise: Floats) -> tuple[Floats, Floats, Floats]:
-        deviations = np.sqrt(noise + self._unexplained)
-        weighted = self._loadings / deviations[:, None]
-        information, axes = np.linalg.eigh(weighted.T @ weighted)
-        information = np.maximum(information, 0.0)
-        factors = axes @ ((z / deviations) @ weighted @ axes / (1 + information))
-        whitener = (axes * np.sqrt(information / (1 + information))).T @ self._root
-        return factors @ self._root, whitener, self._loadings @ factors
-
-
-def _whitener(covariance: Floats, diagonal: Floats) -> Floats:
-    """The inverse of the Cholesky factor. The diagonal grows until rounding errors allow one."""
-    from scipy.linalg import lapack
-
-    for extra in 0.0, *(covariance.max() * np.logspace(-13, -5, 5)):
-        factor, failed = lapack.dpotrf(covariance + np.diag(diagonal + extra), lower=True)
-        if not failed:
-            return np.asarray(lapack.dtrtri(factor, lower=True, overwrite_c=True)[0])
-    raise np.linalg.LinAlgError("the covariance is not positive definite")
+    `root` is their whitener, and `loadings` each row's whitened covariance with them. What they
+    cannot explain of a row's variance counts as its noise.
+    """
+    deviations = np.sqrt(noise + np.abs(variances - np.einsum("ij,ij->i", loadings, loadings)))
+    weighted = loadings / deviations[:, None]
+    information, axes = np.linalg.eigh(weighted.T @ weighted)
+    information = np.maximum(information, 0.0)
+    factors = axes @ ((z / deviations) @ weighted @ axes / (1 + information))
+    whitener = (axes * np.sqrt(information / (1 + information))).T @ root
+    # A rotation leaves WᵀW as it is, and makes W lower triangular.
+    triangular = np.flip(np.linalg.qr(np.flip(whitener), mode="r"))
+    return Posterior(np.asfortranarray(triangular), factors @ root)
 
 
 def _representatives(x: Floats, count: int) -> Ints:
@@ -429,13 +293,6 @@ def _chunks(points: Floats) -> list[Floats]:
     return [points[start : start + _CHUNK] for start in range(0, max(len(points), 1), _CHUNK)]
 
 
-COVERAGE = 0.9
-HALF_WIDTH = 1.6448536269514722  # Of a normal distribution's central 90%, in deviations.
-_FOLDS = 5
-# So many held-out designs put the coverage within about 2%, and further folds are skipped.
-_ENOUGH_HELD_OUT = 400
-
-
 class HeldOut(NamedTuple):
     rows: Ints
     predicted: Floats
@@ -449,7 +306,9 @@ class ValidatedRegression:
     """Intervals hold the true value of a noisy output, and a run's result of any other."""
 
     def __init__(self, x: Floats, y: Floats, noisy: bool, deviation: float | None) -> None:
-        self._x, self._y, self._deviation = x, y, deviation
+        self._x = x
+        self._y = y
+        self._deviation = deviation
         self._noisy = noisy and (deviation is not None or not repeats_exactly(Designs.of(x), y))
 
     def mean(self, points: Floats) -> Floats:
@@ -468,7 +327,9 @@ class ValidatedRegression:
     @cached_property
     def held_out(self) -> HeldOut:
         """Cross-validation by design. Each fold is tuned afresh, or few rows would flatter it."""
-        x, y, designs = self._x, self._y, Designs.of(self._x)
+        x = self._x
+        y = self._y
+        designs = Designs.of(x)
         fold_of = np.random.default_rng(0).permutation(len(designs.first)) % _FOLDS
         parts = []
         for fold in range(min(math.ceil(_ENOUGH_HELD_OUT * _FOLDS / len(fold_of)), _FOLDS)):
@@ -495,22 +356,3 @@ class ValidatedRegression:
 
     def _fitted(self, x: Floats, y: Floats) -> Regression:
         return Regression(tune(x, y, self._deviation, self._noisy), x, y)
-
-
-# Replicates that differ by less than this share of an output's range agree.
-_ROUNDING = 1e-9
-
-
-def repeats_exactly(designs: Designs, y: Floats) -> bool:
-    """Whether replicates show an output to be free of noise.
-
-    Counts and rounded readings can agree by chance. So where designs share values, it takes a value
-    that only one design has and so many digits that chance is no explanation.
-    """
-    repeated, values = designs.counts > 1, y[designs.first]
-    if not repeated.any() or np.abs(y - values[designs.of_row]).max() > _ROUNDING * np.ptp(y):
-        return False
-    if (designs.counts - 1).sum() >= 8 and repeated.sum() >= 4 and np.ptp(values[repeated]):
-        return True
-    own = [value for value in values[repeated].tolist() if (values == value).sum() == 1]
-    return any(float(f"{value:.4g}") != value and value % 1 for value in own)

@@ -5,21 +5,6 @@ from askodemo.models import regression
 from askodemo.models.regression import Designs, Regression, tune
 
 
-def test_the_gradient_is_that_of_the_posterior():
-    rng = np.random.default_rng(0)
-    x = rng.random((25, 3))
-    t = np.expm1(3 * x[:, 0]) + x[:, 1]
-    logs = np.r_[rng.normal(size=3), 0, -2, 2, -3, -4, 0, -1, -2, -1, -2.0]
-
-    def posterior(logs):
-        terms = regression.quadratic_terms(x)
-        return regression.negative_log_posterior(logs, x, t, terms, 0.2)
-
-    steps = 5e-3 * np.eye(len(logs))
-    slopes = [(posterior(logs + step)[0] - posterior(logs - step)[0]) / 1e-2 for step in steps]
-    assert posterior(logs)[1] == pytest.approx(slopes, abs=1e-3)
-
-
 def test_designs_keep_the_order_of_their_first_rows():
     designs = Designs.of(np.array([[3.0], [1.0], [3.0], [2.0]]))
     y = np.array([1.0, 5.0, 3.0, 7.0])
@@ -69,3 +54,11 @@ def test_a_dozen_results_with_one_replicate_give_honest_intervals():
         z, deviation = model.latent(x)
         covered.append(np.abs(model.output(z) - truth) < 1.645 * deviation * model.slope(z))
     assert 0.82 < np.mean(covered) < 0.99
+
+
+def test_the_covariance_of_points_with_themselves_holds_their_variances():
+    x, fresh = np.random.default_rng(4).random((2, 20, 2))
+    y = np.sin(4 * x).sum(axis=1)
+    model = Regression(tune(x, y, 0.1), x, y)
+    covariance = model.covariance_with(fresh)(fresh[:5])
+    assert covariance.diagonal() == pytest.approx(model.latent(fresh[:5])[1] ** 2, rel=1e-4)
