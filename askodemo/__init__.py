@@ -7,8 +7,7 @@ from askodemo import former_modules
 from askodemo.analysis.changes import Change
 from askodemo.analysis.results import Results
 from askodemo.analysis.surrogate import Prediction, Surrogate
-from askodemo.bayes.expected_hypervolume import ExpectedHypervolume
-from askodemo.bayes.function import Acquisition, Observations
+from askodemo.bayes.acquisition import Acquisition, ExpectedHypervolume, Observations
 from askodemo.bayes.screening import Screening
 from askodemo.errors import (
     AskodemoError,

@@ -1,37 +1,60 @@
-"""Bayesian optimization as a variation: it asks only the children that promise the most."""
+"""Bayesian optimization as a variation. `Screening._step` is the whole method.
+
+In a long study one step plans several asks. A plan is made from a prefix of the history, with a
+random stream of its own, so a reopened study makes the same one.
+"""
 
 import functools
-from collections.abc import Callable
+import math
 from typing import Any
 
 import attrs
 import numpy as np
 
-from askodemo.bayes.expected_hypervolume import ExpectedHypervolume
-from askodemo.bayes.function import Acquisition
-from askodemo.bayes.plans import screened
-from askodemo.bayes.step import BayesianStep
-from askodemo.bayes.taught_step import coarse_children, true_children
-from askodemo.bayes.teaching import is_taught
+from askodemo.arrays import Floats
+from askodemo.bayes.acquisition import Acquisition, ExpectedHypervolume, Scorer
+from askodemo.bayes.batch import Outlook, Search
+from askodemo.bayes.failures import log_weight_of_success
+from askodemo.bayes.fidelity import caution_at, coarse_counts
+from askodemo.bayes.locating import MOST_LOCATING_ROUNDS, Locator, locating_count
+from askodemo.bayes.posterior import Posterior
+from askodemo.bayes.training import (
+    FEWEST_ROWS,
+    Frontier,
+    TrainingData,
+    is_imagined,
+    useful_evidence,
+)
 from askodemo.errors import AskodemoError
 from askodemo.models.gp import GaussianProcess
 from askodemo.models.model import Model, Regressor, one_thread, require_spread
 from askodemo.parts import fields, returns
-from askodemo.parts.children import Children, lineages_of
-from askodemo.parts.context import Context, actual
+from askodemo.parts.children import Children, levels_of, lineages_of
+from askodemo.parts.context import Context
 from askodemo.parts.portfolio import STAND_IN
 from askodemo.parts.roles import Variation, check_part, require_role
 from askodemo.user_warnings import warn
 
-_FEWEST_RESULTS = 3  # Fewer cannot show a trend and a deviation from it.
+_TRUTH = -1  # The level, as `Children` has it.
+# Set by their cost.
+_PLANS_IN_A_BUDGET = 150  # A plan serves at most a 150th of the budget,
+_ANSWERS_PER_ASK = 20  # a 20th of the answers so far,
+_ANSWERS_PER_ASK_WITHOUT_BUDGET = 100
+_LARGEST_PLAN = 32  # and so many asks.
+_STEPS_OF_PROGRESS = 16  # With plans, progress is rounded up, since each new value needs a new one.
+_STEPS_IN_A_BATCH = 8  # A large batch is shared among so many steps.
+_PICKS_WITH_EVIDENCE = 16  # A step with evidence costs more, so it takes at least so many points.
+_MOST_PICKS = 128
+_MOST_PENDING = 500  # Only the latest pending points are fantasized.
+_PLANNED_POPULATION = 50  # As in the default algorithm.
 
 
 @attrs.frozen
 class Screening:
     """Fits a surrogate model, and maximizes an acquisition function on it with a variation.
 
-    After a numerical failure it warns, once in a study, and asks the variation's own children,
-    under the variation's origin.
+    In a problem with a `Fidelity` it also chooses each child's level. After a numerical failure
+    it warns, once in a study, and asks the variation's own children, under the variation's origin.
 
     Args:
         variation: The acquisition optimizer. It breeds about a hundred children a round.
@@ -72,7 +95,17 @@ class Screening:
         check_part(self.variation, context)
 
     def breed(self, context: Context, count: int) -> Children:
-        children = self._screened(true_children if is_taught(context) else screened, context, count)
+        children = Children(context.pending[:0])
+        if len(context.history) >= (1 if useful_evidence(context) else FEWEST_ROWS):
+            try:
+                with one_thread(), np.errstate(all="ignore"):
+                    children = self._screened(context, count)
+            except AskodemoError:
+                raise
+            except (ArithmeticError, ValueError) as error:
+                once = functools.partial(_warn, self.model, error)
+                context.outer_context.cached(_warn, None, once)
+        children = attrs.evolve(children, origin=self.origin)
         if len(children) < count:
             plain = returns.breed(self.variation, context, count - len(children))
             marked = [f"{STAND_IN} {text}" for text in lineages_of(plain)]
@@ -87,26 +120,94 @@ class Screening:
             count: How many points are asked for.
 
         Returns:
-            Up to `count` children, each with its level.
+            Those children of `breed` that have a coarse level.
         """
-        if len(context.evidence.costs) == 1 or not is_taught(context):
-            return Children(np.empty((0, context.dimension)))
-        return self._screened(coarse_children, context, count)
+        if not context.history:
+            return Children(context.pending[:0])
+        children = self.breed(context, count)
+        return children[levels_of(children) != _TRUTH]
 
-    def _screened(
-        self, how: Callable[[BayesianStep, Context, int], Children], context: Context, count: int
+    def _step(
+        self, data: TrainingData, level: int, pending: Floats, failed: Floats, count: int
     ) -> Children:
-        children = Children(np.empty((0, context.dimension)))
-        if len(context.history) >= _FEWEST_RESULTS or (context.history and is_taught(context)):
-            step = BayesianStep(self.model, self.acquisition, self.variation, self.rounds)
-            try:
-                with one_thread(), np.errstate(all="ignore"):
-                    children = how(step, context, count)
-            except AskodemoError:
-                raise
-            except (ArithmeticError, ValueError) as error:
-                actual(context).cached(_warn, None, functools.partial(_warn, self.model, error))
-        return attrs.evolve(children, origin=self.origin)
+        """Fit the posterior, build the acquisition, and pick up to `count` runs at one level."""
+        posterior = Posterior(self.model, data, log_weight_of_success(data, failed, level))
+        outlook = Outlook(data, posterior.predict)
+        observed = outlook.observations(level, caution_at(level, self.model, data))
+        scorer = Scorer(self.acquisition, observed)
+        results = data.points_run(level)
+        search = Search(
+            self.variation, outlook.parents(), posterior.predict, observed, results, failed
+        )
+
+        children = Children(pending[:0], origin=[])
+        if data.designs.estimates and (wanted := locating_count(data, count)):
+            locator = Locator(data, data.designs.estimates, posterior)
+            children = search.best(locator, min(self.rounds, MOST_LOCATING_ROUNDS), pending, wanted)
+            pending = np.concatenate([pending, children.points])
+        if len(children) < count:
+            children += search.best(scorer, self.rounds, pending, count - len(children))
+        return children
+
+    def _screened(self, context: Context, count: int) -> Children:
+        """Return up to `count` new children: the current plan's, then those of steps made now."""
+        history = context.history
+        evidence = useful_evidence(context)
+        children = Children(context.pending[:0], origin=[])
+        frontier = Frontier.empty(len(context.objective_names))
+        size = 1
+        if not is_imagined(context):
+            context = _with_rounded_progress(context)
+            answers = context.own_result_count
+            planned_at, size = plan_at(answers, context.budget)
+            then = attrs.evolve(context, history=history[: len(history) - answers + planned_at])
+            frontier = then.fold(frontier, Frontier.extended, takes_groups=True)
+            if not evidence and size > len(context.pending) + count:
+                planned = self._plan(then, frontier, size)
+                children = planned[~context.is_known(planned.points)][:count]
+        if len(children) < count and frontier.seen < len(history):
+            frontier = frontier.extended(history[frontier.seen :])
+
+        picks = _PICKS_WITH_EVIDENCE if evidence else size
+        picks = min(max(picks, count // _STEPS_IN_A_BATCH), _MOST_PICKS)
+        new_data = functools.partial(TrainingData, context, frontier, evidence)
+        if evidence and len(evidence.costs) > 1:
+            for level, wanted in enumerate(coarse_counts(self.model, new_data(), count)):
+                for start in range(0, wanted, picks):
+                    taken = np.concatenate([context.pending, evidence.pending, children.points])
+                    more = self._step(
+                        new_data(), level, taken, context.failed, min(wanted - start, picks)
+                    )
+                    children += attrs.evolve(more, level=level)
+        coarse = len(children) if evidence else 0
+        while (wanted := min(count - len(children), picks)) > 0:
+            taken = np.concatenate([context.pending, children.points[coarse:]])[-_MOST_PENDING:]
+            more = self._step(new_data(), _TRUTH, taken, context.failed, wanted)
+            if not (more := more[~context.is_known(more.points)]):
+                break
+            children += more
+        return children
+
+    def _plan(self, context: Context, frontier: Frontier, size: int) -> Children:
+        """Return `size` children that depend only on this history and on the earlier failures."""
+        history = context.history
+        failed = context.failed[: len(context.failed) // size * size]
+
+        def plan() -> Children:
+            # The archive and the population have moved on since, so others stand in for them.
+            then = attrs.evolve(
+                context,
+                archive=history[frontier.rows],
+                population=history[-_PLANNED_POPULATION:],
+                ask_number=len(history),
+                rng=np.random.default_rng([context.seed, len(history), len(failed), self.rounds]),
+            )
+            return self._step(TrainingData(then, frontier, None), _TRUTH, failed[:0], failed, size)
+
+        # The version holds the parts, so that no others can take their ids.
+        parts = self.variation, self.model, self.acquisition
+        version = parts, size, history.version, failed.tobytes(), context.progress
+        return context.cached((Screening, self.rounds, *map(id, parts)), version, plan)
 
     def __getstate__(self) -> dict[str, Any]:
         return attrs.asdict(self, recurse=False)
@@ -115,6 +216,31 @@ class Screening:
         # Release 1's pickles have no acquisition.
         for name, value in ({"acquisition": ExpectedHypervolume()} | state).items():
             object.__setattr__(self, name, value)
+
+
+@functools.lru_cache(maxsize=64)
+def plan_at(answers: int, budget: int | None) -> tuple[int, int]:
+    """Return how many answers the current plan knows, and how many asks it serves."""
+    largest = _largest_plan(budget)
+    pace = _ANSWERS_PER_ASK_WITHOUT_BUDGET if budget is None else _ANSWERS_PER_ASK
+    start = 0
+    while (size := min(1 + start // pace, largest)) < largest and start + size <= answers:
+        start += size
+    return answers - (answers - start) % size, size
+
+
+def _largest_plan(budget: int | None) -> int:
+    if budget is None:
+        return _LARGEST_PLAN
+    return min(max(budget // _PLANS_IN_A_BUDGET, 1), _LARGEST_PLAN)
+
+
+def _with_rounded_progress(context: Context) -> Context:
+    """Round for every step of a study that has plans, so that progress never seems to fall."""
+    if context.progress is None or _largest_plan(context.budget) == 1:
+        return context
+    steps = math.ceil(context.progress * _STEPS_OF_PROGRESS)
+    return attrs.evolve(context, progress=steps / _STEPS_OF_PROGRESS)
 
 
 def _warn(model: object, error: Exception) -> None:

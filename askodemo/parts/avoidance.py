@@ -5,7 +5,7 @@ import math
 import attrs
 import numpy as np
 
-from askodemo.bayes.failure_model import global_failure_model
+from askodemo.bayes.failures import global_failure_model
 from askodemo.models.model import one_thread
 from askodemo.parts import returns
 from askodemo.parts.children import Children

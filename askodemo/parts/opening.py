@@ -8,8 +8,8 @@ import attrs
 import numpy as np
 
 from askodemo.arrays import Floats
-from askodemo.bayes.level_choice import budget_of_era, runs_so_far
-from askodemo.bayes.sources import FEWEST_ROWS
+from askodemo.bayes.fidelity import budget_of_era, runs_so_far
+from askodemo.bayes.training import FEWEST_ROWS
 from askodemo.parts.children import Children, joined
 from askodemo.parts.context import Context
 

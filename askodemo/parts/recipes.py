@@ -6,8 +6,7 @@ Orthogonal Design Method for Multiobjective Optimization".
 
 import attrs
 
-from askodemo.bayes.expected_hypervolume import ExpectedHypervolume
-from askodemo.bayes.function import Acquisition
+from askodemo.bayes.acquisition import Acquisition, ExpectedHypervolume
 from askodemo.bayes.screening import Screening
 from askodemo.errors import InvalidInput
 from askodemo.models.gp import GaussianProcess

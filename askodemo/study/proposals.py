@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from askodemo.arrays import Bools, Floats
-from askodemo.bayes.teaching import MOST_TRUE_RESULTS
+from askodemo.bayes.training import TRAINING_SIZE
 from askodemo.errors import Exhausted
 from askodemo.parts import returns
 from askodemo.parts.children import Children
@@ -38,14 +38,11 @@ def append_proposals(search: Search, count: int) -> list[int]:
     """
     context, initializer = search.context(), search.algorithm.initializer
     gate, passed = Gate(search, context, len(search.history)), []
-    learner = learner_of(search.algorithm) if len(context.history) < MOST_TRUE_RESULTS else None
+    learner = learner_of(search.algorithm) if len(context.history) < TRAINING_SIZE else None
     if learner is not None and (len(context.evidence) or len(context.evidence.costs) > 1):
         if rows_first := opening(context, returns.design_size(initializer, context), count):
             passed.append((DESIGN, *gate.pass_design(rows_first)))
             count -= len(rows_first)
-        if count and (coarse := learner.breed_coarse(context, count)):
-            passed.append((BRED, *gate.pass_design(coarse)))
-            count -= len(coarse)
     # Reopened with a longer design, a study that has begun to breed does not go back.
     elif not search.history.counts[BRED]:
         left = returns.design_size(initializer, context) - context.ask_number

@@ -11,7 +11,7 @@ from typing import Any
 
 import attrs
 
-from askodemo.bayes.function import Acquisition
+from askodemo.bayes.acquisition import Acquisition
 from askodemo.bayes.screening import Screening
 from askodemo.errors import InvalidInput, PartError, StorageError, WrongType
 from askodemo.models.model import Model, Regressor

@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from askodemo.arrays import Floats
-from askodemo.bayes.function import Acquisition, Observations, Score
+from askodemo.bayes.acquisition import Acquisition, Observations, Score
 from askodemo.errors import PartError
 from askodemo.models.model import Model, Predictor, Regressor, fitted, require_spread, tuned
 from askodemo.parts import returns

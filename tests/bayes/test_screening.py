@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import askodemo as ao
-from askodemo.bayes.plans import plan_at
+from askodemo.bayes.screening import plan_at
 from askodemo.testing import check_variation
 from tests.study.examples import BEAM, PLANE, beam, finish, plane, table
 

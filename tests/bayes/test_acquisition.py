@@ -1,10 +1,11 @@
+import moocore
 import numpy as np
 import pytest
 
 import askodemo as ao
+from askodemo.bayes.acquisition import Rays, Scorer
 from askodemo.bayes.batch import greedy_batch
-from askodemo.bayes.function import Prediction
-from askodemo.bayes.scorer import Scorer
+from askodemo.bayes.posterior import Prediction
 from askodemo.indicators import hypervolume
 from askodemo.pareto.dominance import additive_epsilon
 
@@ -22,7 +23,7 @@ def observed(front=FRONT):
 
 def certain(mean, log_feasible=0.0):
     mean = np.array(mean, dtype=float)
-    return Prediction(mean, 0 * mean, log_feasible + np.zeros(len(mean)))
+    return Prediction(np.eye(len(mean)), mean, 0 * mean, log_feasible + np.zeros(len(mean)))
 
 
 def test_a_certain_score_is_the_log_of_the_added_hypervolume():
@@ -47,6 +48,21 @@ def test_feasibility_weighs_a_score_and_is_all_that_counts_without_a_front(acqui
 
 @pytest.mark.parametrize("acquisition", [ao.ExpectedHypervolume(), Lead()])
 def test_a_batch_does_not_take_one_gain_twice(acquisition):
-    prediction, points = certain([[0.2, 0.6], [0.21, 0.6], [0.75, 0.3]]), np.eye(3)
+    prediction = certain([[0.2, 0.6], [0.21, 0.6], [0.75, 0.3]])
     scorer = Scorer(acquisition, observed())
-    assert greedy_batch(scorer, points, prediction, 0 * points, points[:0], 2) == [0, 2]
+    assert greedy_batch(scorer, prediction, np.zeros((1, 3)), np.zeros((0, 3)), 2) == [0, 2]
+
+
+def test_gains_follow_the_added_hypervolume_and_end_once_taken():
+    rng, floor, reference = np.random.default_rng(0), np.zeros(5), np.ones(5)
+    front, new = 0.2 + 0.6 * rng.random((10, 5)), 0.8 * rng.random((40, 5))
+    rays = Rays(front, floor, reference, rng)
+    gains, _ = rays.gains(new, new, floor, reference)
+    exact = [moocore.hypervolume(np.vstack([front, values]), ref=reference) for values in new]
+    assert np.corrcoef(gains, exact)[0, 1] > 0.95
+
+    best = new[[gains.argmax()]]
+    narrowed = rays.above(floor)
+    narrowed.close(best[0])
+    assert narrowed.gains(best, best, floor, reference)[0] < 1e-12
+    assert rays.gains(best, best, floor, reference)[0] > 0

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import askodemo as ao
-from askodemo.bayes.failure_model import local_failure_model
+from askodemo.bayes.failures import local_failure_model
 from askodemo.testing import check_variation
 from tests.parts.contexts import context_of
 
@@ -11,7 +11,7 @@ X, NEW = np.random.default_rng(0).random((2, 120, 4))
 
 
 def chances(failed):
-    return np.exp(local_failure_model(X[failed], X[0], context_of(x=X[~failed]))(NEW))
+    return np.exp(local_failure_model(X[~failed], X[failed], X[0], context_of(x=X[~failed]))(NEW))
 
 
 def test_the_edge_of_a_failing_region_is_learned():

@@ -1,0 +1,193 @@
+"""The posterior: what the models expect of the objectives and of feasibility at new points.
+
+A formula of outputs is a composite function (Astudillo and Frazier, 2019): the outputs are
+modelled, and draws from their predictions are put through the formula. With noise, a model is
+fitted to estimates, and their own uncertainty is added to what it predicts.
+"""
+
+import functools
+from collections.abc import Callable
+from statistics import NormalDist
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from askodemo.arrays import Floats, Ints
+from askodemo.bayes.fidelity import predictor_across
+from askodemo.bayes.training import Table, Target, TrainingData, is_imagined
+from askodemo.models.estimates import CONFIDENT_MARGIN, depends_on_noise
+from askodemo.models.model import Model, Predictor, Regressor, features
+
+# An odd number of normal quantiles. The 5th, 15th and 25th lie at about -1, 0 and 1 deviations.
+_QUANTILES = np.array([NormalDist().inv_cdf((place + 0.5) / 29) for place in range(29)])
+_BELOW, _MIDDLE, _ABOVE = 4, 14, 24
+# Guesses. A model of the formula's own values must be clearly better, since few results test it.
+_FOLDS = 4
+_FEWEST_TO_COMPARE = 12
+_CLEARLY_BETTER = 0.7
+_HOPELESS = 1e150  # Stands for a value that a formula does not have. Its square is still finite.
+_VETO = -1e3  # The log weight of a point at which an objective is expected to have none.
+
+
+class Prediction(NamedTuple):
+    """The posterior at some points. `mean` and `deviation` have a column for each objective."""
+
+    points: Floats
+    mean: Floats
+    deviation: Floats
+    log_feasible: Floats
+    """The log probability of meeting every constraint and not failing."""
+
+    def take(self, rows: Ints) -> Self:
+        return self._make(column[rows] for column in self)
+
+
+class Posterior:
+    """Fits the model to each objective and to each limit that is at risk.
+
+    Args:
+        model: It is fitted once for each target.
+        data: What it is fitted to.
+        log_success: From points to the log weight of not failing, if any run has failed.
+    """
+
+    def __init__(
+        self,
+        model: Model | Regressor,
+        data: TrainingData,
+        log_success: Callable[[Floats], Floats] | None,
+    ) -> None:
+        self._model = model
+        self._data = data
+        self._problem = data.context.problem
+        self.log_success = log_success
+        self._objectives = [self._predictor(target) for target in data.objective_targets()]
+        self._limits = [
+            (self._predictor(target), self._run_error(target))
+            for target in data.constraint_targets()
+        ]
+
+    def predict(self, points: Floats) -> Prediction:
+        from scipy.special import log_ndtr
+
+        mean, deviation = np.stack([predict(points) for predict in self._objectives], axis=2)
+        hopeless = mean >= _HOPELESS
+        mean = np.where(hopeless, self._data.tuning.objectives.max(axis=0), mean)
+        log_feasible = np.where(hopeless.any(axis=1), _VETO, 0.0)
+        for predict, noise in self._limits:
+            excess, spread = predict(points)
+            if noise:
+                # A point must lie so far inside the limit to meet it confidently after one run.
+                excess = excess + CONFIDENT_MARGIN * spread * noise / np.hypot(spread, noise)
+            log_feasible += log_ndtr(np.clip(-excess / (spread + 1e-300), -1e6, 1e6))
+        if self.log_success:
+            log_feasible += self.log_success(points)
+        return Prediction(points, mean, deviation, log_feasible)
+
+    def _predictor(self, target: Target) -> Predictor:
+        """Return the target's posterior at points of the unit cube."""
+        if target.name in self._problem.derived and self._follows_formula(target):
+            return self._composite(target, self._fit)
+        return self._fit(target)
+
+    def _fit(self, target: Target) -> Predictor:
+        data = self._data
+        model = predictor_across(data.surrogates(self._model, target))
+        regression = data.regressions.get(target.name)
+
+        def predict(points: Floats) -> tuple[Floats, Floats]:
+            mean, deviation = model(data.inputs(points))
+            if regression is None:
+                return mean, deviation
+            z, spread = regression.latent(
+                features(points, data.context.levels, data.context.unordered)
+            )
+            middle, *ends = target.sign * regression.output(np.array([z, z - spread, z + spread]))
+            return mean, np.hypot(deviation, middle - np.minimum(*ends))
+
+        return predict
+
+    def _run_error(self, target: Target) -> float:
+        """Return the typical noise of one run."""
+        estimates = self._data.designs.estimates
+        if estimates is None or target.name not in self._problem.quantities:
+            return 0.0
+        errors = estimates.run_errors[:, self._problem.quantities.index(target.name)]
+        return float(np.median(np.nan_to_num(errors)))
+
+    def _follows_formula(self, target: Target) -> bool:
+        """Tell whether a derived value is better predicted through its formula than directly."""
+        data = self._data
+        if target.name in self._problem.definitions.known:
+            return True
+        if is_imagined(data.context):
+            return False
+        if len(data.tuning.x) < _FEWEST_TO_COMPARE:
+            return True
+        if data.designs.estimates and depends_on_noise(self._problem, target.name):
+            return True
+        truth = data.surrogates(self._model, target)[-1]
+        used = [truth.tuning, *(data.samples(each, data.tuning) for each in self._outputs(target))]
+        return truth.cached("composite", used, lambda: self._composite_pays(target))
+
+    def _composite(self, target: Target, fit: Callable[[Target], Predictor]) -> Predictor:
+        """Return a predictor that puts draws of the outputs through the target's formula."""
+        fits = [(output, fit(output)) for output in self._outputs(target)]
+        # A Latin hypercube, and the same for all points, so that their scores can be compared.
+        draws = np.random.default_rng(0).permuted(np.tile(_QUANTILES, (len(fits), 1)), axis=1)
+
+        def predict(points: Floats) -> tuple[Floats, Floats]:
+            outputs = {}
+            for (output, model), draw in zip(fits, draws, strict=True):
+                mean, deviation = model(points)
+                outputs[output.name] = output.sign * mean + draw[:, None] * deviation
+            values = self._data.quantity(target.name, points, outputs)
+            values = target.sign * (values - (target.limit or 0.0))
+            values = np.where(np.isfinite(values), values, _HOPELESS)
+            values = np.sort(np.broadcast_to(values, (len(_QUANTILES), len(points))), axis=0)
+            middle = values[_MIDDLE]
+            # The spread counts toward an objective's better side, and toward a constraint's limit.
+            downward = (target.limit is None) | (middle > 0)
+            spread = np.abs(np.where(downward, values[_BELOW], values[_ABOVE]) - middle)
+            return middle, np.where(middle < _HOPELESS, spread, 0.0).clip(0, _HOPELESS)
+
+        return predict
+
+    def _outputs(self, target: Target) -> list[Target]:
+        """Return the outputs in a formula, each with the sign that makes its small values good."""
+        problem = self._problem
+        table = self._data.tuning
+        names = [*problem.objectives, *problem.constraints]
+        ranks = _centred_ranks(np.hstack([table.objectives, table.constraints]))
+        found = []
+        for name, values in zip(problem.outputs, table.outputs.T, strict=True):
+            if name in problem.definitions.needs([target.name]):
+                # All formulas share one model of an output, so the first that uses it decides.
+                first = next(each for each in names if name in problem.definitions.needs([each]))
+                agreement = ranks[:, names.index(first)] @ _centred_ranks(values)
+                found.append(self._data.target(name, -1.0 if agreement < 0 else 1.0))
+        return found
+
+    def _composite_pays(self, target: Target) -> bool:
+        """Cross-validate the composite function against a model of the formula's own values."""
+        table = self._data.tuning
+        truth = self._data.samples(target, table).y
+        folds = np.arange(len(truth)) % _FOLDS
+        errors = np.zeros(2)
+        for fold in range(_FOLDS):
+            held = folds == fold
+            fit = functools.partial(self._fit_to, table.take(np.flatnonzero(~held)))
+            means = [way(table.x[held])[0] for way in (fit(target), self._composite(target, fit))]
+            # The root keeps one wild miss, as near a pole, from deciding alone.
+            errors += np.sqrt(np.minimum(np.abs(means - truth[held]), np.ptp(truth))).sum(axis=1)
+        return bool(errors[0] ** 2 >= _CLEARLY_BETTER * errors[1] ** 2)
+
+    def _fit_to(self, table: Table, target: Target) -> Predictor:
+        data = self._data
+        model = data.surrogates(self._model, target)[-1].fit(data.samples(target, table))
+        return lambda points: model(data.inputs(points))
+
+
+def _centred_ranks(values: Floats) -> Floats:
+    ranks: Floats = values.argsort(axis=0).argsort(axis=0) - (len(values) - 1) / 2
+    return ranks
