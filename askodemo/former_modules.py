@@ -39,6 +39,19 @@ _FORMER = (
     "surrogates.regression_prior",
     "variables",
 )
+# Python imports a module's packages first, so those that are gone need stand-ins too.
+_FORMER_PACKAGES = (
+    "acquisition",
+    "csv_import",
+    "strategies",
+    "strategies.archives",
+    "strategies.initializers",
+    "strategies.models",
+    "strategies.populations",
+    "strategies.variations",
+    "strategies.variations.screening",
+    "surrogates",
+)
 
 
 class _Private:
@@ -56,7 +69,7 @@ class _FormerModule(ModuleType):
 
 
 def register() -> None:
-    for name in _FORMER:
+    for name in _FORMER + _FORMER_PACKAGES:
         sys.modules[f"askodemo.{name}"] = _FormerModule(name)
     # Release 2's pickles of a loaded problem name `AbsentFunction` there.
     sys.modules["askodemo.space.functions_of_params"] = sys.modules["askodemo.space.definitions"]

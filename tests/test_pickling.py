@@ -1,4 +1,5 @@
 import copy
+import dataclasses
 import pickle
 import re
 import subprocess
@@ -28,6 +29,12 @@ class Length(ao.Real):
     pass
 
 
+@dataclasses.dataclass(frozen=True)
+class Midpoints:
+    def breed(self, context, count):
+        return [[0.5] * context.dimension] * count
+
+
 @pytest.mark.parametrize("protocol", [2, pickle.HIGHEST_PROTOCOL])
 def test_a_pickled_problem_names_no_module_inside_the_package(protocol):
     lock = threading.Lock()
@@ -54,3 +61,10 @@ def test_a_users_subclass_stays_one():
 def test_a_pickle_loads_before_the_package_is_imported():
     program = "import pickle, sys; assert pickle.load(sys.stdin.buffer).outputs == ('a', 'b', 'c')"
     subprocess.run([sys.executable, "-c", program], input=pickle.dumps(problem()), check=True)
+
+
+def test_a_pickled_screening_names_no_module_inside_the_package():
+    screening = ao.Screening(Midpoints(), rounds=3)
+    data = pickle.dumps(screening)
+    assert re.findall(rb"askodemo\.\w+", data) == []
+    assert pickle.loads(data) == screening

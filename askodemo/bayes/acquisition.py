@@ -18,6 +18,7 @@ from askodemo.errors import PartError
 from askodemo.models.model import blaming
 from askodemo.pareto.dominance import additive_epsilon, extent_of, undominated, usual_lag
 from askodemo.pareto.hypervolume import MOST_OBJECTIVES, Partition, ray_lengths
+from askodemo.pickling import PlainPickle
 
 # Chosen by trials on the benchmarks.
 _USUAL_BETAS = 0.15, 0.5
@@ -175,8 +176,8 @@ class _RebuiltScore:
         self._build(observed)
 
 
-@attrs.frozen
-class ExpectedHypervolume:
+@attrs.frozen(getstate_setstate=False)
+class ExpectedHypervolume(PlainPickle):
     """The hypervolume that a point is expected to add to the front. It is the default acquisition.
 
     It is exact up to four objectives, and estimated along random rays for more.

@@ -6,7 +6,6 @@ random stream of its own, so a reopened study makes the same one.
 
 import functools
 import math
-from typing import Any
 
 import attrs
 import numpy as np
@@ -33,6 +32,7 @@ from askodemo.parts.children import Children, levels_of, lineages_of
 from askodemo.parts.context import Context
 from askodemo.parts.portfolio import STAND_IN
 from askodemo.parts.roles import Variation, check_part, require_role
+from askodemo.pickling import PlainPickle
 from askodemo.user_warnings import warn
 
 _TRUTH = -1  # The level, as `Children` has it.
@@ -49,8 +49,8 @@ _MOST_PENDING = 500  # Only the latest pending points are fantasized.
 _PLANNED_POPULATION = 50  # As in the default algorithm.
 
 
-@attrs.frozen
-class Screening:
+@attrs.frozen(getstate_setstate=False)
+class Screening(PlainPickle):
     """Fits a surrogate model, and maximizes an acquisition function on it with a variation.
 
     In a problem with a `Fidelity` it also chooses each child's level. After a numerical failure
@@ -208,14 +208,6 @@ class Screening:
         parts = self.variation, self.model, self.acquisition
         version = parts, size, history.version, failed.tobytes(), context.progress
         return context.cached((Screening, self.rounds, *map(id, parts)), version, plan)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return attrs.asdict(self, recurse=False)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        # Release 1's pickles have no acquisition.
-        for name, value in ({"acquisition": ExpectedHypervolume()} | state).items():
-            object.__setattr__(self, name, value)
 
 
 @functools.lru_cache(maxsize=64)

@@ -22,6 +22,7 @@ import numpy as np
 from askodemo.arrays import Floats
 from askodemo.models.kernels import Kernel, Mean, Term, additive_terms, bowl_mean, usual_length
 from askodemo.models.model import Model, Predictor
+from askodemo.pickling import PlainPickle
 
 # The warp is nearly straight across this many noise deviations. Without that margin, fits bent it
 # sharply around the luckiest result.
@@ -290,8 +291,8 @@ _EVALUATIONS, _TOLERANCE = 30, 1e-4  # Set by their cost.
 _FEWEST_FOR_ADDITIVE, _WELL_PREDICTED, _ADDITIVE_MARGIN = 20, 0.02, 4.0
 
 
-@attrs.frozen
-class GaussianProcess:
+@attrs.frozen(getstate_setstate=False)
+class GaussianProcess(PlainPickle):
     """The default model: a Matérn-5/2 kernel with a length scale for each variable.
 
     It adds a short-range exponential kernel and a noise term, has the mean a + b‖x − ½‖², and

@@ -87,7 +87,7 @@ class Kernel(NamedTuple):
         return covariance, chain_rule
 
     def _between(self, known: Floats, features: list[Floats], x: Floats) -> tuple[Floats, Floats]:
-        centre = known.mean(axis=0)  # Distances are most precise near the origin.
+        centre = known.sum(axis=0) / max(len(known), 1)  # Distances are most precise near 0.
         between = self._stationary((x - centre) / self.lengths, (known - centre) / self.lengths)[0]
         between += self.level
         variance = np.full(len(x), self.variance * (1 + self.roughness) + self.level)

@@ -36,9 +36,13 @@ def stored(tmp_path_factory):
 
 def test_the_front_holds_estimates_and_the_history_measurements(stored):
     history, front = stored[0].history(), stored[0].front()
-    errors = front.objectives - truth(front.x)
+    # The errors of one front go together, so one study is a single draw.
+    others = [finished(ao.Optimizer(NOISY, budget=50, seed=seed), batch=10) for seed in (1, 2)]
+    fronts = [front, *(each.front() for each in others)]
+    errors = np.concatenate([each.objectives - truth(each.x) for each in fronts])
+    standard_errors = np.concatenate([each.standard_errors for each in fronts])
     assert np.sqrt(np.mean(errors**2)) < 0.05 < np.std(history.objectives - truth(history.x))
-    assert np.mean(np.abs(errors) < 1.645 * front.standard_errors) > 0.6
+    assert np.mean(np.abs(errors) < 1.645 * standard_errors) > 0.6
     assert ((front.standard_errors > 0) & (front.standard_errors < 0.1)).all()
     assert np.isnan(history.standard_errors).all()
     assert len(np.unique(front.x, axis=0)) == len(front)
