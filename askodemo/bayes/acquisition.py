@@ -58,9 +58,8 @@ class Observations:
         nearby: The front's rows near the candidates, if those come from one part of it.
         partition: What the front does not dominate, as boxes, if they are at hand.
         expected_front: The front that outdated, coarse or other rows suggest, if there are any.
-        caution: From 0, where a risky run is worth most, to 1, where it is worth least. It is the
-            progress, unless there are coarse runs to take the risks: 0 for those, and higher for
-            a true run.
+        caution: How safe to play, from 0 to 1, or None to go by the progress. Coarse runs take
+            the risks, so it is 0 for them, and above the progress for a true run beside them.
     """
 
     objectives: Floats
@@ -71,9 +70,7 @@ class Observations:
     nearby: Floats | None = attrs.field(default=None, kw_only=True)
     partition: Partition | None = attrs.field(default=None, kw_only=True, repr=False)
     expected_front: Floats | None = attrs.field(default=None, kw_only=True)
-    caution: float | None = attrs.field(
-        default=attrs.Factory(lambda self: self.progress, takes_self=True), kw_only=True
-    )
+    caution: float | None = attrs.field(default=None, kw_only=True)
 
 
 @runtime_checkable
@@ -203,7 +200,7 @@ class _HypervolumeScore:
         front = observed.front
         rng = observed.rng
         # Mostly trusting the model wastes few asks, and sometimes doubting it finds what it misses.
-        bold, wide = rng.random(2) < _boldness(observed.caution)
+        bold, wide = rng.random(2) < _boldness(observed)
         self._beta = _BOLD_BETA if bold else _USUAL_BETAS[rng.integers(len(_USUAL_BETAS))]
 
         whole = front if observed.expected_front is None else observed.expected_front
@@ -260,8 +257,9 @@ class _HypervolumeScore:
         self._owns_region = True
 
 
-def _boldness(caution: float | None) -> float:
+def _boldness(observed: Observations) -> float:
     """Return the chance of a risky ask. It falls, since a late discovery cannot be followed up."""
+    caution = observed.progress if observed.caution is None else observed.caution
     if caution is None:
         return _BOLDNESS_WITHOUT_BUDGET
     return float(_LAST_BOLDNESS + (_FIRST_BOLDNESS - _LAST_BOLDNESS) * (1 - caution) ** 1.5)

@@ -165,7 +165,7 @@ def caution_at(level: int, model: Model | Regressor, data: TrainingData) -> floa
     if level >= 0:
         return 0.0
     if progress is None or not data.evidence:
-        return progress
+        return None
     chains = _chains(model, data, data.objective_targets())
     weights = [link.weight if (link := _coarse_link(chain)) else 0.0 for chain in chains]
     return progress + (1 - progress) * float(np.mean(weights or [0.0]))

@@ -136,7 +136,7 @@ def test_coarse_runs_are_bolder_than_true_ones():
 
     study("fidelity", ao.auto(acquisition=Watching()), budget=14, batch=1)
     assert any(caution == 0 < progress for progress, caution in seen)
-    assert any(caution > progress for progress, caution in seen)
+    assert any((caution or 0) > progress for progress, caution in seen)
 
 
 @pytest.mark.parametrize("noise", [[], ["u"]])
