@@ -4,7 +4,6 @@ import importlib
 from typing import TYPE_CHECKING
 
 from askodemo import former_modules
-from askodemo.analysis.changes import Change
 from askodemo.analysis.results import Results
 from askodemo.analysis.surrogate import Prediction, Surrogate
 from askodemo.bayes.acquisition import Acquisition, ExpectedHypervolume, Observations
@@ -33,17 +32,18 @@ from askodemo.parts.children import Children
 from askodemo.parts.context import Context
 from askodemo.parts.differences import DifferenceSteps
 from askodemo.parts.differential import DifferentialEvolution
-from askodemo.parts.dominance_replacement import DominanceReplacement
 from askodemo.parts.epsilon_box import EpsilonBoxArchive
 from askodemo.parts.evaluations import Evaluations
 from askodemo.parts.evidence import Evidence
 from askodemo.parts.exploration import Exploration
 from askodemo.parts.handover import Handover
 from askodemo.parts.nondominated import ParetoArchive
-from askodemo.parts.one_to_one import OneToOneReplacement
 from askodemo.parts.orthogonal import OrthogonalInitializer
+from askodemo.parts.populations import DominanceReplacement, OneToOneReplacement
 from askodemo.parts.portfolio import Portfolio
 from askodemo.parts.recipes import auto, eps_demo, eps_moea, eps_odemo, eps_omoea
+from askodemo.parts.replicates import Replicates
+from askodemo.parts.reruns import Reruns
 from askodemo.parts.restarts import Restarts
 from askodemo.parts.returns import breed
 from askodemo.parts.roles import (
@@ -58,12 +58,13 @@ from askodemo.parts.space_filling import SpaceFillingInitializer
 from askodemo.parts.steps import RandomSteps
 from askodemo.parts.uniform import RandomInitializer
 from askodemo.pickling import restore as restore
+from askodemo.runs.log import Change
 from askodemo.space.constraints import AtLeast, AtMost, Between
 from askodemo.space.problem import Problem
 from askodemo.space.variables import Choice, Fidelity, Integer, Ordinal, Real
 from askodemo.study.candidate import Batch, Candidate
-from askodemo.study.loading import load
 from askodemo.study.optimizer import Optimizer
+from askodemo.study.snapshot import load
 
 former_modules.register()
 
@@ -119,6 +120,8 @@ __all__ = [
     "RandomInitializer",
     "RandomSteps",
     "Real",
+    "Replicates",
+    "Reruns",
     "Restarts",
     "Results",
     "Screening",

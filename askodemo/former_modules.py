@@ -5,6 +5,7 @@ from types import ModuleType
 
 _FORMER = (
     "acquisition.expected_hypervolume",
+    "analysis.changes",
     "constraints",
     "csv_import.telling",
     "problem",

@@ -24,6 +24,7 @@ LAYERS = [
     BASE,
     ["models"],
     ["parts", "bayes"],
+    ["runs"],
     ["formats", "storage"],
     ["analysis"],
     ["study"],

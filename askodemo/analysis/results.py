@@ -3,7 +3,7 @@
 import html
 import json
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self, TypeVar, overload
 
@@ -12,11 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from askodemo import checks
-from askodemo.analysis.changes import Change
 from askodemo.analysis.measurements import Measurements
-from askodemo.analysis.statuses import DONE, FAILED, PENDING
 from askodemo.analysis.surrogate import Surrogate
-from askodemo.arrays import Bools, Floats, Ints, read_only
+from askodemo.arrays import Bools, Floats, Ints, Texts, read_only
 from askodemo.errors import InvalidInput, MissingName
 from askodemo.extras import require
 from askodemo.formats import table
@@ -26,6 +24,8 @@ from askodemo.models.estimates import confident, depends_on_noise
 from askodemo.pareto.boxes import box_winners
 from askodemo.pareto.dominance import undominated
 from askodemo.pareto.hypervolume import hypervolume
+from askodemo.pickling import PlainPickle
+from askodemo.runs.log import Change
 from askodemo.space.per_objective import PerObjective, as_setting, as_vector
 from askodemo.space.problem import (
     Levels,
@@ -40,17 +40,16 @@ from askodemo.space.variables import Choice, Integer
 if TYPE_CHECKING:
     import pandas
 
-Texts = NDArray[np.object_]
 _Rows = int | slice | Sequence[int] | Sequence[bool] | Ints | Bools
 _Table = TypeVar("_Table", bound="Results")
 _COLUMNS = (
     *("ids", "x", "status", "reason", "origin", "seconds", "outdated", "withdrawn"),
-    *("breaks_rule", "costs", "_outputs", "_extras", "_inside"),
+    *("breaks_rule", "costs", "parent", "_outputs", "_extras", "_inside"),
 )
 
 
 @attrs.frozen(slots=False, eq=False, repr=False)
-class Results:
+class Results(PlainPickle):
     """An immutable table of evaluations, in the user's units and signs.
 
     `Optimizer.history`, `Optimizer.front` and `load` make one. `results["mass"]` is a column, and
@@ -121,6 +120,13 @@ class Results:
     study_name: str | None = None
     """The name of the study's file, without its folder and suffix. None if it is not stored."""
 
+    parent: Ints = attrs.field()
+    """The id of the row that each was bred from, or -1."""
+
+    @parent.default
+    def _no_parents(self) -> Ints:
+        return np.full(len(self.ids), -1)
+
     @costs.default
     def _one_for_each_ask(self) -> Floats:
         return np.array(self.origin != "added", dtype=float)
@@ -160,13 +166,13 @@ class Results:
     def feasible(self) -> Bools:
         """Which rows are done and meet every constraint: an estimate, with 90% confidence."""
         met = self._constraints_met().all(axis=1)
-        feasible: Bools = (self.status == DONE) & met & ~self.partial & ~self.breaks_rule
+        feasible: Bools = (self.status == "done") & met & ~self.partial & ~self.breaks_rule
         return read_only(feasible)
 
     @cached_property
     def partial(self) -> Bools:
         """Which rows are done, and lack an output that `revise` has added since."""
-        partial: Bools = (self.status == DONE) & np.isnan(self._outputs).any(axis=1)
+        partial: Bools = (self.status == "done") & np.isnan(self._outputs).any(axis=1)
         return read_only(partial)
 
     @cached_property
@@ -177,7 +183,7 @@ class Results:
     @cached_property
     def counting(self) -> Bools:
         """Which rows are whole, current, true results in the bounds. Only they reach the front."""
-        current = (self.status == DONE) & (self.outdated == 0)
+        current = (self.status == "done") & (self.outdated == 0)
         counting: Bools = current & self._inside & ~self.partial & ~self.coarse
         return read_only(counting)
 
@@ -320,9 +326,16 @@ class Results:
         frame: pandas.DataFrame = require("pandas", "pandas").DataFrame(columns_of(self))
         return frame
 
-    def __reduce__(self) -> tuple[type[Self], tuple[object, ...]]:
+    def __getstate__(self) -> dict[str, Any]:
+        state = {name.lstrip("_"): value for name, value in super().__getstate__().items()}
+        if self._measurements is not None:
+            state["measurements"] = attrs.astuple(self._measurements, recurse=False)
+        return state
+
+    def __setstate__(self, state: Mapping[str, Any]) -> None:
+        measurements = state["measurements"] and Measurements(*state["measurements"])
         # Arrays come out of a pickle writable, and the constructor locks them.
-        return type(self), attrs.astuple(self, recurse=False)
+        Results.__init__(self, **{**state, "measurements": measurements})
 
     def __repr__(self) -> str:
         return self._preview() if len(self) else f"No results: {self._why_empty}."
@@ -336,7 +349,7 @@ class Results:
             self[[*range(half), *range(-half, 0)]] if len(self) > 2 * half else self
         )
         names = ["id", *self.problem.variables, *self.problem.quantities]
-        done = self.status == DONE
+        done = self.status == "done"
         if not self.feasible[done].all():
             names.append("feasible")
         if not done.all():
@@ -375,7 +388,7 @@ class Results:
         return as_vector(setting, list(self.problem.objectives), what, default)
 
     def _why_no_front(self) -> str:
-        done, failed = self.status == DONE, self.status == FAILED
+        done, failed = self.status == "done", self.status == "failed"
         if not len(self):
             return self._why_empty
         if (usable := self.counting).any():
@@ -399,7 +412,7 @@ class Results:
             found = [cause for cause, rows in causes.items() if (rows & done).any()]
             return f"all {done.sum()} results {' or '.join(found)}"
         first = f"; the first failure: {self.reason[failed][0]!r}" if failed.any() else ""
-        pending = np.count_nonzero(self.status == PENDING)
+        pending = np.count_nonzero(self.status == "pending")
         return f"no evaluation is done ({failed.sum()} failed, {pending} pending){first}"
 
 

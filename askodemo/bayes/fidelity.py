@@ -18,7 +18,7 @@ from askodemo.arrays import Floats
 from askodemo.bayes.training import FEWEST_ROWS, Samples, Surrogate, Target, TrainingData
 from askodemo.models.discrepancy import Discrepancy, Source, tune_discrepancy
 from askodemo.models.model import Model, Predictor, Regressor
-from askodemo.parts.context import Context
+from askodemo.parts.context import budget_of_era, runs_so_far
 
 _LINKING_SIZE = 50  # The most rows for tuning a discrepancy. Set by its cost.
 # Guesses.
@@ -115,24 +115,6 @@ def _own_error(surrogate: Surrogate, latest: int) -> float:
 def _typical(errors: Floats) -> float:
     """Return a mean in which no single wild miss decides."""
     return float(np.sqrt(np.abs(errors)).mean() ** 2)
-
-
-def runs_so_far(context: Context) -> Floats:
-    """Count the runs at each level since the last change, pending and failed ones included."""
-    evidence = context.evidence
-    levels = [evidence.level[evidence.age == 0], evidence.pending_level, evidence.failed_level]
-    runs = np.bincount(np.concatenate(levels), minlength=len(evidence.costs)).astype(float)
-    runs[-1] += len(context.history) + len(context.pending) + len(context.failed)
-    return runs
-
-
-def budget_of_era(context: Context) -> float:
-    """Return what was left of the budget at the last change, which is infinite without one."""
-    if context.budget is None:
-        return np.inf
-    evidence = context.evidence
-    earlier = max(evidence.spent - float(runs_so_far(context) @ evidence.costs), 0.0)
-    return float(max(context.budget - earlier, 1.0))
 
 
 def coarse_counts(model: Model | Regressor, data: TrainingData, count: int) -> list[int]:

@@ -11,7 +11,7 @@ import askodemo as ao
 from askodemo import checks
 from askodemo.cli.console import say
 from askodemo.errors import Exhausted, InvalidInput, MissingName
-from askodemo.study.snapshot import START_NAMES
+from askodemo.study.facts import START_NAMES
 
 
 @attrs.frozen

@@ -11,13 +11,14 @@ from askodemo.parts import returns
 from askodemo.parts.children import Children
 from askodemo.parts.context import Context
 from askodemo.parts.roles import Variation, check_part, require_role
+from askodemo.pickling import PlainPickle
 
 # Guesses. So many children are bred for each that is asked, and from this chance on all are equal.
 _SPARES, _SAFE = 16, 0.9
 
 
-@attrs.frozen
-class AvoidFailures:
+@attrs.frozen(getstate_setstate=False)
+class AvoidFailures(PlainPickle):
     """Once an evaluation has failed, breeds spare children and asks those likely to succeed.
 
     Args:

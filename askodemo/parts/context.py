@@ -29,6 +29,8 @@ class StudyView(NamedTuple):
     failed: Callable[[], Floats]
     evidence: Callable[[], Evidence]
     is_known: Callable[[Floats], Bools]
+    unconfirmed: Callable[[], Floats]
+    designs_left: Callable[[], float]
 
     def without_evidence(self) -> "StudyView":
         return self._replace(evidence=lambda: without_rows(self.evidence()))
@@ -40,6 +42,8 @@ class StudyView(NamedTuple):
             pending=lambda: nowhere,
             failed=lambda: nowhere,
             is_known=lambda points: np.zeros(len(points), dtype=bool),
+            unconfirmed=lambda: nowhere,
+            designs_left=lambda: self.region.size,
         )
 
 
@@ -89,6 +93,16 @@ class Context:
         Like `pending`, it is empty for an `Archive` or `PopulationUpdate`.
         """
         return self._study.evidence()
+
+    @property
+    def unconfirmed(self) -> Floats:
+        """The best points from before the last `outdate` or `revise`, not yet asked again."""
+        return self._study.unconfirmed()
+
+    @property
+    def designs_left(self) -> float:
+        """How many points have not been asked. Only a finite space runs out."""
+        return self._study.designs_left()
 
     @property
     def own_result_count(self) -> int:
@@ -317,6 +331,24 @@ class Context:
             cache=self.cached((Context, name), None, dict),
             outer=None,
         )
+
+
+def runs_so_far(context: Context) -> Floats:
+    """Count the runs at each level since the last change, pending and failed runs included."""
+    evidence = context.evidence
+    levels = [evidence.level[evidence.age == 0], evidence.pending_level, evidence.failed_level]
+    runs = np.bincount(np.concatenate(levels), minlength=len(evidence.costs)).astype(float)
+    runs[-1] += len(context.history) + len(context.pending) + len(context.failed)
+    return runs
+
+
+def budget_of_era(context: Context) -> float:
+    """Return what was left of the budget at the last change. Without one it is infinite."""
+    if context.budget is None:
+        return np.inf
+    evidence = context.evidence
+    earlier = max(evidence.spent - float(runs_so_far(context) @ evidence.costs), 0.0)
+    return float(max(context.budget - earlier, 1.0))
 
 
 def real_ids(ids: Ints, table: Evaluations) -> Ints:

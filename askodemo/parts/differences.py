@@ -5,7 +5,8 @@ import numpy as np
 
 from askodemo.arrays import Floats
 from askodemo.parts.children import Children
-from askodemo.parts.context import Context, actual
+from askodemo.parts.context import Context
+from askodemo.pickling import PlainPickle
 
 # Guesses. Most steps move all variables, by a factor in this range. The others add the whole
 # difference, to a share of the variables.
@@ -15,8 +16,8 @@ _WHOLE, _LEAST_SCALE, _SCALE_RANGE, _MOVED = 0.7, -0.6, 1.6, 0.4
 _FEW_VARIABLES, _MOST_VARIABLES, _MOST_TO_A_MEAN = 6, 40, 0.7
 
 
-@attrs.frozen
-class DifferenceSteps:
+@attrs.frozen(getstate_setstate=False)
+class DifferenceSteps(PlainPickle):
     """Moves an archive member along the line to a member of the population, or between two.
 
     Where good results lie on a ridge, such steps follow it. With 7 to 40 variables, some steps go
@@ -48,7 +49,9 @@ class DifferenceSteps:
 def _toward_means(start: Floats, context: Context) -> Floats:
     """Intermediate recombination, as in evolution strategies. The ranges drawn from are guesses."""
     # Imagined results are near copies of each other, so only real ones are averaged.
-    real, rng, count = actual(context), context.rng, len(start)
+    real = context.outer_context
+    rng = context.rng
+    count = len(start)
     pool = np.concatenate([real.archive.x, real.population.x])
     chosen = rng.random((count, len(pool))) < rng.uniform(0.1, 1, (count, 1))
     chosen[np.arange(count), rng.integers(len(pool), size=count)] = True

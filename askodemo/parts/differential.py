@@ -10,6 +10,7 @@ from askodemo.parts import fields
 from askodemo.parts.children import Children
 from askodemo.parts.context import Context
 from askodemo.parts.evaluations import Evaluations
+from askodemo.pickling import PlainPickle
 
 _SMALLEST_BREEDING_ARCHIVE = 5  # Published: the paper's section 4.2.
 # A target and its three donors.
@@ -19,8 +20,8 @@ _MOST_ROWS_FOR_EACH_TARGET = 16
 _TAKEN_BEFORE = np.array([[1], [2], [3]])
 
 
-@attrs.frozen
-class DifferentialEvolution:
+@attrs.frozen(getstate_setstate=False)
+class DifferentialEvolution(PlainPickle):
     """Crosses a target with a + scale × (b − c), from three other members of its group.
 
     Targets are taken in turn, as in the paper's Algorithm 2: the archive's members once there are

@@ -11,9 +11,10 @@ from askodemo.parts import fields, returns
 from askodemo.parts.avoidance import AvoidFailures
 from askodemo.parts.checkpoints import last_checkpoint
 from askodemo.parts.children import Children, joined
-from askodemo.parts.context import Context, age
+from askodemo.parts.context import Context
 from askodemo.parts.evaluations import Evaluations
 from askodemo.parts.roles import Variation, check_part, require_role
+from askodemo.pickling import PlainPickle
 
 # All guessed.
 _FEWEST_LATEST, _MOST_LATEST = 60, 300  # Progress is that of the latest tenth of the answers.
@@ -26,8 +27,8 @@ _ANYWHERE = 0.2  # The share of jumps that land anywhere.
 _LONG_STUDY, _MOST_BY_AGE = 1000, 0.7  # From this many answers on, age counts as a part of a stall.
 
 
-@attrs.frozen
-class Exploration:
+@attrs.frozen(getstate_setstate=False)
+class Exploration(PlainPickle):
     """Spends some asks on jumps as the front stalls.
 
     A jump moves one variable of an archive member far, or lands anywhere. Past a thousand answers
@@ -49,11 +50,13 @@ class Exploration:
         check_part(self.variation, context)
 
     def breed(self, context: Context, count: int) -> Children:
-        answers = age(context)
+        history = context.outer_context.history
+        answers = context.own_result_count
         step = max(last_checkpoint(answers) // _REVIEWS_PER_CHECKPOINT, _FEWEST_LATEST)
         reviewed = answers - answers % step
-        seen = context.history[: len(context.history) - answers + reviewed]
-        stall = context.cached(_stall, (seen.version, reviewed), lambda: _stall(seen, reviewed))
+        seen = history[: len(history) - answers + reviewed]
+        version = seen.version, reviewed
+        stall = context.outer_context.cached(_stall, version, lambda: _stall(seen, reviewed))
         # Polishing a local front can pass for progress for ever.
         by_age = min(math.log10(max(answers / _LONG_STUDY, 1.0)), _MOST_BY_AGE)
         far = int(context.rng.binomial(count, self.share * max(stall, by_age)))

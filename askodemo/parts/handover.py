@@ -4,12 +4,13 @@ import attrs
 
 from askodemo.parts import fields, returns
 from askodemo.parts.children import Children, joined
-from askodemo.parts.context import Context, age
+from askodemo.parts.context import Context
 from askodemo.parts.roles import Variation, check_part, require_role
+from askodemo.pickling import PlainPickle
 
 
-@attrs.frozen
-class Handover:
+@attrs.frozen(getstate_setstate=False)
+class Handover(PlainPickle):
     """One variation for a while, and from then on ever more another.
 
     A `Portfolio` would not let go of a model that polishes a local front, since each polished
@@ -35,7 +36,8 @@ class Handover:
         check_part(self.successor, context)
 
     def breed(self, context: Context, count: int) -> Children:
-        answers, kept = age(context), count
+        answers = context.own_result_count
+        kept = count
         if answers > self.after:
             kept = int(context.rng.binomial(count, (self.after / answers) ** 2))
         shares = (self.variation, kept), (self.successor, count - kept)

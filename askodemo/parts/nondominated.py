@@ -5,10 +5,11 @@ import attrs
 from askodemo.pareto.dominance import undominated
 from askodemo.parts.context import Context
 from askodemo.parts.evaluations import Evaluations
+from askodemo.pickling import PlainPickle
 
 
-@attrs.frozen
-class ParetoArchive:
+@attrs.frozen(getstate_setstate=False)
+class ParetoArchive(PlainPickle):
     """Keeps every non-dominated result, and of equal ones the first. It can grow without limit."""
 
     takes_groups = True

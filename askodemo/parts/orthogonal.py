@@ -10,14 +10,15 @@ import numpy as np
 from askodemo.arrays import Floats, Ints, read_only
 from askodemo.parts import fields
 from askodemo.parts.context import Context
+from askodemo.pickling import PlainPickle
 
 MOST_LEVELS = 10_000
 _GOLDEN_SHARE = (math.sqrt(5) - 1) / 2
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
-@attrs.frozen
-class OrthogonalInitializer:
+@attrs.frozen(getstate_setstate=False)
+class OrthogonalInitializer(PlainPickle):
     """The paper's orthogonal array: a grid on which each pair of variables meets evenly.
 
     The array is strictly orthogonal only when `levels` is prime.

@@ -1,10 +1,8 @@
 """Several variations that share the asks by merit."""
 
-import functools
-import sys
 import zlib
-from collections import Counter
 from collections.abc import Iterable
+from functools import cached_property
 
 import attrs
 import numpy as np
@@ -13,15 +11,20 @@ from askodemo import checks
 from askodemo.arrays import Floats
 from askodemo.errors import InvalidInput
 from askodemo.parts import returns
-from askodemo.parts.children import Children, joined, lineages_of, origins_of
-from askodemo.parts.context import Context, actual
+from askodemo.parts.children import Children, joined, lineages_of, notes_of, origins_of, repeats_of
+from askodemo.parts.context import Context
+from askodemo.parts.evaluations import Evaluations
 from askodemo.parts.roles import Variation, check_part, require_role
+from askodemo.pickling import PlainPickle
 
 # All guessed, unless marked.
 _FIXED_SHARE = 0.2  # This share of the children follows the weights, whatever the merits.
-_RECENT_SHARE, _FEWEST_RECENT, _MOST_RECENT = 0.3, 100, 1000  # The answers that count as recent.
+_RECENT_SHARE = 0.3  # This share of the answers counts as recent, within these numbers.
+_FEWEST_RECENT = 100
+_MOST_RECENT = 1000
 _PRIOR_MEMBERS = 2.0  # Each variation starts with the credit of so many archive members.
 _SHARPNESS = 3  # A variation's share grows with this power of its success rate.
+_DEEPEST = 12  # Parts that differ only further down in their nesting share their credit.
 
 STAND_IN = "stand-in"
 """In a lineage: a part did not make this child in its usual way, so it keeps its origin."""
@@ -43,11 +46,11 @@ def _weights(given: Iterable[float] | None) -> tuple[float, ...] | None:
     return tuple(checks.within(each, name, 1e-9, 1e9) for each in checks.listed(given, name))
 
 
-@attrs.frozen
-class Portfolio:
+@attrs.frozen(slots=False)
+class Portfolio(PlainPickle):
     """Draws a variation for each child, favouring those whose recent children are in the archive.
 
-    Credit follows `Children.lineage`, so a portfolio adapts inside any other part too.
+    It keeps its choices in `Children.notes`, so it adapts inside any other part too.
 
     Args:
         variations: The parts to draw from. Each one's name becomes its children's origin.
@@ -71,21 +74,31 @@ class Portfolio:
 
     def breed(self, context: Context, count: int) -> Children:
         counts = context.rng.multinomial(count, self._chances(context)).tolist()
-        names, groups = self._names(), []
+        names = self._names()
+        groups = []
         for place in np.flatnonzero(counts).tolist():
             children = returns.breed(self.variations[place], context, counts[place])
-            note = f"{_key(self)}:{place}:{','.join(map(str, counts))}"
-            inner = lineages_of(children)
-            noted = {text: sys.intern(f"{note} {text}".rstrip()) for text in set(inner)}
-            pairs = zip(origins_of(children), inner, strict=True)
-            origins = [own if STAND_IN in text else names[place] for own, text in pairs]
-            groups.append(attrs.evolve(children, origin=origins, lineage=[noted[t] for t in inner]))
+            choice = np.tile([place, *counts], (counts[place], 1))
+            notes = {**notes_of(children), self._note: choice}
+            rows = zip(
+                origins_of(children), lineages_of(children), repeats_of(children), strict=True
+            )
+            origins = [
+                own if repeat or STAND_IN in lineage else names[place]
+                for own, lineage, repeat in rows
+            ]
+            groups.append(attrs.evolve(children, origin=origins, notes=notes))
         return joined(groups)
 
+    @cached_property
+    def _note(self) -> str:
+        """Tells this portfolio from the others in an algorithm, in every process alike."""
+        return f"askodemo.portfolio.{zlib.crc32(repr(_settings(self)).encode()):x}"
+
     def _chances(self, context: Context) -> Floats:
-        real = actual(context)
+        real = context.outer_context
         version = real.history, real.archive
-        tries, members = real.cached((_shares, _key(self)), version, lambda: self._record(real))
+        tries, members = real.cached(self._note, version, lambda: self._record(real))
         # Each success rate is relative to the portfolio's, and pulled toward it while in doubt.
         expected = tries * members.sum() / max(tries.sum(), 1)
         merit = ((members + _PRIOR_MEMBERS) / (expected + _PRIOR_MEMBERS)) ** _SHARPNESS
@@ -96,7 +109,7 @@ class Portfolio:
         return chances
 
     def _record(self, context: Context) -> Floats:
-        """For each variation, its share in the recent answers and its archive members among them.
+        """Return each variation's share in the recent answers, and its archive members among them.
 
         An answer counts for all variations that were bred with it, so under a `Screening`
         a child that was screened out is a try without success.
@@ -104,16 +117,18 @@ class Portfolio:
         span = int(_RECENT_SHARE * len(context.history))
         recent = context.history[-min(max(span, _FEWEST_RECENT), _MOST_RECENT) :]
         kept = context.archive[context.archive.ids >= recent.ids.min()]
-        record, key = np.zeros((2, len(self.variations))), _key(self)
-        for row, table in enumerate([recent, kept]):
-            texts = Counter(table.lineage.tolist())
-            if found := [(n, shares[row]) for t, n in texts.items() if (shares := _shares(t, key))]:
-                counts, rows = zip(*found, strict=True)
-                record[row] = np.dot(counts, rows)
-        return record
+        size = len(self.variations)
+        tries = self._choices(recent)[:, 1:]
+        members = np.bincount(self._choices(kept)[:, 0].astype(int), minlength=size)
+        return np.array([(tries / tries.sum(axis=1, keepdims=True)).sum(axis=0), members])
+
+    def _choices(self, results: Evaluations) -> Floats:
+        """Return for each of its children the variation that made it, and how many each made."""
+        choices = results.notes.get(self._note, np.empty((0, 1 + len(self.variations))))
+        return np.asarray(choices[~np.isnan(choices[:, 0])])
 
     def _names(self) -> list[str]:
-        """Each variation's origin, numbered if several have the same."""
+        """Return each variation's origin, numbered if several have the same."""
         names = [returns.name_of(variation) for variation in self.variations]
         return [
             f"{name} {place}" if names.count(name) > 1 else name
@@ -121,19 +136,16 @@ class Portfolio:
         ]
 
 
-def _key(part: Variation) -> str:
-    """Tells a portfolio from the others in an algorithm, in every process alike."""
-    if not isinstance(part, Portfolio):
-        return returns.name_of(part)
-    return f"{zlib.crc32(repr([*map(_key, part.variations)]).encode()):x}"
-
-
-@functools.lru_cache(maxsize=4 * _MOST_RECENT)
-def _shares(lineage: str, key: str) -> tuple[Floats, Floats] | None:
-    """From a note "key:place:counts", each variation's share in the breeding and in the child."""
-    for note in lineage.split():
-        if note.startswith(f"{key}:"):
-            _, place, listed = note.split(":")
-            counts = np.array(listed.split(","), dtype=float)
-            return counts / counts.sum(), np.eye(len(counts))[int(place)]
-    return None
+def _settings(value: object, depth: int = 0) -> object:
+    """Return what sets a part apart, with nothing that differs between processes."""
+    if isinstance(value, str | int | float | None):
+        return value
+    if isinstance(value, tuple):
+        return [_settings(each, depth + 1) for each in value]
+    if attrs.has(type(value)):
+        fields = attrs.asdict(value, recurse=False)  # type: ignore[arg-type]
+    else:
+        fields = getattr(value, "__dict__", {})
+    # Lists and arrays may be a part's scratch space, and objects may refer to each other.
+    inner = _settings(tuple(fields.values()), depth) if depth < _DEEPEST else None
+    return getattr(value, "__qualname__", type(value).__qualname__), inner

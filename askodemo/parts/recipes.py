@@ -14,12 +14,14 @@ from askodemo.models.model import Model, Regressor
 from askodemo.parts.avoidance import AvoidFailures
 from askodemo.parts.differences import DifferenceSteps
 from askodemo.parts.differential import DifferentialEvolution
-from askodemo.parts.dominance_replacement import DominanceReplacement
 from askodemo.parts.epsilon_box import EpsilonBoxArchive
 from askodemo.parts.exploration import Exploration
 from askodemo.parts.handover import Handover
 from askodemo.parts.orthogonal import OrthogonalInitializer
+from askodemo.parts.populations import DominanceReplacement
 from askodemo.parts.portfolio import Portfolio
+from askodemo.parts.replicates import Replicates
+from askodemo.parts.reruns import Reruns
 from askodemo.parts.restarts import Restarts
 from askodemo.parts.roles import Algorithm, Variation
 from askodemo.parts.simulated_binary import SimulatedBinaryCrossover
@@ -28,7 +30,8 @@ from askodemo.parts.steps import RandomSteps
 from askodemo.parts.uniform import RandomInitializer
 from askodemo.space.per_objective import PerObjective
 
-_GAUSSIAN_PROCESS, _EXPECTED_HYPERVOLUME = GaussianProcess(), ExpectedHypervolume()
+_GAUSSIAN_PROCESS = GaussianProcess()
+_EXPECTED_HYPERVOLUME = ExpectedHypervolume()
 
 
 def eps_odemo(epsilon: PerObjective | None = None) -> Algorithm:
@@ -46,6 +49,7 @@ def eps_odemo(epsilon: PerObjective | None = None) -> Algorithm:
         variation=DifferentialEvolution(scale=0.5, crossover_rate=0.5),  # 4.2, equations 4 and 5.
         archive=EpsilonBoxArchive(epsilon),  # Section 2, equation 1.
         population_update=DominanceReplacement(size=100),  # "Usual domination"; NP = 100.
+        repeats=(Reruns(), Replicates()),  # Not in the paper: for a changed or a noisy simulator.
     )
 
 
@@ -127,8 +131,9 @@ def auto(
         shallow = Screening(Portfolio([*steps, swaps]), model, rounds=1, acquisition=acquisition)
         variation = Restarts(Handover(Portfolio([deep, shallow, plain], weights=[90, 8, 2]), plain))
     return Algorithm(
-        initializer=SpaceFillingInitializer(),
+        initializer=SpaceFillingInitializer(uses_evidence=model is not None),
         variation=Exploration(variation),
         archive=EpsilonBoxArchive(epsilon),
         population_update=DominanceReplacement(size=50),
+        repeats=(Reruns(), Replicates()),
     )

@@ -1,6 +1,6 @@
 """Fresh searches beside a stalled one, as in Borg (Hadka and Reed, 2013).
 
-Each restart is a small study of its own, made of the results whose lineage names it.
+Each restart is a small study of its own, made of the results whose note names it.
 """
 
 from typing import NamedTuple
@@ -11,23 +11,27 @@ import numpy as np
 from askodemo.pareto.dominance import additive_epsilon, extent_of, undominated
 from askodemo.parts import fields, returns
 from askodemo.parts.avoidance import AvoidFailures
-from askodemo.parts.children import Children, joined
-from askodemo.parts.context import Context, accumulated, progress_of
+from askodemo.parts.children import Children, joined, notes_of
+from askodemo.parts.context import Context
 from askodemo.parts.evaluations import Evaluations
 from askodemo.parts.exploration import lead_of_latest, recent_lead
 from askodemo.parts.roles import Variation, check_part, require_role
+from askodemo.pickling import PlainPickle
 
+_NOTE = "askodemo.restart"
 # Guesses. A lead is a share of the front's extent.
 _DESIGNS_BEFORE = 20  # A restart takes about ten times its design, so none comes before twice that.
 _REVIEW_EVERY = 60  # In answers to the study's own asks.
 _STALLED = 0.02  # The study has stalled when its latest answers lead the others by less.
-_RUN_REVIEW_EVERY, _CONVERGED = 10, 0.03  # The same for a restart, which then ends.
+# The same for a restart, which then ends.
+_RUN_REVIEW_EVERY = 10
+_CONVERGED = 0.03
 _SAME_FRONT = 0.01  # A restart that ends this near the study's front has found the same basin.
 _LAST_SHARE = 0.1  # The end of the budget is kept for the best basin.
 
 
-@attrs.frozen
-class Restarts:
+@attrs.frozen(getstate_setstate=False)
+class Restarts(PlainPickle):
     """Once the front has stalled, spends some asks on searches that start afresh.
 
     Each sees only its own results, and ends when it has converged. The main search sees them all.
@@ -50,14 +54,17 @@ class Restarts:
 
     def breed(self, context: Context, count: int) -> Children:
         design = max(10, 2 * int(np.count_nonzero(context.levels != 1)) + 2)
-        state = accumulated(context, _State(context.history[:0], design), _extended)
-        late = (progress_of(context, len(context.failed)) or 0.0) > 1 - _LAST_SHARE
-        fresh, groups = 0, []
+        real = context.outer_context
+        state = context.fold(_State(real.history[:0], design), _extended, takes_groups=True)
+        late = (context.progress or 0.0) > 1 - _LAST_SHARE
+        fresh = 0
+        groups = []
         if (state.stalled or state.rows) and not late:
             fresh = int(context.rng.binomial(count, self.share / (1 + state.repeats) ** 2))
         if fresh:
             children = self._restart(state, context, fresh)
-            groups.append(attrs.evolve(children, origin=self.origin, lineage=[state.name] * fresh))
+            notes = {**notes_of(children), _NOTE: np.full(fresh, state.number)}
+            groups.append(attrs.evolve(children, origin=self.origin, notes=notes))
         if fresh < count:
             groups.append(returns.breed(self.variation, context, count - fresh))
         return joined(groups)
@@ -65,7 +72,7 @@ class Restarts:
     def _restart(self, state: "_State", context: Context, count: int) -> Children:
         if len(state.rows) < state.design:
             return returns.breed(AvoidFailures(_Anywhere()), context, count)
-        run = context.history[list(state.rows)]
+        run = context.outer_context.history[list(state.rows)]
         best = run.least_violating()
         own = context.restrict(run, best[undominated(best.objectives)], Restarts)
         return returns.breed(self.variation, own, count)
@@ -88,16 +95,12 @@ class _State(NamedTuple):
     repeats: int = 0
     """How many restarts in a row have found the known front."""
 
-    @property
-    def name(self) -> str:
-        return f"restart-{self.number}"
-
 
 @np.errstate(all="ignore")
 def _extended(state: _State, newcomers: Evaluations) -> _State:
     history = state.history + newcomers
-    pairs = zip(newcomers.origin, newcomers.lineage, strict=True)
-    for row, (origin, lineage) in enumerate(pairs, len(state.history)):
+    pairs = zip(newcomers.origin, newcomers.notes[_NOTE].tolist(), strict=True)
+    for row, (origin, number) in enumerate(pairs, len(state.history)):
         if origin == "added":
             continue
         state = state._replace(answers=state.answers + 1)
@@ -105,7 +108,7 @@ def _extended(state: _State, newcomers: Evaluations) -> _State:
             state = state._replace(
                 stalled=recent_lead(history[: row + 1], state.answers) < _STALLED
             )
-        if state.name in lineage.split():
+        if number == state.number:
             state = _reviewed(state._replace(rows=(*state.rows, row)), history[: row + 1])
     return state._replace(history=history)
 

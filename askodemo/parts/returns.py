@@ -55,6 +55,14 @@ def breed(variation: Variation, context: Context, count: int) -> Children:
     return _checked(variation, "breed", variation.breed(context, count), context, count)
 
 
+def offer(variation: Variation, context: Context, count: int) -> Children | None:
+    """Call a variation that may return fewer than `count` children."""
+    given = variation.breed(context, count)
+    if not np.iterable(getattr(given, "points", given)) or len(given) > count:
+        raise _broken(variation, "breed", f"at most {count} children, not {reprlib.repr(given)}")
+    return _checked(variation, "breed", given, context, len(given)) if len(given) else None
+
+
 def _checked(part: object, method: str, given: Any, context: Context, count: int) -> Children:
     """Return a copy of what a part has proposed, with an entry in each field for each child."""
     children = given if isinstance(given, Children) else Children(given)

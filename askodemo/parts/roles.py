@@ -4,23 +4,32 @@ Any part may also have `check(context)`. It is called when a study opens, before
 stored, and raises if the part's settings do not fit the problem.
 """
 
+from collections.abc import Iterable
 from typing import Protocol, runtime_checkable
 
 import attrs
 
+from askodemo import checks
 from askodemo.arrays import Floats
 from askodemo.errors import WrongType
 from askodemo.parts.children import Children
 from askodemo.parts.context import Context
 from askodemo.parts.evaluations import Evaluations
+from askodemo.parts.replicates import Replicates
+from askodemo.parts.reruns import Reruns
+from askodemo.pickling import PlainPickle
 
 
 @runtime_checkable
 class Initializer(Protocol):
     """Lays out the first points.
 
-    A design that depends on neither the results nor `context.rng` can set `works_ahead = True`.
-    Single asks are then faster.
+    With `uses_evidence = True` it says that the algorithm learns from `context.evidence`. It is
+    then asked for its `design_size` again whenever there is evidence, and the old archive is not
+    run again after `outdate`.
+
+    With `works_ahead = True` it promises that its rows depend on neither the results nor
+    `context.rng`. Single asks are then faster.
     """
 
     def design_size(self, context: Context) -> int:
@@ -33,7 +42,7 @@ class Initializer(Protocol):
             How many points to ask before breeding starts.
         """
 
-    def design(self, context: Context, count: int) -> Floats:
+    def design(self, context: Context, count: int) -> Floats | Children:
         """Make the next rows of the design.
 
         Args:
@@ -41,7 +50,8 @@ class Initializer(Protocol):
             count: How many rows to make.
 
         Returns:
-            `count` points in the unit cube, from row `context.ask_number` on.
+            `count` points in the unit cube, from row `context.ask_number` on, as an array or as
+            `Children`.
         """
 
 
@@ -127,8 +137,15 @@ def check_part(part: object, context: Context) -> None:
         check(context)
 
 
-@attrs.frozen
-class Algorithm:
+def _repeats(given: Iterable[Variation]) -> tuple[Variation, ...]:
+    parts = tuple(checks.listed(given, "repeats"))
+    for part in parts:
+        require_role(part, Variation, "each of repeats")
+    return parts
+
+
+@attrs.frozen(getstate_setstate=False)
+class Algorithm(PlainPickle):
     """One part for each role. It holds no state, so it can serve many optimizers at once.
 
     `attrs.evolve` swaps one part.
@@ -138,12 +155,18 @@ class Algorithm:
         variation: Makes new points from the results.
         archive: Keeps the best results.
         population_update: Keeps the results to breed from.
+        repeats: Variations that decide when a design is run again. Once the first design is out,
+            each is offered every ask before `variation`, and returns only as many children as it
+            wants. They are also offered the asks that a finite space has no new point for.
     """
 
     initializer: Initializer
     variation: Variation
     archive: Archive
     population_update: PopulationUpdate
+    repeats: tuple[Variation, ...] = attrs.field(
+        default=(Reruns(), Replicates()), converter=_repeats, kw_only=True
+    )
 
     def __attrs_post_init__(self) -> None:
         require_role(self.initializer, Initializer, "initializer")

@@ -9,10 +9,11 @@ from askodemo.parts import fields
 from askodemo.parts.children import Children
 from askodemo.parts.context import Context
 from askodemo.parts.mutation import polynomial_step
+from askodemo.pickling import PlainPickle
 
 
-@attrs.frozen
-class SimulatedBinaryCrossover:
+@attrs.frozen(getstate_setstate=False)
+class SimulatedBinaryCrossover(PlainPickle):
     """Crosses an archive member with the winner of a tournament in the population, then mutates.
 
     Args:

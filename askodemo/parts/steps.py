@@ -6,14 +6,15 @@ import numpy as np
 from askodemo.parts.children import Children
 from askodemo.parts.context import Context
 from askodemo.parts.mutation import level_step
+from askodemo.pickling import PlainPickle
 
 # Guesses.
 _SMALLEST, _LARGEST = 0.002, 0.5  # A step's deviation is log-uniform between these.
 _LEAPS = 0.3  # The share of steps that are longer than the range, and so mostly end on a bound.
 
 
-@attrs.frozen
-class RandomSteps:
+@attrs.frozen(getstate_setstate=False)
+class RandomSteps(PlainPickle):
     """Moves one, some or all variables of an archive member, by a step of any size.
 
     A step that leaves the bounds stops on them. An integer or catalogue value moves by whole

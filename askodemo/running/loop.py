@@ -27,7 +27,7 @@ from askodemo.running.stops import Stop, StreakGuard
 from askodemo.simulators.command import Command
 from askodemo.simulators.options import seconds_or_none
 from askodemo.study.candidate import Candidate
-from askodemo.study.file_ledger import marked_as_running
+from askodemo.study.ledger import marked_as_running
 from askodemo.study.optimizer import Optimizer
 
 # How long a signal waits for its answer while nothing finishes.

@@ -14,7 +14,7 @@ from askodemo.errors import AskodemoError, InvalidInput, StorageError, WrongType
 from askodemo.storage.lock import require_locks
 
 APPLICATION_ID = int.from_bytes(b"askO")
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _HEADER = "application_id", "user_version"
 _PATIENCE_SECONDS = 120.0
 # SQLite ignores Ctrl-C while it waits, so it waits this long at a time.

@@ -1,22 +1,38 @@
-"""The tables of a study file."""
+"""The tables of a study file: it reads every format, and writes the newest."""
 
 import json
-from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple, get_args, get_type_hints
+import math
+import sys
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from askodemo.arrays import Floats
-from askodemo.errors import StorageError
+from askodemo.arrays import Floats, Ints
+from askodemo.errors import StorageError, StudyMismatch
+from askodemo.runs.log import OUTDATE, REPLACE, REVISE, WITHDRAW, Entry
+from askodemo.runs.table import (
+    DONE,
+    FAILED,
+    KINDS,
+    PENDING,
+    STATUSES,
+    STORED,
+    Columns,
+    Runs,
+    Savepoint,
+    blank_column,
+)
 from askodemo.space.problem import Problem
-from askodemo.space.variables import Choice, label_text
+from askodemo.space.variables import Choice, Integer, Variable, label_text
 from askodemo.storage.database import APPLICATION_ID, FORMAT_VERSION, Database
-from askodemo.storage.rows import LogEntry, Row, Rows
 from askodemo.storage.stored_problem import problem_from_json, problem_to_json
 
 _CHUNK = 4096
-_COLUMNS_OF_FORMAT_1 = {
-    "id": "INTEGER PRIMARY KEY",
+_COUNT = "INTEGER NOT NULL DEFAULT 0"
+# Each is the table's column of the same name, less the underscore. NULL stands for a blank.
+_COLUMNS = {
     "status": "TEXT NOT NULL",
     "reason": "TEXT",
     "origin": "TEXT NOT NULL",
@@ -30,9 +46,7 @@ _COLUMNS_OF_FORMAT_1 = {
     "_queued": "INTEGER",
     "_claimed": "INTEGER NOT NULL",
     "_asked_at": "REAL",
-}
-_COUNT = "INTEGER NOT NULL DEFAULT 0"
-_COLUMNS_SINCE_FORMAT_2 = {
+    # Since format 2.
     "_era": _COUNT,
     "_earlier_attempts": _COUNT,
     "_withdrawn": _COUNT,
@@ -40,19 +54,19 @@ _COLUMNS_SINCE_FORMAT_2 = {
     "_lineage": "TEXT",
     "_functions": "TEXT",
     "_cost": "TEXT",
+    # Since format 3.
+    "_notes": "TEXT",
 }
-# In the order of Row's fields.
-_ROW_COLUMNS = _COLUMNS_OF_FORMAT_1 | _COLUMNS_SINCE_FORMAT_2
-_TABLES_SINCE_FORMAT_2 = (
-    "CREATE TABLE changes (number INTEGER PRIMARY KEY, time REAL NOT NULL, kind TEXT NOT NULL, "
-    "reason TEXT NOT NULL, era INTEGER NOT NULL, details TEXT NOT NULL)",
-    "CREATE TABLE facts (name TEXT PRIMARY KEY, value TEXT, _revision INTEGER NOT NULL)",
-    "CREATE INDEX facts_by_revision ON facts (_revision)",
+_PYTHON_TYPES = {"TEXT": str, "REAL": float, "INTEGER": int}
+_LABELS = {"status": STATUSES, "kind": KINDS}
+_OTHER_TABLES = (
+    "CREATE TABLE IF NOT EXISTS study (key TEXT PRIMARY KEY, value TEXT NOT NULL)",
+    "CREATE TABLE IF NOT EXISTS changes (number INTEGER PRIMARY KEY, time REAL NOT NULL, "
+    "kind TEXT NOT NULL, reason TEXT NOT NULL, era INTEGER NOT NULL, details TEXT NOT NULL)",
+    "CREATE TABLE IF NOT EXISTS facts "
+    "(name TEXT PRIMARY KEY, value TEXT, _revision INTEGER NOT NULL)",
+    "CREATE INDEX IF NOT EXISTS facts_by_revision ON facts (_revision)",
 )
-_TYPES: dict[type, dict[str, set[object]]] = {
-    kind: {name: set(get_args(hint) or [hint]) for name, hint in get_type_hints(kind).items()}
-    for kind in (Row, LogEntry)
-}
 
 
 class Settings(NamedTuple):
@@ -64,10 +78,13 @@ class Settings(NamedTuple):
 
 
 class StudyFile(Database):
-    """Reads and writes a study's tables. It reads every format, and writes the newest."""
+    """Carries a table of runs to its file and back."""
+
+    _revision = 0
+    """The number of the last transaction whose rows and facts were read or written here."""
 
     def verified_settings(self) -> Settings | None:
-        """None for an empty file. A foreign, newer or damaged one is refused."""
+        """Return None for an empty file. A foreign, newer or damaged one is refused."""
         return self.settings() if self.holds_sound_study() else None
 
     def required_settings(self) -> Settings:
@@ -76,38 +93,14 @@ class StudyFile(Database):
         return settings
 
     def settings(self) -> Settings:
-        with self._explained(reading=True):
+        with self.checking():
             rows = self._connection.execute("SELECT key, value FROM study")
             stored = {key: json.loads(value) for key, value in rows}
-            budget, seed = stored["budget"], stored["seed"]
+            budget = stored["budget"]
+            seed = stored["seed"]
             if not isinstance(budget, int | None) or not isinstance(seed, int) or seed < 0:
                 raise ValueError("the budget or the seed is no whole number")
             return Settings(problem_from_json(stored["problem"]), budget, seed, stored["algorithm"])
-
-    def create(self, problem: Problem) -> None:
-        self._execute(
-            f"PRAGMA application_id = {APPLICATION_ID}",
-            f"PRAGMA user_version = {FORMAT_VERSION}",
-            "CREATE TABLE study (key TEXT PRIMARY KEY, value TEXT NOT NULL)",
-            *_evaluations_table(problem),
-            *_TABLES_SINCE_FORMAT_2,
-        )
-
-    def migrate(self) -> None:
-        """Bring the file to the newest format. The open transaction makes it all or nothing."""
-        if self.format_version() < 2:
-            self._execute(
-                *(
-                    f"ALTER TABLE evaluations ADD COLUMN {name} {kind}"
-                    for name, kind in _COLUMNS_SINCE_FORMAT_2.items()
-                ),
-                *_TABLES_SINCE_FORMAT_2,
-                "PRAGMA user_version = 2",
-            )
-
-    def empty_rows(self, problem: Problem) -> None:
-        """Make way for every row to be written again, with the columns of another problem."""
-        self._execute("DROP TABLE evaluations", *_evaluations_table(problem))
 
     def write_settings(self, settings: Settings) -> None:
         values = settings._asdict() | {"problem": problem_to_json(settings.problem)}
@@ -115,112 +108,136 @@ class StudyFile(Database):
         with self._explained():
             self._connection.executemany("INSERT OR REPLACE INTO study VALUES (?, ?)", rows)
 
-    def revision(self) -> int:
-        """The number of the last transaction that changed a row or a fact."""
-        tables = ["evaluations", "facts"] if self.format_version() >= 2 else ["evaluations"]
-        with self.checking():
-            return max(int(self._value(f"SELECT max(_revision) FROM {t}") or 0) for t in tables)
+    def create(self, problem: Problem) -> None:
+        """Make the tables. One of evaluations that exists is emptied, and gets the new columns."""
+        first, *others = (f"{name} {kind}" for name, kind in _COLUMNS.items())
+        # The user's columns have no type, so SQLite keeps each value exactly as it is given.
+        columns = ["id INTEGER PRIMARY KEY", first, *_user_columns(problem), *others]
+        self._execute(
+            "DROP TABLE IF EXISTS evaluations",
+            f"CREATE TABLE evaluations ({', '.join(columns)}, _revision INTEGER NOT NULL)",
+            "CREATE INDEX by_revision ON evaluations (_revision)",
+            f"PRAGMA application_id = {APPLICATION_ID}",
+        )
+        self.migrate()
 
-    def read_rows(self, problem: Problem, after: int) -> Rows:
-        """The rows that have changed since a revision. After 0, all of them."""
-        fixed = len(_ROW_COLUMNS)
-        variables = len(problem.variables)
-        indices = {
-            fixed + column: {
-                label_text(label): index
-                for index, label in enumerate(variable.labels + variable.removed)
-            }
-            for column, variable in enumerate(problem.variables.values())
-            if isinstance(variable, Choice)
-        }
-        # The + keeps SQLite from walking all ids when the index finds the few that changed.
-        which = f"WHERE _revision > {after:d} ORDER BY +id" if after else "ORDER BY id"
-        present = _ROW_COLUMNS if self.format_version() >= 2 else _COLUMNS_OF_FORMAT_1
-        own = [
-            name if name in present else "0" if kind == _COUNT else "NULL"
-            for name, kind in _ROW_COLUMNS.items()
-        ]
-        names = ", ".join([*own, *_user_columns(problem, "evaluations.")])
-        with self._explained(reading=True):
-            cursor = self._connection.execute(f"SELECT {names} FROM evaluations {which}")
-            rows: list[Row] = []
-            blocks = [np.empty((0, variables + len(problem.outputs)))]
-            while records := cursor.fetchmany(_CHUNK):
-                table = np.array(records, dtype=object)
-                for column, index_of in indices.items():
-                    table[:, column] = [index_of[text] for text in table[:, column]]
-                rows += [Row._make(record[:fixed]) for record in records]
-                blocks.append(table[:, fixed:].astype(float))
-            _require_types(Row, rows)
-        return Rows(rows, *np.hsplit(np.concatenate(blocks), [variables]))
-
-    def write_rows(self, problem: Problem, rows: Rows, revision: int) -> None:
-        variables = problem.variables.values()
-
-        def record(row: Row, x: Floats, outputs: Floats) -> list[object]:
-            cells = [
-                label_text(each.decode(value))
-                if isinstance(each, Choice)
-                else _cell(each.decode(value))
-                for each, value in zip(variables, x.tolist(), strict=True)
+    def migrate(self) -> None:
+        """Add what an earlier format lacks. The open transaction makes it all or nothing."""
+        if self.format_version() < FORMAT_VERSION:
+            additions = [
+                f"ALTER TABLE evaluations ADD COLUMN {name} {_COLUMNS[name]}"
+                for name in self._lacking_columns()
             ]
-            return [*row, *cells, *outputs.tolist(), revision]
+            self._execute(*additions, *_OTHER_TABLES, f"PRAGMA user_version = {FORMAT_VERSION}")
 
-        names = [*_ROW_COLUMNS, *_user_columns(problem), "_revision"]
-        marks = ", ".join("?" * len(names))
-        statement = f"INSERT OR REPLACE INTO evaluations ({', '.join(names)}) VALUES ({marks})"
-        with self._explained():
-            self._connection.executemany(statement, map(record, *rows))
+    def read(self, problem: Problem) -> Runs:
+        runs = Runs(problem)
+        runs.log = self.read_log()
+        self._revision = 0
+        self.read_news(runs)
+        return runs
 
-    def read_log(self, skip: int) -> list[LogEntry]:
-        """The changes after the first `skip`."""
+    def read_log(self, skip: int = 0) -> list[Entry]:
         if self.format_version() < 2:
             return []
-        query = (
-            f"SELECT {', '.join(LogEntry._fields)} FROM changes WHERE number > ? ORDER BY number"
-        )
+        query = f"SELECT {', '.join(Entry._fields)} FROM changes WHERE number > ? ORDER BY number"
         with self.checking():
-            entries = list(map(LogEntry._make, self._connection.execute(query, [skip])))
-            _require_types(LogEntry, entries)
-            if not all(isinstance(json.loads(entry.details), dict) for entry in entries):
-                raise ValueError("a change has details without names")
-        return entries
+            return [_entry(*record) for record in self._connection.execute(query, [skip])]
 
-    def write_log(self, entries: Iterable[LogEntry]) -> None:
-        statement = "INSERT INTO changes VALUES (NULL, ?, ?, ?, ?, ?)"
+    def read_news(self, runs: Runs) -> None:
+        """Take in the rows and facts that others have written since, but not their log."""
+        problem = runs.problem
+        with self.checking():
+            ids, columns, notes = self._read_rows(problem)
+            _require_sound(runs, ids, columns)
+            stored = columns["functions"]
+            if not problem.definitions.absent:
+                definitions = problem.definitions
+                columns["functions"] = definitions.call(definitions.functions, columns["x"])
+            runs.restore(ids, columns, notes)
+            runs.facts = self._with_new_facts(dict(runs.facts))
+            tables = ["evaluations", "facts"] if self.format_version() >= 2 else ["evaluations"]
+            latest = (self._value(f"SELECT max(_revision) FROM {table}") for table in tables)
+            self._revision = max(int(revision or 0) for revision in latest)
+        self._require_same_functions(runs, ids, stored)
+
+    def write(self, runs: Runs, since: Savepoint) -> None:
+        """Write what has changed in the table since a savepoint."""
+        ids = runs.changed_since(since)
+        facts = {
+            name: runs.facts.get(name)
+            for name in {**since.facts, **runs.facts}
+            if runs.facts.get(name) != since.facts.get(name)
+        }
+        # Only rows and facts record a revision, so the log alone must not use one up.
+        self._revision += bool(len(ids) or facts)
+        names = ["id", *_COLUMNS, *_user_columns(runs.problem), "_revision"]
+        marks = ", ".join("?" * len(names))
+        insertion = f"INSERT OR REPLACE INTO evaluations ({', '.join(names)}) VALUES ({marks})"
+        log = [(*entry[:-1], json.dumps(entry.details)) for entry in runs.log[since.log :]]
         with self._explained():
-            self._connection.executemany(statement, entries)
+            write = self._connection.executemany
+            for start in range(0, len(ids), _CHUNK):
+                cells = _cells(runs, ids[start : start + _CHUNK])
+                write(insertion, ((*row, self._revision) for row in zip(*cells, strict=True)))
+            write("INSERT INTO changes VALUES (NULL, ?, ?, ?, ?, ?)", log)
+            records = [(name, text, self._revision) for name, text in facts.items()]
+            write("INSERT OR REPLACE INTO facts VALUES (?, ?, ?)", records)
 
-    def read_facts(self, after: int) -> dict[str, str | None]:
-        """As JSON, the facts that have changed since a revision. None stands for a removed one."""
-        if self.format_version() < 2:
-            return {}
-        query = "SELECT name, value FROM facts WHERE _revision > ?"
+    def _lacking_columns(self) -> list[str]:
+        if self.format_version() == FORMAT_VERSION:
+            return []
         with self.checking():
-            facts = dict(self._connection.execute(query, [after]))
-            for text in facts.values():
-                json.loads("null" if text is None else text)
+            present = {row[1] for row in self._connection.execute("PRAGMA table_info(evaluations)")}
+        # A column that every format has is not made up: without it the file is damaged.
+        later = list(_COLUMNS)[list(_COLUMNS).index("_era") :]
+        return [name for name in later if name not in present]
+
+    def _read_rows(self, problem: Problem) -> tuple[Ints, dict[str, Any], dict[str, Floats]]:
+        """Return the ids, the columns and the notes of the rows that have changed."""
+        defaults = {n: "0" if _COLUMNS[n] == _COUNT else "NULL" for n in self._lacking_columns()}
+        own = [defaults.get(name, name) for name in _COLUMNS]
+        names = ", ".join(["id", *own, *_user_columns(problem, "evaluations.")])
+        # The + keeps SQLite from walking all ids when the index finds the few that changed.
+        which = f"WHERE _revision > {self._revision:d} ORDER BY +id"
+        cursor = self._connection.execute(
+            f"SELECT {names} FROM evaluations {which if self._revision else 'ORDER BY id'}"
+        )
+        width = 1 + len(_COLUMNS) + len(problem.variables) + len(problem.outputs)
+        chunks = [_decoded(problem, np.empty((0, width), dtype=object))]
+        while records := cursor.fetchmany(_CHUNK):
+            chunks.append(_decoded(problem, np.array(records, dtype=object)))
+        columns = {name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}
+        return columns.pop("id"), columns, _notes(columns.pop("notes"))
+
+    def _with_new_facts(self, facts: dict[str, str]) -> dict[str, str]:
+        if self.format_version() >= 2:
+            query = "SELECT name, value FROM facts WHERE _revision > ?"
+            for name, text in self._connection.execute(query, [self._revision]):
+                facts.pop(name, None)
+                if text is not None:
+                    json.loads(text)
+                    facts[name] = text
         return facts
 
-    def write_facts(self, facts: Mapping[str, str | None], revision: int) -> None:
-        records = [(name, text, revision) for name, text in facts.items()]
-        with self._explained():
-            self._connection.executemany("INSERT OR REPLACE INTO facts VALUES (?, ?, ?)", records)
+    def _require_same_functions(self, runs: Runs, ids: Ints, stored: Floats) -> None:
+        """A file has only a function's name, so a change to its code shows in its values alone."""
+        definitions = runs.problem.definitions
+        now = runs.functions[ids]
+        for row, column in np.argwhere(~np.isclose(now, stored, rtol=1e-9, atol=0, equal_nan=True)):
+            key = list(definitions.functions)[column]
+            known = key in definitions.known
+            what = f"the function for {key!r}" if known else definitions.describe(key)
+            raise StudyMismatch(
+                f"{what} gives {now[row, column]} for candidate {ids[row]}, and the stored study "
+                f"has {stored[row, column]}; restore the function, or keep the results with "
+                f"ao.revise({str(self.path)!r}, problem)"
+            )
 
     def _execute(self, *statements: str) -> None:
         with self._explained():
             for statement in statements:
                 self._connection.execute(statement)
-
-
-def _evaluations_table(problem: Problem) -> list[str]:
-    fixed = [f"{name} {kind}" for name, kind in _ROW_COLUMNS.items()]
-    # The user's columns have no type, so SQLite keeps each value exactly as it is given.
-    columns = [*fixed[:2], *_user_columns(problem), *fixed[2:], "_revision INTEGER NOT NULL"]
-    return [
-        f"CREATE TABLE evaluations ({', '.join(columns)})",
-        "CREATE INDEX by_revision ON evaluations (_revision)",
-    ]
 
 
 def _user_columns(problem: Problem, prefix: str = "") -> list[str]:
@@ -229,14 +246,121 @@ def _user_columns(problem: Problem, prefix: str = "") -> list[str]:
     return [prefix + '"' + name.replace('"', '""') + '"' for name in names]
 
 
-def _cell(number: float) -> float:
-    return number if abs(number) < 2**63 else float(number)
+def _cells(runs: Runs, ids: Ints) -> list[Sequence[Any]]:
+    """Return the file's columns for some rows. SQLite stores NaN as NULL."""
+    problem = runs.problem
+    cells = {name: getattr(runs, name)[ids].tolist() for name in STORED}
+    for name, labels in _LABELS.items():
+        cells[name] = [labels[code] for code in cells[name]]
+    for name in "answer", "lineage":
+        cells[name] = [None if cell == STORED[name] else cell for cell in cells[name]]
+    cells["functions"] = [
+        json.dumps(dict(zip(problem.definitions.functions, row, strict=True))) if row else None
+        for row in runs.functions[ids].tolist()
+    ]
+    cells["notes"] = [_notes_text(runs, id) for id in ids.tolist()]
+    points = [
+        [_variable_cell(variable, value) for value in values]
+        for variable, values in zip(problem.variables.values(), runs.x[ids].T.tolist(), strict=True)
+    ]
+    own = [cells[name.lstrip("_")] for name in _COLUMNS]
+    return [ids.tolist(), *own, *points, *runs.outputs[ids].T.tolist()]
 
 
-def _require_types(kind: type, records: Sequence[tuple[object, ...]]) -> None:
-    """SQLite takes any value in any column, so a file that was edited may hold anything."""
-    for (name, types), column in zip(
-        _TYPES[kind].items(), zip(*records, strict=True), strict=False
-    ):
-        if not types.issuperset(map(type, column)):
+def _variable_cell(variable: Variable, value: float) -> object:
+    decoded: Any = variable.decode(value)
+    if isinstance(variable, Choice):
+        return label_text(decoded)
+    return decoded if abs(decoded) < 2**63 else float(decoded)
+
+
+def _notes_text(runs: Runs, id: int) -> str | None:
+    notes = {name: column[id] for name, column in runs.notes.items()}
+    given = {name: note.tolist() for name, note in notes.items() if not np.isnan(note).all()}
+    return json.dumps(given) if given else None
+
+
+def _notes(texts: NDArray[Any]) -> dict[str, Floats]:
+    notes: dict[str, Floats] = {}
+    for row in np.flatnonzero(texts.astype(bool)).tolist():
+        for name, note in json.loads(texts[row]).items():
+            if name not in notes:
+                notes[name] = np.full((len(texts), *np.shape(note)), math.nan)
+            notes[name][row] = note
+    return notes
+
+
+def _decoded(problem: Problem, records: NDArray[Any]) -> dict[str, NDArray[Any]]:
+    """Turn the file's cells into the table's columns."""
+    ids, own, points, outputs = np.hsplit(
+        records, np.cumsum([1, len(_COLUMNS), len(problem.variables)])
+    )
+    columns = {"id": ids[:, 0].astype(np.int64), "outputs": outputs.astype(float)}
+    for (heading, declaration), cells in zip(_COLUMNS.items(), own.T, strict=True):
+        name = heading.lstrip("_")
+        # SQLite takes any value in any column, so a file that was edited may hold anything.
+        given = np.not_equal(cells, None) | ("NOT NULL" in declaration)  # type: ignore[call-overload]
+        values = cells[given].tolist()
+        if set(map(type, values)) - {_PYTHON_TYPES[declaration.split()[0]]}:
             raise ValueError(f"the column {name} holds a value of the wrong type")
+        if name in _LABELS:
+            if set(values) - set(_LABELS[name]):
+                raise ValueError("a row has an unknown status or kind")
+            values = list(map(_LABELS[name].index, values))
+        columns[name] = blank_column(STORED.get(name), len(cells))
+        columns[name][given] = list(map(sys.intern, values)) if name == "origin" else values
+    for variable, cells in zip(problem.variables.values(), points.T, strict=True):
+        if isinstance(variable, Choice):
+            labels = variable.labels + variable.removed
+            index_of = {label_text(label): index for index, label in enumerate(labels)}
+            cells[:] = [index_of[text] for text in cells]
+    columns["x"] = points.astype(float)
+    columns["functions"] = _function_values(problem, columns["functions"])
+    return columns
+
+
+def _function_values(problem: Problem, texts: NDArray[Any]) -> Floats:
+    keys = list(problem.definitions.functions)
+    try:
+        table = [[json.loads(text or "")[key] for key in keys] for text in texts] if keys else []
+    except (KeyError, TypeError) as error:
+        raise ValueError("a row lacks the value of a function") from error
+    return np.array(table, dtype=float).reshape(len(texts), len(keys))
+
+
+def _entry(time: float, kind: str, reason: str, era: int, details: str) -> Entry:
+    """Read a row of the log. It raises a built-in error if the row was edited out of shape."""
+    entry = Entry(time, kind, reason, era, json.loads(details))
+    if list(map(type, entry)) != [float, str, str, int, dict]:
+        raise ValueError("a change holds a value of the wrong type")
+    if kind not in (WITHDRAW, OUTDATE, REVISE, REPLACE):
+        raise ValueError("a change is of an unknown kind")
+    if kind != REPLACE:
+        entry.as_change()
+    if kind in (OUTDATE, REVISE):
+        again = entry.details["again"] + entry.details["archive"]
+        if not all(isinstance(id, int) and 0 <= id < entry.details["rows"] for id in again):
+            raise ValueError("a change names an unknown row")
+    return entry
+
+
+def _require_sound(runs: Runs, ids: Ints, columns: Columns) -> None:
+    status = columns["status"]
+    whole = (status == DONE) & ~columns["partial"]
+    if not np.isfinite(columns["x"]).all() or not np.isfinite(columns["outputs"][whole]).all():
+        raise ValueError("a value is missing")
+    integers = [isinstance(variable, Integer) for variable in runs.problem.variables.values()]
+    if (columns["x"][:, integers] % 1).any() and all(entry.kind != REVISE for entry in runs.log):
+        raise ValueError("an Integer variable holds a fraction")
+    waiting = columns["claimed"] | ~np.isnan(columns["queued"])
+    nameless = [
+        text is not None and type(json.loads(text)) is not dict for text in columns["extras"]
+    ]
+    faults = {
+        "has extras without names": np.array(nameless, dtype=bool),
+        "is {}, yet waits for an answer": waiting & (status != PENDING),
+        "is withdrawn, yet {}": columns["withdrawn"] & (status != FAILED),
+    }
+    for fault, rows in faults.items():
+        for row in np.flatnonzero(rows):
+            raise ValueError(f"row {ids[row]} {fault.format(STATUSES[status[row]])}")

@@ -1,16 +1,17 @@
 """Points that wait for an evaluation."""
 
-from collections.abc import Iterator, Sequence
-from typing import Any, Self, overload
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from askodemo.arrays import Floats, Ints, read_only
+from askodemo.pickling import PlainPickle
 from askodemo.space.problem import Problem, params_of
 
 
-class Candidate:
+class Candidate(PlainPickle):
     """One point to evaluate, as `Optimizer.ask` makes it. `np.asarray(candidate)` is its `x`.
 
     It can be pickled, and so sent to another process.
@@ -31,7 +32,10 @@ class Candidate:
     __slots__ = ("_attempt", "_id", "_problem", "_x")
 
     def __init__(self, problem: Problem, id: int, x: Floats, attempt: int) -> None:
-        self._problem, self._id, self._x, self._attempt = problem, id, read_only(x), attempt
+        self._problem = problem
+        self._id = id
+        self._x = read_only(x)
+        self._attempt = attempt
 
     @property
     def id(self) -> int:
@@ -63,14 +67,17 @@ class Candidate:
     def __hash__(self) -> int:
         return hash(self._id)
 
-    def __reduce__(self) -> tuple[type[Self], tuple[object, ...]]:
-        return type(self), (self._problem, self._id, self._x, self._attempt)
+    def __getstate__(self) -> dict[str, Any]:
+        return {"problem": self._problem, "id": self._id, "x": self._x, "attempt": self._attempt}
+
+    def __setstate__(self, state: Mapping[str, Any]) -> None:
+        Candidate.__init__(self, **state)
 
     def __repr__(self) -> str:
         return f"Candidate(id={self._id}, params={self.params})"
 
 
-class Batch(Sequence[Candidate]):
+class Batch(PlainPickle, Sequence[Candidate]):
     """A sequence of candidates, as `Optimizer.ask(n)` makes it. `np.asarray(batch)` is its `x`.
 
     Args:
@@ -83,8 +90,10 @@ class Batch(Sequence[Candidate]):
     __slots__ = ("_attempts", "_ids", "_problem", "_x")
 
     def __init__(self, problem: Problem, ids: Ints, x: Floats, attempts: list[int]) -> None:
-        self._problem, self._attempts = problem, attempts
-        self._ids, self._x = read_only(ids), read_only(x)
+        self._problem = problem
+        self._ids = read_only(ids)
+        self._x = read_only(x)
+        self._attempts = attempts
 
     @property
     def ids(self) -> Ints:
@@ -118,8 +127,11 @@ class Batch(Sequence[Candidate]):
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Batch | list | tuple) and list(self) == list(other)
 
-    def __reduce__(self) -> tuple[type[Self], tuple[object, ...]]:
-        return type(self), (self._problem, self._ids, self._x, self._attempts)
+    def __getstate__(self) -> dict[str, Any]:
+        return {name.lstrip("_"): getattr(self, name) for name in Batch.__slots__}
+
+    def __setstate__(self, state: Mapping[str, Any]) -> None:
+        Batch.__init__(self, **state)
 
     def __repr__(self) -> str:
         return f"Batch(ids={self._ids})"

@@ -11,6 +11,7 @@ from askodemo.study.ledger import Ledger
 FINGERPRINT = "askodemo.fingerprint"
 # Present while the last run's simulator differed from the fingerprint.
 UNMATCHED = "askodemo.fingerprint_unmatched"
+START_NAMES = "askodemo.start_names"
 
 
 class Facts(MutableMapping[str, Any]):
@@ -31,25 +32,25 @@ class Facts(MutableMapping[str, Any]):
         except (TypeError, ValueError) as error:
             raise WrongType(f"the fact {name!r} must be what JSON can hold: {error}") from None
         with self._ledger.writing():
-            self._ledger.history.set_fact(name, text)
+            self._ledger.runs.set_fact(name, text)
 
     def __delitem__(self, name: str) -> None:
         with self._ledger.writing():
             self._text(name)
-            self._ledger.history.set_fact(name, None)
+            self._ledger.runs.set_fact(name, None)
 
     def __iter__(self) -> Iterator[str]:
         with self._ledger.reading():
-            return iter(sorted(self._ledger.history.facts))
+            return iter(sorted(self._ledger.runs.facts))
 
     def __len__(self) -> int:
         with self._ledger.reading():
-            return len(self._ledger.history.facts)
+            return len(self._ledger.runs.facts)
 
     def __repr__(self) -> str:
         return repr(dict(self))
 
     def _text(self, name: str) -> str:
-        if name not in self._ledger.history.facts:
+        if name not in self._ledger.runs.facts:
             raise MissingName(f"the study has no fact {name!r}")
-        return self._ledger.history.facts[name]
+        return self._ledger.runs.facts[name]

@@ -1,5 +1,6 @@
 """The ids, points and results that users hand in, checked and in plain form."""
 
+import contextlib
 import json
 import math
 import reprlib
@@ -9,14 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from askodemo import checks
-from askodemo.analysis.changes import REVISE
 from askodemo.arrays import Floats
 from askodemo.errors import InvalidInput, UnknownCandidate, WrongLength, WrongType
 from askodemo.formats.sheet import folded
+from askodemo.runs.log import REVISE
+from askodemo.runs.table import PENDING, Runs
 from askodemo.space.points import by_name, counted, is_one, picked
 from askodemo.space.problem import Problem, params_of
 from askodemo.study.candidate import Batch, Candidate
-from askodemo.study.history import History
 
 
 class Answer(NamedTuple):
@@ -36,12 +37,12 @@ class Answer(NamedTuple):
         return self.failure is None and any(map(math.isnan, self.outputs))
 
 
-def read_id(history: History, candidate: object) -> int:
-    rows = len(history)
+def read_id(runs: Runs, candidate: object) -> int:
+    rows = len(runs)
     if not isinstance(candidate, Candidate):
         id = checks.whole(candidate, "a candidate's id")
     elif (id := candidate.id) < rows and not (
-        _same_points(candidate.x, history.x[id]) or _asked_before_revision(history, candidate)
+        _same_points(candidate.x, runs.x[id]) or _asked_before_revision(runs, candidate)
     ):
         raise UnknownCandidate(
             f"candidate {id} is another point in this study; "
@@ -55,36 +56,40 @@ def read_id(history: History, candidate: object) -> int:
     return id
 
 
-def read_ids(history: History, candidates: object) -> list[int]:
+def read_ids(runs: Runs, candidates: object) -> list[int]:
     if (
         isinstance(candidates, Batch)
-        and candidates.ids.max(initial=0) < len(history)
-        and _same_points(history.x.take(candidates.ids, axis=0), candidates.x)
+        and candidates.ids.max(initial=0) < len(runs)
+        and _same_points(runs.x.take(candidates.ids, axis=0), candidates.x)
     ):
         ids: list[int] = candidates.ids.tolist()
         return ids
     if is_one(candidates):
-        return [read_id(history, candidates)]
+        return [read_id(runs, candidates)]
     if isinstance(candidates, Mapping):
         raise WrongType(
             f"the first argument must be a candidate or its id, not {reprlib.repr(candidates)}; "
             "for a point that was not asked, use add(params, values)"
         )
-    return [read_id(history, each) for each in checks.listed(candidates, "candidates")]
+    return [read_id(runs, each) for each in checks.listed(candidates, "candidates")]
 
 
-def read_id_set(history: History, candidates: object) -> list[int]:
+def read_id_set(runs: Runs, candidates: object) -> list[int]:
     """Where no rows have to line up with them, ids may come as a set."""
     if isinstance(candidates, Set):
-        return sorted(read_id(history, each) for each in candidates)
-    return read_ids(history, candidates)
+        return sorted(read_id(runs, each) for each in candidates)
+    return read_ids(runs, candidates)
 
 
-def plain_table(problem: Problem, rows: object, count: int) -> Floats | None:
-    """The rows, if they need no reading: an array of finite floats that has the right shape."""
-    if type(rows) is not np.ndarray or rows.dtype != float:
+def plain_table(runs: Runs, ids: list[int], rows: object) -> Floats | None:
+    """Return the rows if they need no reading: finite floats, for distinct and open candidates."""
+    problem = runs.problem
+    if type(rows) is not np.ndarray or rows.dtype != float or problem.derived or runs.log:
         return None
-    return rows if rows.shape == (count, len(problem.outputs)) and np.isfinite(rows).all() else None
+    fits = rows.shape == (len(ids), len(problem.outputs)) and np.isfinite(rows).all()
+    return (
+        rows if fits and len(set(ids)) == len(ids) and (runs.status[ids] == PENDING).all() else None
+    )
 
 
 def read_answer(problem: Problem, values: Any) -> Answer:
@@ -167,11 +172,11 @@ def _same_points(these: Floats, those: Floats) -> bool:
     return these.tobytes() == those.tobytes() or np.array_equal(these, those)
 
 
-def _asked_before_revision(history: History, candidate: Candidate) -> bool:
+def _asked_before_revision(runs: Runs, candidate: Candidate) -> bool:
     """Whether the candidate is its row's point in all the variables that the two still share."""
-    if all(entry.kind != REVISE for entry in history.log):
+    if all(entry.kind != REVISE for entry in runs.log):
         return False
-    then, now = candidate.params, params_of(history.problem, history.x[candidate.id])
+    then, now = candidate.params, params_of(runs.problem, runs.x[candidate.id])
     shared = then.keys() & now.keys()
     return bool(shared) and all(then[name] == now[name] for name in shared)
 
@@ -185,8 +190,12 @@ def _finite_floats(values: Iterable[object]) -> bool:
 
 def _plain(value: Any, depth: int = 0) -> Any:
     """What JSON can hold. An odd extra becomes text: it must never cost the result."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
+    if hasattr(value, "columns") and hasattr(value, "to_dict"):
+        value = {name: value[name] for name in value.columns}
+    elif hasattr(value, "__array__"):
+        # Also a pandas Series or a tensor, whose printout would leave values out.
+        with contextlib.suppress(TypeError, ValueError, RuntimeError):
+            value = np.asarray(value).tolist()
     if value is None or isinstance(value, str | int | float):
         return value
     if depth < 20 and isinstance(value, Mapping):
@@ -196,9 +205,9 @@ def _plain(value: Any, depth: int = 0) -> Any:
     return str(value)
 
 
-def askable(history: History, x: Floats) -> Floats:
+def askable(runs: Runs, x: Floats) -> Floats:
     """A user's point as it would be handed out. Raises if it is no point of the space."""
-    problem, cube = history.problem, history.cube
+    problem, cube = runs.problem, runs.cube
     cube.require_inside(x)
     x, rules = cube.pinned(x), problem.restrictions
     if rules and (broken := rules.broken(x)[0]).any():

@@ -11,9 +11,9 @@ from askodemo.errors import InvalidInput
 from askodemo.formats.numerals import Numeral, parse
 from askodemo.formats.sheet import folded
 from askodemo.formats.variable_cells import could_show, is_inside, number_in
+from askodemo.runs.table import Runs
 from askodemo.space.problem import Problem, inactive_at
 from askodemo.space.variables import Choice, Variable
-from askodemo.study.history import History
 from askodemo.study.inputs import Answer
 from askodemo.user_warnings import warn
 
@@ -22,11 +22,11 @@ _DIGITS_TO_MOVE_UNSAID = 3
 _Row = Mapping[str, object]
 
 
-def matched(history: History, ids: list[int], answers: list[Answer]) -> list[Answer]:
+def matched(runs: Runs, ids: list[int], answers: list[Answer]) -> list[Answer]:
     """The answers in the order of `ids`: by their own ids, else their variables, else position."""
     if not any(answer.extras for answer in answers):
         return answers
-    problem, x = history.problem, history.x.take(ids, axis=0)
+    problem, x = runs.problem, runs.x.take(ids, axis=0)
     rows = [_respelled(problem, json.loads(answer.extras or "{}")) for answer in answers]
     order = _order_by_id(ids, rows)
     if order is None and any(map(_contradiction, [problem] * len(rows), rows, x)):

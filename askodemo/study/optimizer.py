@@ -1,10 +1,10 @@
 """The ask/tell interface."""
 
+import contextlib
 import math
 import os
 import reprlib
-from collections.abc import Iterable, Mapping, MutableMapping, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Iterable, Iterator, Mapping, MutableMapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, NoReturn, Self, overload
 
@@ -13,33 +13,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from askodemo import checks
-from askodemo.analysis.changes import Change
-from askodemo.analysis.results import Results
-from askodemo.analysis.statuses import DONE
-from askodemo.arrays import Ints
+from askodemo.analysis.results import Results, by_design, standard_errors_of, with_estimates
+from askodemo.arrays import Ints, read_only
 from askodemo.errors import ConflictingResult, Exhausted, InvalidInput, WrongType
-from askodemo.parts import returns
-from askodemo.parts.children import Children
+from askodemo.models.estimates import cautious_excess
 from askodemo.parts.recipes import auto
 from askodemo.parts.roles import Algorithm
+from askodemo.runs.designs import design_keys
+from askodemo.runs.log import Change
+from askodemo.runs.table import DONE, ENQUEUED, PENDING, NewRuns, Runs
 from askodemo.space.points import at_truth, is_one, read_point
 from askodemo.space.problem import Problem
-from askodemo.study import changing, inputs
-from askodemo.study.answers import EarlierWork, record_answer, record_answers, record_failures
-from askodemo.study.archiving import archive_of
-from askodemo.study.averaging import ReplicateGroups, undeclared_noise
+from askodemo.study import answers, changes, inputs
+from askodemo.study.breeding_ahead import Reserve
 from askodemo.study.candidate import Batch, Candidate
-from askodemo.study.change_log import as_change
 from askodemo.study.facts import Facts
-from askodemo.study.file_ledger import DEFAULT_ALGORITHM, FileLedger
-from askodemo.study.history import BRED, DESIGN, ENQUEUED, History
-from askodemo.study.ledger import Ledger
+from askodemo.study.ledger import DEFAULT_ALGORITHM, FileLedger, Ledger
 from askodemo.study.matching import matched, snapped
-from askodemo.study.proposals import append_proposals, append_with_replicates
-from askodemo.study.replicates import Replicates
-from askodemo.study.reruns import Reruns, still_wanted
-from askodemo.study.reserve import Reserve
-from askodemo.study.search import Search
+from askodemo.study.search import Search, columns_of
 from askodemo.study.snapshot import results_of
 from askodemo.user_warnings import warn
 
@@ -101,28 +92,23 @@ class Optimizer:
         budget = None if budget is None else checks.whole(budget, "budget", at_least=0)
         seed = None if seed is None else checks.whole(seed, "seed", at_least=0)
         checks.one_of(pending, "pending", ("retry", "keep"))
-        self._problem, self._algorithm = problem, algorithm or auto()
-        self._storage: Path | None = None
-        self._claims = storage is not None and pending == "retry"
-        self._ledger = Ledger(problem, budget, seed)
         for function in problem.definitions.absent:
             function({})  # It raises, and says what to do.
-        self._ledger.history.region.require_a_point()
-        self._earlier_work = EarlierWork(self._ledger.history)
-        self._derive()
-        self._search.check_parts()
+        self._algorithm = algorithm or auto()
+        self._claims = storage is not None and pending == "retry"
+        self._storage: Path | None = None
+        self._ledger = Ledger(problem, budget, seed)
+        self._ledger.runs.region.require_a_point()
+        self._start_search().check_parts()
         if storage is not None:
             name = None if algorithm is None else _description(algorithm)
             self._ledger = FileLedger(storage, problem, budget, seed, name, self._claims)
-            # An equal problem, which also knows the labels that only old rows have.
-            self._problem = self._ledger.history.problem
             self._storage = Path(os.path.realpath(os.path.expanduser(storage)))
-        self._design_checked = False
 
     @property
     def problem(self) -> Problem:
         """What is optimized."""
-        return self._problem
+        return self._ledger.runs.problem
 
     @property
     def algorithm(self) -> Algorithm:
@@ -145,15 +131,21 @@ class Optimizer:
     @property
     def done(self) -> bool:
         """Whether nothing is left to ask. Answers may still be out."""
-        with self._ledger.reading():
-            return not self._history().queued(1) and self._room() <= 0
+        with self._ledger.reading() as runs:
+            if runs.next_queued(1):
+                return False
+            if self._budget_left() <= 0:
+                return True
+            if runs.designs_left(1):
+                return False
+            search = self._current_search()
+            return not search.repeats(search.context(), 1)
 
     @property
     def pending(self) -> Batch:
         """The candidates that are asked and not yet answered."""
-        with self._ledger.reading():
-            history = self._history()
-            return self._batch([id for id in sorted(history.pending) if history.attempts[id]])
+        with self._ledger.reading() as runs:
+            return _batch(runs, runs.where((runs.status == PENDING) & (runs.attempts > 0)))
 
     @property
     def detached(self) -> Batch:
@@ -161,8 +153,9 @@ class Optimizer:
 
         They are those given to `detach`, and those asked with `pending="keep"` or without storage.
         """
-        with self._ledger.reading():
-            return self._batch(self._history().unclaimed())
+        with self._ledger.reading() as runs:
+            ids = runs.where((runs.status == PENDING) & (runs.attempts > 0) & ~runs.claimed)
+            return _batch(runs, ids[np.isnan(runs.queued[ids])])
 
     @property
     def storage(self) -> Path | None:
@@ -195,24 +188,21 @@ class Optimizer:
             Exhausted: A single candidate was asked for, and the study is `done`.
         """
         count = 1 if n is None else checks.whole(n, "n", at_least=0)
-        with self._ledger.writing():
-            history = self._history()
-            ids = history.queued(count) if history.queue else []
-            if (fresh := min(count - len(ids), self._room())) > 0:
-                if not self._design_checked:
-                    self._check_design()
-                ids += self._append_proposals(int(fresh))
-                # Coarse runs leave room for more than were sure to fit.
-                while history.costs and (fresh := min(count - len(ids), self._room())) > 0:
-                    history.put_in_queue(ids)
-                    ids += self._append_proposals(int(fresh))
-            if n is None and not ids:
-                raise self._exhausted()
-            history.hand_out(ids, self._claims)
+        with self._ledger.writing() as runs:
+            ids = runs.next_queued(count)
+            # Coarse runs leave room for more than were sure to fit, so it is counted again.
+            while (room := min(count - len(ids), self._budget_left())) > 0:
+                if not len(new := self._propose(int(room), count == 1)):
+                    break
+                ids += new.tolist()
+            runs.hand_out(np.array(ids, dtype=np.int64), self._claims)
             if n is not None:
-                return self._batch(ids)
-            (id,) = ids
-            return Candidate(history.problem, id, history.x[id].copy(), history.attempts[id])
+                return _batch(runs, np.array(ids, dtype=np.int64))
+            if not ids:
+                raise self._exhausted()
+            return Candidate(
+                runs.problem, ids[0], runs.x[ids[0]].copy(), int(runs.attempts[ids[0]])
+            )
 
     @overload
     def tell(self, candidate: One, values: Values) -> None: ...
@@ -241,9 +231,10 @@ class Optimizer:
             >>> optimizer.history()["mass"]
             array([2.5, 3. , 1.5])
         """
-        with self._ledger.writing():
-            self._tell(candidate, values)
-            remark = undeclared_noise(self._groups)
+        with self._ledger.writing() as runs:
+            before = len(runs.answers)
+            _tell(runs, candidate, values)
+            remark = answers.undeclared_noise(runs, runs.answers[before:])
         if remark:
             warn(remark)
 
@@ -255,9 +246,8 @@ class Optimizer:
             reason: Text, or the exception that ended it.
         """
         text = inputs.read_reason(reason)
-        with self._ledger.writing():
-            history = self._history()
-            record_failures(history, inputs.read_id_set(history, candidate), text)
+        with self._ledger.writing() as runs:
+            answers.record_failures(runs, inputs.read_id_set(runs, candidate), text)
 
     def retry(self, ids: One | Several) -> None:
         """Queue failed or pending candidates to be asked next, under their ids and at no budget.
@@ -265,16 +255,15 @@ class Optimizer:
         Args:
             ids: A candidate or its id, or several.
         """
-        with self._ledger.writing():
-            history = self._history()
-            chosen = inputs.read_id_set(history, ids)
-            if finished := [id for id in chosen if history.status[id] == DONE]:
+        with self._ledger.writing() as runs:
+            chosen = inputs.read_id_set(runs, ids)
+            if finished := [id for id in chosen if runs.status[id] == DONE]:
                 raise ConflictingResult(
                     f"candidate {finished[0]} has its result; if that is wrong, withdraw it first, "
                     "and to run the design once more, use enqueue(params)"
                 )
-            history.put_in_queue(chosen)
-            held = sorted({*chosen} - {*history.askable(chosen)})
+            runs.enqueue(chosen)
+            held = sorted({id for id in chosen if not runs.askable[id]})
         if held:
             warn(
                 f"the candidates {reprlib.repr(held)} are now outside the bounds or break a rule, "
@@ -290,9 +279,9 @@ class Optimizer:
         Args:
             candidates: A candidate or its id, or several.
         """
-        with self._ledger.writing():
-            history = self._history()
-            history.drop_claims(inputs.read_id_set(history, candidates))
+        with self._ledger.writing() as runs:
+            ids = np.array(inputs.read_id_set(runs, candidates), dtype=np.int64)
+            runs.update(ids, {"claimed": False})
 
     def enqueue(self, params: Values) -> int:
         """Queue a point to be asked next, known or not. It costs budget.
@@ -304,16 +293,16 @@ class Optimizer:
         Returns:
             Its id.
         """
-        x = read_point(self._problem, at_truth(self._problem, params))
-        with self._ledger.writing():
-            history = self._history()
-            x = inputs.askable(history, x)
-            cost = history.levels.costs[history.levels.of(x)[0]]
-            if self.budget is not None and history.spent + cost > self.budget:
+        x = read_point(self.problem, at_truth(self.problem, params))
+        with self._ledger.writing() as runs:
+            x = inputs.askable(runs, x)
+            cost = runs.levels.costs[runs.levels.of(x)[0]]
+            if self.budget is not None and runs.spent + cost > self.budget:
                 raise self._exhausted()
-            ids = history.append(Children(x, origin=ENQUEUED), ENQUEUED)
-            history.put_in_queue(ids)
-            return ids[0]
+            columns = {"x": x, "design": design_keys(runs.cube, x), "origin": "enqueued"}
+            ids = runs.append(NewRuns(columns), ENQUEUED)
+            runs.enqueue(ids)
+            return int(ids[0])
 
     def add(self, params: Values, values: Values) -> int:
         """Record a result from earlier work, at no budget.
@@ -329,15 +318,22 @@ class Optimizer:
         Returns:
             The row's id.
         """
-        x = read_point(self._problem, params)
-        answer = inputs.read_answer(self._problem, values)
-        # A table's row comes as an `Answer`. Its reader has snapped it, and counts those outside.
-        if not isinstance(values, inputs.Answer):
-            x = snapped(self._problem, x)
-        with self._ledger.writing():
-            self._history()
-            id = self._earlier_work.add(x, answer)
-            remark = undeclared_noise(self._groups)
+        x = read_point(self.problem, params)
+        answer = inputs.read_answer(self.problem, values)
+        # A table's row comes as an `Answer`. Its reader has snapped it, and counts the equal ones.
+        is_from_table = isinstance(values, inputs.Answer)
+        if not is_from_table:
+            x = snapped(self.problem, x)
+        with self._ledger.writing() as runs:
+            before = len(runs.answers)
+            id = answers.add_result(runs, x, answer)
+            remark = answers.undeclared_noise(runs, runs.answers[before:])
+            is_dropped = runs.status[id] == DONE and len(runs.answers) == before
+        if is_dropped and self.problem.noise and not is_from_table:
+            remark = (
+                f"result {id} has this point and these values already, so they count once; if this "
+                "is another measurement that happens to agree, enqueue(params) and tell it"
+            )
         if remark:
             warn(remark)
         return id
@@ -364,12 +360,9 @@ class Optimizer:
             Withdrew 1 result. Results that still count: 1 of 1.
             >>> optimizer.tell(1, [3.0])
         """
-        text = changing.read_reason(reason)
-        with self._ledger.writing():
-            history = self._history()
-            after = changing.withdrawn(history, inputs.read_id_set(history, ids), text)
-            self._ledger.history = after
-            return None if after is history else as_change(after.log[-1])
+        text = changes.read_reason(reason)
+        with self._ledger.writing() as runs:
+            return changes.withdraw(runs, inputs.read_id_set(runs, ids), text)
 
     def outdate(self, reason: str) -> Change:
         """Say that the simulator or the world has changed.
@@ -383,21 +376,22 @@ class Optimizer:
         Returns:
             The change.
         """
-        text = changing.read_reason(reason)
-        with self._ledger.writing():
-            history = self._history()
-            best = self._search.context().archive.ids.tolist() + still_wanted(history, "again")
-            best += still_wanted(history, "archive")
-            self._ledger.history = after = changing.outdated(history, text, best)
-            return as_change(after.log[-1])
+        text = changes.read_reason(reason)
+        with self._ledger.writing() as runs:
+            return changes.outdate(runs, text, self._current_search().context().archive.ids)
 
-    def transaction(self) -> AbstractContextManager[None]:
+    @contextlib.contextmanager
+    def transaction(self) -> Iterator[None]:
         """Makes the calls in a `with` block take effect together, or on an exception not at all.
+
+        Other threads wait until the block ends. Another asyncio task cannot wait, so a call of its
+        own that would change the study raises `StudyInUse`.
 
         Returns:
             The context manager. Blocks may be nested.
         """
-        return self._ledger.all_or_none()
+        with self._ledger.writing():
+            yield
 
     def history(self) -> Results:
         """All that the study holds.
@@ -405,9 +399,8 @@ class Optimizer:
         Returns:
             Every evaluation by id, failed and pending ones too.
         """
-        with self._ledger.reading():
-            results = results_of(self._history(), self.budget)
-        return attrs.evolve(results, study_name=self._storage.stem) if self._storage else results
+        with self._ledger.reading() as runs:
+            return results_of(runs, self.budget, self._storage)
 
     def front(self) -> Results:
         """The best trade-offs so far.
@@ -424,9 +417,32 @@ class Optimizer:
             One for each ε-box, or the least violating if none is feasible. With `noise`, they
             hold the same estimates as the front.
         """
+        with self._ledger.reading() as runs:
+            results = with_estimates(self.history())
+            search = self._current_search()
+            if self.problem.noise:
+                search = _search_on_estimates(search, results)
+            context = search.context()
+            if not context.archive:
+                return results.nondominated()
+            if self.problem.noise:
+                members = np.isin(runs.design[results.ids], runs.design[context.archive.ids])
+                results = by_design(results[members & results.counting])
+            else:
+                results = results[np.sort(context.archive.ids)]
+            box_size = getattr(self._algorithm.archive, "box_size", None)
+            return attrs.evolve(
+                results, epsilon=box_size and read_only(np.array(box_size(context)))
+            )
+
+    def population(self) -> Results:
+        """The results that the algorithm breeds from.
+
+        Returns:
+            Its members in their order, as they were measured.
+        """
         with self._ledger.reading():
-            self._history()
-            return archive_of(self._search)
+            return self.history()[self._current_search().context().population.ids]
 
     def close(self) -> None:
         """Release the storage. Results can still be read."""
@@ -444,67 +460,32 @@ class Optimizer:
             'and keep the study with storage="study.db"'
         )
 
-    def _history(self) -> History:
-        """The ledger's history, with what is derived from it brought in line."""
-        ledger, search = self._ledger, self._search
-        history = ledger.history
-        if (
-            history is not search.history
-            or history.version != search.version
-            or ledger.budget != search.budget
-        ):
-            self._derive()
-        return history
-
-    def _derive(self) -> None:
+    def _current_search(self) -> Search:
         ledger = self._ledger
-        search = Search(ledger.history, self._algorithm, ledger.budget, ledger.seed)
-        self._reserve, self._reruns = Reserve(search), Reruns(search)
-        self._groups = ReplicateGroups(ledger.history)
-        self._replicates = Replicates(ledger.history, ledger.budget)
-        if self._earlier_work.history is not ledger.history:
-            self._earlier_work = EarlierWork(ledger.history)
-        # Last, since it tells whether all is derived.
+        search = self._search
+        same_table = search.runs is ledger.runs and search.version == ledger.runs.version
+        return search if same_table and search.budget == ledger.budget else self._start_search()
+
+    def _start_search(self) -> Search:
+        ledger = self._ledger
+        search = Search(ledger.runs, self._algorithm, ledger.budget, ledger.seed)
+        self._reserve = Reserve(search)
         self._search = search
+        return search
 
-    def _tell(self, candidate: One | Several, values: object) -> None:
-        history = self._history()
-        if history.earlier_attempts:
-            self._tell_by_attempt(candidate, values)
-            return
-        if isinstance(candidate, Candidate) or is_one(candidate):
-            id = inputs.read_id(history, candidate)
-            answer = inputs.read_answer(self._problem, values)
-            if answer.extras:
-                (answer,) = matched(history, [id], [answer])
-            record_answer(history, id, answer)
-            return
-        ids = inputs.read_ids(history, candidate)
-        table = inputs.plain_table(self._problem, values, len(ids))
-        if table is not None and not self._problem.derived and history.untroubled(ids):
-            history.finish_pending(ids, table)
-        else:
-            answers = inputs.read_answers(self._problem, values, len(ids))
-            record_answers(history, ids, matched(history, ids, answers))
-
-    def _tell_by_attempt(self, candidate: object, values: object) -> None:
-        if is_one(candidate):
-            candidates, answers = [candidate], [inputs.read_answer(self._problem, values)]
-        else:
-            candidates = checks.listed(candidate, "candidates")
-            answers = inputs.read_answers(self._problem, values, len(candidates))
-        attempts = [each.attempt if isinstance(each, Candidate) else None for each in candidates]
-        ids = inputs.read_ids(self._ledger.history, candidates)
-        self._earlier_work.take_told(ids, attempts, matched(self._ledger.history, ids, answers))
+    def _propose(self, count: int, is_single: bool) -> Ints:
+        search = self._current_search()
+        if is_single and (ids := self._reserve.append_next()) is not None:
+            return ids
+        most = _MOST_NUMBERS_IN_ONE_ASK // len(self.problem.variables)
+        if count > most and (self.problem.noise or search.runs.designs_left(count) > most):
+            raise InvalidInput(f"{count} candidates are too many at once; ask for {most} at most")
+        return search.propose(count)
 
     def _budget_left(self) -> float:
-        """How many runs of the truth still fit."""
+        """Return how many runs of the truth still fit."""
         ledger = self._ledger
-        return math.inf if ledger.budget is None else (ledger.budget - ledger.history.spent) // 1
-
-    def _room(self) -> float:
-        left, unasked = self._budget_left(), self._search.known.unasked()
-        return left if unasked >= left or self._replicates.possible() else unasked
+        return math.inf if ledger.budget is None else (ledger.budget - ledger.runs.spent) // 1
 
     def _exhausted(self) -> Exhausted:
         if self._budget_left() <= 0:
@@ -513,35 +494,35 @@ class Optimizer:
             )
         return Exhausted("every point of the space has been asked; loop while not optimizer.done")
 
-    def _append_proposals(self, count: int) -> list[int]:
-        if count * len(self._problem.variables) > _MOST_NUMBERS_IN_ONE_ASK:
-            most = _MOST_NUMBERS_IN_ONE_ASK // len(self._problem.variables)
-            raise InvalidInput(f"{count} candidates are too many at once; ask for {most} at most")
-        ids = self._reruns.queue(count) if self._reruns else []
-        if len(ids) == count:
-            return ids
-        history, count = self._search.history, count - len(ids)
-        if history.problem.noise:
-            return ids + append_with_replicates(self._search, self._replicates, count)
-        if count == 1 and not ids and (id := self._reserve.append_next()) is not None:
-            return [id]
-        return ids + append_proposals(self._search, count)
 
-    def _check_design(self) -> None:
-        self._design_checked = True
-        history = self._ledger.history
-        size = returns.design_size(self._algorithm.initializer, self._search.context())
-        first = not history.counts[DESIGN] + history.counts[BRED]
-        if first and self.budget is not None and self.budget < min(size, history.region.size):
-            warn(
-                f"the budget of {self.budget} ends inside the initial design of {size} points, so "
-                "no search follows; raise the budget, or use ao.auto() or a smaller initializer"
-            )
+def _tell(runs: Runs, candidates: Any, values: object) -> None:
+    problem = runs.problem
+    if isinstance(candidates, Candidate) or is_one(candidates):
+        candidates = [candidates]
+        ids = [inputs.read_id(runs, candidates[0])]
+        rows = [inputs.read_answer(problem, values)]
+    else:
+        candidates = list(candidates) if isinstance(candidates, Iterator) else candidates
+        ids = inputs.read_ids(runs, candidates)
+        if (table := inputs.plain_table(runs, ids, values)) is not None:
+            runs.finish(np.array(ids, dtype=np.int64), table)
+            return
+        rows = inputs.read_answers(problem, values, len(ids))
+    attempts = [getattr(candidate, "attempt", math.inf) for candidate in candidates]
+    answers.record_answers(runs, ids, matched(runs, ids, rows), attempts)
 
-    def _batch(self, ids: list[int]) -> Batch:
-        history, rows = self._ledger.history, np.array(ids, dtype=np.int64)
-        attempts = [history.attempts[id] for id in ids]
-        return Batch(history.problem, rows, history.x.take(rows, axis=0), attempts)
+
+def _search_on_estimates(search: Search, results: Results) -> Search:
+    """Return a search whose parts see the estimates that the front has."""
+    problem = results.problem
+    values = np.column_stack([results[name] for name in problem.quantities])
+    excess = cautious_excess(problem, values, standard_errors_of(results))
+    columns = columns_of(search.runs, lambda ids: values[ids], lambda ids: excess[ids])
+    return Search(search.runs, search.algorithm, search.budget, search.seed, columns)
+
+
+def _batch(runs: Runs, ids: Ints) -> Batch:
+    return Batch(runs.problem, ids, runs.x.take(ids, axis=0), runs.attempts[ids].tolist())
 
 
 def _description(algorithm: Algorithm) -> str:

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from askodemo import checks
-from askodemo.analysis.changes import REVISE
 from askodemo.arrays import Bools, Floats
 from askodemo.errors import InvalidInput, MissingName, WrongType
+from askodemo.runs.log import REVISE
+from askodemo.runs.table import Runs
 from askodemo.space.problem import Problem, with_variables
 from askodemo.space.variables import (
     Choice,
@@ -20,8 +21,6 @@ from askodemo.space.variables import (
     label_text,
     with_removed,
 )
-from askodemo.study.change_log import details_of
-from askodemo.study.history import History
 
 
 class Points(NamedTuple):
@@ -34,8 +33,8 @@ class Points(NamedTuple):
     """The former name of each variable that has a new one."""
 
 
-def revised_points(history: History, problem: Problem, earlier: Mapping[str, object]) -> Points:
-    old = history.problem.variables
+def revised_points(runs: Runs, problem: Problem, earlier: Mapping[str, object]) -> Points:
+    old = runs.problem.variables
     _check_names(earlier, old, problem.variables)
     gone = [name for name in old if name not in problem.variables]
     renamed = {
@@ -45,13 +44,13 @@ def revised_points(history: History, problem: Problem, earlier: Mapping[str, obj
     }
     _check_renamed(renamed, earlier)
     gone = [name for name in gone if name not in renamed.values()]
-    x, unknown = np.empty((len(history), len(problem.variables))), {}
+    x, unknown = np.empty((len(runs), len(problem.variables))), {}
     variables = dict(problem.variables)
     for column, (name, variable) in enumerate(problem.variables.items()):
         if name in old or name in renamed:
-            values = dict(enumerate(values_of(history, renamed.get(name, name))))
+            values = dict(enumerate(values_of(runs, renamed.get(name, name))))
         else:
-            values = _values_before(history, name, variable, earlier)
+            values = _values_before(runs, name, variable, earlier)
         variables[name], codes = _encoded(name, variable, list(values.values()))
         x[:, column] = first_value(variable)
         x[list(values), column] = codes
@@ -67,7 +66,7 @@ def revised_points(history: History, problem: Problem, earlier: Mapping[str, obj
         )
     moved = np.zeros(len(x), dtype=bool)
     for name in gone:
-        moved |= _moved(history, name, earlier)
+        moved |= _moved(runs, name, earlier)
     return Points(problem, x, moved, renamed)
 
 
@@ -77,10 +76,10 @@ def is_former_name(value: object, variable: Variable, removed: Collection[str]) 
     return isinstance(value, str) and value in removed and value not in labels
 
 
-def values_of(history: History, name: str) -> list[Any]:
+def values_of(runs: Runs, name: str) -> list[Any]:
     """A variable's value in every row, as `params` has it."""
-    variables = history.problem.variables
-    column = history.x[: len(history), list(variables).index(name)]
+    variables = runs.problem.variables
+    column = runs.x[: len(runs), list(variables).index(name)]
     return list(map(variables[name].decode, column.tolist()))
 
 
@@ -108,17 +107,17 @@ def _check_renamed(renamed: Mapping[str, str], earlier: Mapping[str, object]) ->
 
 
 def _values_before(
-    history: History, name: str, variable: Variable, earlier: Mapping[str, object]
+    runs: Runs, name: str, variable: Variable, earlier: Mapping[str, object]
 ) -> dict[int, Any]:
     """A new variable's value by id, where it is known. One that comes back brings its own."""
     values: dict[int, Any] = {}
     if name in earlier:
         values = dict.fromkeys(
-            range(len(history)), variable.decode(variable.encode(earlier[name], name))
+            range(len(runs)), variable.decode(variable.encode(earlier[name], name))
         )
-    for entry in history.log:
+    for entry in runs.log:
         if entry.kind == REVISE:
-            values.update(enumerate(details_of(entry)["removed"].get(name, ())))
+            values.update(enumerate(entry.details["removed"].get(name, ())))
     return values
 
 
@@ -144,17 +143,17 @@ def _encoded(name: str, variable: Variable, values: list[Any]) -> tuple[Variable
     return variable, [codes[label_text(value)] for value in values]
 
 
-def _moved(history: History, name: str, earlier: Mapping[str, object]) -> Bools:
+def _moved(runs: Runs, name: str, earlier: Mapping[str, object]) -> Bools:
     """Unless the user or the study says at which value a removed variable stays, every row has."""
-    variable, column = history.problem.variables[name], list(history.problem.variables).index(name)
-    x = history.x[: len(history)]
-    active = ~history.cube.inactive(x)[:, column]
-    run = [id for id in history.counting(history.answers) if active[id]]
+    variable, column = runs.problem.variables[name], list(runs.problem.variables).index(name)
+    x = runs.x[: len(runs)]
+    active = ~runs.cube.inactive(x)[:, column]
+    run = [id for id in runs.counting(runs.answers).tolist() if active[id]]
     seen = np.unique(x[run or active, column])
     if name in earlier:
         kept = variable.encode(earlier[name], name)
-    elif isinstance(variable, Fidelity) or history.cube.levels[column] == 1:
-        kept = history.cube.highest[column]
+    elif isinstance(variable, Fidelity) or runs.cube.levels[column] == 1:
+        kept = runs.cube.highest[column]
     else:
         kept = seen[0] if len(seen) == 1 else np.nan
     moved: Bools = active & (x[:, column] != kept)

@@ -1,37 +1,35 @@
 """Makes a stored study one of another problem."""
 
 import contextlib
-import itertools
 import json
 import math
 import os
 import reprlib
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from askodemo import checks
-from askodemo.analysis.changes import REVISE, Change
-from askodemo.analysis.statuses import DONE, FAILED
-from askodemo.arrays import Floats
+from askodemo.arrays import Floats, Ints
 from askodemo.errors import StudyInUse, WrongType
-from askodemo.space.problem import Problem, quantities_of
+from askodemo.pareto.dominance import tiers
+from askodemo.runs.log import REVISE, Change, Entry
+from askodemo.runs.table import BREAKS_RULE, COARSE, DONE, FAILED, OUTDATED, OUTSIDE, Runs
+from askodemo.space.definitions import Definition, function_name
+from askodemo.space.problem import Problem, constraint_excess, objective_signs, quantities_of
+from askodemo.space.variables import Choice, label_text
 from askodemo.storage.lock import without_runs
-from askodemo.storage.rows import Rows
 from askodemo.storage.stored_problem import problem_to_json
 from askodemo.storage.tables import StudyFile
-from askodemo.study import changing
-from askodemo.study.change_log import as_change
+from askodemo.study import changes
 from askodemo.study.facts import FINGERPRINT, UNMATCHED
-from askodemo.study.history import History
-from askodemo.study.history_rows import rows_of
-from askodemo.study.problem_changes import described
-from askodemo.study.promising import most_promising
-from askodemo.study.reruns import still_wanted
 from askodemo.study.revised_points import revised_points, values_of
-from askodemo.study.stored_history import read_history, write_news
+
+# Guesses: enough reruns to breed from, and few enough to leave most of a budget for the search.
+_FEWEST_RERUNS = 5
+_MOST_RERUNS = 20
 
 
 def revise(
@@ -84,66 +82,73 @@ def revise(
             ) from None
         with file.transaction(write=True):
             settings = file.settings()
-            before = read_history(file, settings.problem)
+            before = file.read(settings.problem)
             after = revised(before, problem, {} if earlier is None else earlier)
             if after is before:
                 return None
-            file.migrate()
-            file.empty_rows(after.problem)
+            file.create(after.problem)
             file.write_settings(settings._replace(problem=after.problem))
-            after.changed.extend(range(len(after)))
-            write_news(file, after)
-    return as_change(after.log[-1])
+            file.write(after, before.savepoint()._replace(rows=0))
+    return after.log[-1].as_change()
 
 
-def revised(history: History, problem: Problem, earlier: Mapping[str, object]) -> History:
-    """The history as one of `problem`, or itself if that changes nothing."""
-    old = history.problem
-    phrases = described(old, problem)
+def revised(before: Runs, problem: Problem, earlier: Mapping[str, object]) -> Runs:
+    """Return the table as one of `problem`, or itself if that changes nothing."""
+    old = before.problem
+    phrases = _differences(old, problem)
     if not phrases:
         # Running the same script again is no mistake, so `earlier` is not looked at.
         earlier = {}
-    problem, x, moved, renamed = revised_points(history, problem, earlier)
+    problem, x, moved, renamed = revised_points(before, problem, earlier)
     for name, former in renamed.items():
         phrases.remove(f"removed variable {former!r}")
         phrases[phrases.index(f"added variable {name!r}")] = f"renamed {former!r} to {name!r}"
     kept = {*problem.variables, *renamed.values()}
-    removed = {name: values_of(history, name) for name in old.variables if name not in kept}
-    outputs, extras = _revised_values(history, problem, removed)
-    era = history.era + bool(moved.any())
-    rows = [
-        changing.moved_to(era, row)
-        if changing.never_ran(row) or (row.era == history.era and not moved[row.id])
-        else row
-        for row in rows_of(history, range(len(history))).rows
-    ]
-    rows = [row._replace(extras=text) for row, text in zip(rows, extras, strict=True)]
-    stored = _judged(history, problem, Rows(rows, x, outputs))
-    after = changing.successor(history, problem, stored, era)
+    removed = {name: values_of(before, name) for name in old.variables if name not in kept}
+
+    ids = np.arange(len(before))
+    columns = before.columns(ids)
+    columns["x"] = x
+    columns["functions"] = problem.definitions.call(problem.definitions.functions, x)
+    columns["outputs"], columns["extras"] = _revised_values(before, problem, removed)
+    # A row that was run at another value of a removed variable stays behind in its era.
+    era = before.current_era + bool(moved.any())
+    current = (columns["era"] == before.current_era) & ~moved
+    columns["era"][current | changes.never_ran(before)[ids]] = era
+    _judge(before, problem, columns)
+
+    after = Runs(problem)
     after.region.require_a_point()
-    if not (phrases := phrases or _changed_functions(history, after)):
-        return history
-    needs_edit = old.variables.keys() != problem.variables.keys() or after.partial - history.partial
+    # Until the revision is described, an entry without details carries its era.
+    after.log = [*before.log, Entry.new(REVISE, "", era, {})]
+    after.facts = before.facts
+    after.restore(ids, columns, {name: notes[ids] for name, notes in before.notes.items()})
+    if not (phrases := phrases or _changed_functions(before, after)):
+        return before
+    needs_edit = old.variables.keys() != problem.variables.keys()
+    needs_edit |= bool((after.partial[ids] & ~before.partial[ids]).any())
     # An edit that the revision calls for is no change of model. One that a run has seen may be.
-    if needs_edit and UNMATCHED not in history.facts:
+    if needs_edit and UNMATCHED not in before.facts:
         after.set_fact(FINGERPRINT, None)
-    _log(history, after, "; ".join(phrases), removed)
+    _log(before, after, "; ".join(phrases), removed)
     return after
 
 
 def _revised_values(
-    history: History, problem: Problem, removed: Mapping[str, list[Any]]
-) -> tuple[Floats, list[str | None]]:
-    """Each row's outputs and extras. What is no longer a column becomes an extra, and back."""
-    outputs, texts = np.full((len(history), len(problem.outputs)), math.nan), list[str | None]()
-    for id in range(len(history)):
-        told, extras = history.told(id), json.loads(history.extras.get(id, "{}"))
-        if _has_run_through(history, id):
-            usable = (n for n in problem.outputs if n not in told and _is_number(extras.get(n)))
-            told |= {name: float(extras.pop(name)) for name in list(usable)}
+    runs: Runs, problem: Problem, removed: Mapping[str, list[Any]]
+) -> tuple[Floats, Any]:
+    """Return each row's outputs and extras. A former column becomes an extra, and the reverse."""
+    outputs = np.full((len(runs), len(problem.outputs)), math.nan)
+    texts = np.full(len(runs), None)
+    for id in range(len(runs)):
+        told = runs.told(id)
+        extras = json.loads(runs.extras[id] or "{}")
+        if _has_run_through(runs, id):
+            usable = [n for n in problem.outputs if n not in told and _is_number(extras.get(n))]
+            told |= {name: float(extras.pop(name)) for name in usable}
         outputs[id] = [told.pop(name, math.nan) for name in problem.outputs]
         extras |= told | {name: values[id] for name, values in removed.items()}
-        texts.append(json.dumps(extras) if extras else None)
+        texts[id] = json.dumps(extras) if extras else None
     return outputs, texts
 
 
@@ -151,35 +156,123 @@ def _is_number(value: object) -> bool:
     return isinstance(value, int | float) and abs(value) <= sys.float_info.max
 
 
-def _has_run_through(history: History, id: int) -> bool:
-    """Whether the simulator gave a result, though a formula may have found no value in it."""
-    if history.status[id] != FAILED:
-        return history.status[id] == DONE
-    whole = len(history.told(id)) == len(history.problem.outputs)
-    return whole and history.reasons[id].startswith("derived ")
+def _has_run_through(runs: Runs, id: int) -> bool:
+    """Say whether the simulator gave a result, though a formula may have found no value in it."""
+    if runs.status[id] != FAILED:
+        return bool(runs.status[id] == DONE)
+    whole = len(runs.told(id)) == len(runs.problem.outputs)
+    return whole and runs.reason[id].startswith("derived ")
 
 
-def _judged(history: History, problem: Problem, stored: Rows) -> Rows:
-    """The rows, each done, partial or failed as the new outputs and formulas have it."""
-    rows, x, outputs = list(stored.rows), stored.x, stored.outputs
-    partial = np.asarray(np.isnan(outputs).any(axis=1))
-    finite = np.asarray(np.isfinite(quantities_of(problem, x, outputs)).all(axis=1))
-    revived = [id for id in sorted(history.failed) if _has_run_through(history, id)]
-    places = itertools.count()
-    for id in [*history.answers, *revived]:
-        row = rows[id]._replace(partial=int(partial[id]))
-        if partial[id] or finite[id]:
-            rows[id] = row._replace(status=DONE, reason=None, answer=next(places))
-        else:
-            given = dict(zip(problem.outputs, outputs[[id]].T, strict=True))
-            reason = problem.definitions.why_not_finite(x[[id]], given)
-            rows[id] = row._replace(status=FAILED, reason=reason, answer=None)
-    return Rows(rows, x, outputs)
+def _judge(before: Runs, problem: Problem, columns: dict[str, Any]) -> None:
+    """Make each row that has run through done, partial or failed, as the new problem has it."""
+    x = columns["x"]
+    outputs = columns["outputs"]
+    revived = [id for id in before.where(before.status == FAILED) if _has_run_through(before, id)]
+    ids = np.array([*before.answers, *revived], dtype=np.int64)
+    columns["partial"][ids] = np.isnan(outputs[ids]).any(axis=1)
+    table = quantities_of(problem, x[ids], outputs[ids], columns["functions"][ids])
+    done = columns["partial"][ids] | np.isfinite(table).all(axis=1)
+    columns["status"][ids] = np.where(done, DONE, FAILED)
+    columns["answer"][ids] = np.where(done, done.cumsum() - 1, -1)
+    columns["reason"][ids] = None
+    for id in ids[~done]:
+        given = dict(zip(problem.outputs, outputs[[id]].T, strict=True))
+        columns["reason"][id] = problem.definitions.why_not_finite(x[[id]], given)
 
 
-def _changed_functions(before: History, after: History) -> list[str]:
+def _log(before: Runs, after: Runs, reason: str, removed: Mapping[str, list[Any]]) -> None:
+    every = np.arange(len(before))
+    lost = np.setdiff1d(before.counting(before.answers), after.counting(after.answers))
+    aside = after.aside[every]
+    outdated = np.isin(every, lost) & (aside & OUTDATED != 0)
+    lacking = after.partial[every] & ~before.partial[every] & (aside & OUTDATED == 0)
+    usable = after.askable[every] & (after.status[every] != FAILED) & (aside & COARSE == 0)
+    again = _most_promising(after, np.flatnonzero((lacking | outdated) & usable))
+    effects = {
+        f"lack {_lacking(after, lost[after.partial[lost]])}": after.partial[lost],
+        "lie outside the bounds or break a rule": aside[lost] & (OUTSIDE | BREAKS_RULE),
+        "are of a coarse level": aside[lost] & COARSE,
+        "had another value of a removed variable": outdated,
+        "fail in a formula": after.status[lost] == FAILED,
+    }
+    deed = reason[0].upper() + reason[1:]
+    if found := [
+        f"{np.count_nonzero(rows)} {text}" for text, rows in effects.items() if rows.any()
+    ]:
+        deed += f". Of the results, {', '.join(found)}"
+    if again:
+        deed += f"; the {len(again)} most promising will be run again"
+    details = {
+        "again": again + changes.still_wanted(before, "again"),
+        "archive": changes.still_wanted(before, "archive"),
+        "problem": problem_to_json(before.problem),
+        "removed": removed,
+        "extras": _overwritten(before, after),
+        "functions": {key: each.tolist() for key, each in before.functions_at(every).items()},
+    }
+    changes.log(after, Entry.new(REVISE, reason, after.log.pop().era, details), deed, lost)
+
+
+def _most_promising(runs: Runs, ids: Ints) -> list[int]:
+    """Choose the rows to run again, judged by the outputs that they all have.
+
+    Those that nothing dominates come first, each as far as possible from the ones before it. If few
+    results count, the next best follow.
+    """
+    if not len(ids):
+        return []
+    counting = runs.counting(runs.answers)
+    table = runs.quantities(np.concatenate([ids, counting]))
+    objectives = table[:, : len(runs.problem.objectives)] * objective_signs(runs.problem)
+    tier_of = tiers(objectives, constraint_excess(runs.problem, table))[: len(ids)]
+    places = objectives[: len(ids), np.isfinite(objectives).all(axis=0)]
+    places = places if places.size else runs.cube.to_unit(runs.x[ids])
+    chosen: list[int] = []
+    for tier in np.unique(tier_of):
+        room = _MOST_RERUNS if tier == 0 else _FEWEST_RERUNS - len(counting) - len(chosen)
+        if room <= 0:
+            break
+        members = np.flatnonzero(tier_of == tier)
+        chosen += ids[members[_spread_out(places[members], room)]].tolist()
+    return chosen
+
+
+def _spread_out(values: Floats, count: int) -> list[int]:
+    """Choose up to `count` rows by farthest-point sampling, from the least in the first column."""
+    halves = values / 2
+    spread = np.ptp(halves, axis=0)
+    scaled = halves / np.where(spread > 0, spread, 1.0)
+    order = [int(values[:, 0].argmin())]
+    distance = np.full(len(values), np.inf)
+    while len(order) < min(count, len(values)):
+        distance = np.minimum(distance, np.linalg.norm(scaled - scaled[order[-1]], axis=1))
+        distance[order] = -1.0
+        order.append(int(distance.argmax()))
+    return order
+
+
+def _lacking(runs: Runs, ids: Ints) -> str:
+    """Name the outputs that these rows lack, each with the extra that may have been meant."""
+    extras = {name for text in runs.extras[ids] for name in json.loads(text or "{}")}
+    names = np.compress(np.isnan(runs.outputs[ids]).any(axis=0), runs.problem.outputs).tolist()
+    return " or ".join(f"{name!r}{checks.suggestion(name, extras - {name})}" for name in names)
+
+
+def _overwritten(before: Runs, after: Runs) -> dict[int, str]:
+    """Return the former extras of the rows in which an output or a variable has taken a name."""
+    overwritten = {}
+    for id, text in changes.texts_by_id(before.extras, np.arange(len(before))).items():
+        old = json.loads(text)
+        new = json.loads(after.extras[id] or "{}")
+        if any(repr(old[name]) != repr(new[name]) for name in old.keys() & new.keys()):
+            overwritten[id] = text
+    return overwritten
+
+
+def _changed_functions(before: Runs, after: Runs) -> list[str]:
     """A file has only a function's name, so a change to its code shows in its values alone."""
-    old, new = (each.functions_at(range(len(before))) for each in (before, after))
+    old, new = (runs.functions_at(np.arange(len(before))) for runs in (before, after))
     return [
         f"changed the function for {key.lstrip('_')!r}"
         for key in new
@@ -187,50 +280,44 @@ def _changed_functions(before: History, after: History) -> list[str]:
     ]
 
 
-def _log(before: History, after: History, reason: str, removed: Mapping[str, list[Any]]) -> None:
-    counting = set(after.counting(after.answers))
-    ids = [id for id in sorted(before.counting(before.answers)) if id not in counting]
-    outdated = {id for id in ids if id in after.outdated}
-    lacking = (after.partial - after.outdated) - before.partial
-    wanted = (lacking | outdated) - after.failed - after.coarse
-    again = most_promising(after, after.askable(sorted(wanted)))
-    partial = [id for id in ids if id in after.partial]
-    effects = [
-        (len(partial), f"lack {_lacking(after, partial)}"),
-        (sum(id in after.outside for id in ids), "lie outside the bounds or break a rule"),
-        (sum(id in after.coarse for id in ids), "are of a coarse level"),
-        (len(outdated), "had another value of a removed variable"),
-        (sum(id in after.failed for id in ids), "fail in a formula"),
+def _differences(old: Problem, new: Problem) -> list[str]:
+    """Return a phrase for each difference. Python functions are compared by name."""
+    phrases = [
+        *_of_named("variable", old.variables, new.variables),
+        *_of_named("objective", old.objectives, new.objectives),
+        *_of_named("constraint", old.constraints, new.constraints),
+        *_of_named("derived", *({k: _text(v) for k, v in p.derived.items()} for p in (old, new))),
+        *_of_named("noise in", old.noise, new.noise),
+        *_of_named("unit of", old.units, new.units),
     ]
-    deed = reason[0].upper() + reason[1:]
-    if found := [f"{count} {effect}" for count, effect in effects if count]:
-        deed += f". Of the results, {', '.join(found)}"
-    if again:
-        deed += f"; the {len(again)} most promising will be run again"
-    details = {
-        "again": again + still_wanted(before, "again"),
-        "archive": still_wanted(before, "archive"),
-        "problem": problem_to_json(before.problem),
-        "removed": removed,
-        "extras": _overwritten(before.extras, after.extras),
-        "functions": {k: v.tolist() for k, v in before.functions_at(range(len(before))).items()},
-    }
-    changing.log(after, REVISE, reason, deed, ids, details)
+    before, after = ([_text(rule) for rule in problem.rules] for problem in (old, new))
+    phrases += [f"added rule {rule!r}" for rule in after if rule not in before]
+    phrases += [f"removed rule {rule!r}" for rule in before if rule not in after]
+    if before != after and sorted(before) == sorted(after):
+        phrases.append("reordered the rules")
+    return phrases
 
 
-def _lacking(history: History, ids: list[int]) -> str:
-    """The outputs that these rows lack, each with the extra that may have been meant."""
-    extras = {name for id in ids for name in json.loads(history.extras.get(id, "{}"))}
-    told = [history.told(id) for id in ids]
-    names = [name for name in history.problem.outputs if any(name not in row for row in told)]
-    return " or ".join(f"{name!r}{checks.suggestion(name, extras - {name})}" for name in names)
+def _of_named(what: str, old: Mapping[str, object], new: Mapping[str, object]) -> Iterator[str]:
+    yield from (f"added {what} {name!r}" for name in new if name not in old)
+    yield from (f"removed {what} {name!r}" for name in old if name not in new)
+    kept = [name for name in old if name in new]
+    for name in kept:
+        before, after = old[name], new[name]
+        if type(before) is type(after) is Choice and (labels := _of_labels(name, before, after)):
+            yield from labels
+        elif repr(before) != repr(after):
+            yield f"changed {what} {name!r} from {before!r} to {after!r}"
+    if kept != [name for name in new if name in old]:
+        yield f"reordered {what} {', '.join(map(repr, kept))}"
 
 
-def _overwritten(before: Mapping[int, str], after: Mapping[int, str]) -> dict[int, str]:
-    """The former extras of the rows in which an output or a variable has taken an extra's name."""
+def _of_labels(name: str, old: Choice, new: Choice) -> list[str]:
+    before, after = ({label_text(label): label for label in each.labels} for each in (old, new))
+    added = [f"added label {after[text]!r} to {name!r}" for text in after if text not in before]
+    gone = [f"removed label {before[key]!r} from {name!r}" for key in before if key not in after]
+    return added + gone if old.when == new.when else []
 
-    def differs(old: dict[str, Any], new: dict[str, Any]) -> bool:
-        return any(repr(old[name]) != repr(new[name]) for name in old.keys() & new.keys())
 
-    pairs = ((id, text, after.get(id, "{}")) for id, text in before.items())
-    return {id: old for id, old, new in pairs if differs(json.loads(old), json.loads(new))}
+def _text(definition: Definition) -> str:
+    return definition if isinstance(definition, str) else f"{function_name(definition)}()"

@@ -1,54 +1,77 @@
-"""A history as users see it."""
+"""A table of runs as users see it."""
 
+import contextlib
 import json
-from collections.abc import Sequence
+import os
+from fractions import Fraction
+from pathlib import Path
 
 import numpy as np
 
 from askodemo.analysis.results import Results
-from askodemo.study.change_log import changes_in, withdrawn_values
-from askodemo.study.history import ADDED, History
+from askodemo.runs.log import REPLACE
+from askodemo.runs.table import ADDED, BREAKS_RULE, OUTSIDE, STATUSES, Runs
+from askodemo.storage.tables import StudyFile
+from askodemo.study.facts import START_NAMES
 
-START_NAMES = "askodemo.start_names"
+
+def load(path: str | os.PathLike[str]) -> Results:
+    """Read a stored study without its code. It works while the study runs, and changes nothing.
+
+    Args:
+        path: The study's file, as it was given to `Optimizer` as `storage`.
+
+    Returns:
+        Every evaluation by id, failed and pending ones too.
+
+    Raises:
+        StorageError: The file is missing, empty, damaged, no study, or from a newer release.
+
+    Example:
+        >>> import askodemo as ao
+        >>> import tempfile
+        >>> problem = ao.Problem({"width": ao.Real(1, 5)}, {"mass": "min"})
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     with ao.Optimizer(problem, storage=f"{folder}/beam.db") as optimizer:
+        ...         optimizer.tell(optimizer.ask(), {"mass": 2.5})
+        ...     ao.load(f"{folder}/beam.db")["mass"]
+        array([2.5])
+    """
+    with contextlib.closing(StudyFile(path, create=False)) as file, file.transaction(write=False):
+        settings = file.required_settings()
+        runs = file.read(settings.problem)
+    return results_of(runs, settings.budget, Path(path))
 
 
-def results_of(history: History, budget: int | None, ids: Sequence[int] | None = None) -> Results:
-    """A copy of some of a history's rows, or of all."""
-    ids = range(len(history)) if ids is None else ids
-    rows = np.array(ids, dtype=np.int64)
-    extras, ages = _extras(history), np.zeros(len(history), dtype=np.int64)
-    ages[list(history.outdated)] = list(map(history.age, history.outdated))
-    costs = np.array([kind != ADDED for kind in history.kind[: len(history)]], dtype=float)
-    costs[list(history.costs)] = list(history.costs.values())
+def results_of(runs: Runs, budget: int | None, path: Path | None) -> Results:
+    """Return a copy of every row."""
+    ids = np.arange(len(runs))
+    extras = runs.extras[ids]
+    for id, withdrawals in runs.withdrawals.items():
+        last = {f"withdrawn.{name}": value for name, value in withdrawals[-1].items()}
+        extras[id] = json.dumps(json.loads(extras[id] or "{}") | last)
+    costs = np.array(runs.kind[ids] != ADDED, dtype=float)
+    coarse = runs.where(runs.cost.astype(bool))
+    costs[coarse] = list(map(Fraction, runs.cost[coarse]))
     return Results(
-        history.problem,
+        runs.problem,
         budget,
-        ids=rows,
-        x=history.x.take(rows, axis=0),
-        status=np.array([history.status[id] for id in ids], dtype=object),
-        reason=np.array([history.reasons.get(id, "") for id in ids], dtype=object),
-        origin=np.array([history.origin[id] for id in ids], dtype=object),
-        seconds=np.array([history.seconds[id] for id in ids], dtype=float),
-        outputs=history.quantities(rows),
-        extras=np.array([extras.get(id) for id in ids], dtype=object),
-        inside=~np.isin(rows, list(history.outside)),
-        why_empty="there are no rows" if len(history) else "nothing has been asked or added yet",
-        outdated=ages[rows],
-        withdrawn=np.isin(rows, list(history.withdrawn)),
-        costs=costs[rows],
-        changes=changes_in(history.log),
-        start_names=tuple(map(tuple, json.loads(history.facts.get(START_NAMES, "[]")))),
-        breaks_rule=np.isin(rows, list(history.breaking)),
+        ids=ids,
+        x=runs.x[ids],
+        status=np.array(STATUSES, dtype=object)[runs.status[ids]],
+        reason=np.where(runs.reason[ids].astype(bool), runs.reason[ids], ""),
+        origin=runs.origin[ids],
+        seconds=runs.seconds[ids],
+        outputs=runs.quantities(ids),
+        extras=extras,
+        inside=runs.aside[ids] & (OUTSIDE | BREAKS_RULE) == 0,
+        why_empty="there are no rows" if len(runs) else "nothing has been asked or added yet",
+        outdated=runs.age(ids),
+        withdrawn=runs.withdrawn[ids],
+        costs=costs,
+        changes=tuple(entry.as_change() for entry in runs.log if entry.kind != REPLACE),
+        start_names=tuple(map(tuple, json.loads(runs.facts.get(START_NAMES, "[]")))),
+        breaks_rule=runs.aside[ids] & BREAKS_RULE != 0,
+        study_name=path and path.stem,
+        parent=runs.parent[ids],
     )
-
-
-def _extras(history: History) -> dict[int, str]:
-    """Each row's extras, and with them the values that were last withdrawn from it."""
-    shown = {
-        id: json.dumps(
-            json.loads(history.extras.get(id, "{}"))
-            | {f"withdrawn.{name}": value for name, value in earlier[-1].items()}
-        )
-        for id, earlier in withdrawn_values(history.log).items()
-    }
-    return history.extras | shown if shown else history.extras

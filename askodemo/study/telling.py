@@ -4,6 +4,7 @@ import json
 import math
 import os
 import reprlib
+from bisect import bisect_left, bisect_right
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -285,11 +286,31 @@ class _Teller:
         return self._seen_in_file[key] - 1
 
     def _withdrawn_copy(self, records: Records, record: Record) -> int | None:
-        for id in self._withdrawn:
+        for id in self._withdrawn_near(record) if self._withdrawn and record.outputs else ():
             x = self._before.x[id].tolist()
             if self._repeats_withdrawn(record, id) and not records.first_difference(record, x):
                 return id
         return None
+
+    def _withdrawn_near(self, record: Record) -> list[int]:
+        """Return the ids that may have had the row's first output, as far as its digits tell."""
+        values, ids = self._withdrawn_by_first_output
+        cell = record.outputs[0]
+        assert cell is not None  # The row is whole.
+        margin = cell.margin if cell.looks_rounded else 0.0
+        near = ids[
+            bisect_left(values, cell.value - margin) : bisect_right(values, cell.value + margin)
+        ]
+        return near + ids[bisect_left(values, math.inf) :]
+
+    @cached_property
+    def _withdrawn_by_first_output(self) -> tuple[list[float], list[int]]:
+        """Infinity stands for a first output that a withdrawn result lacked."""
+        name = self._problem.outputs[0]
+        pairs = sorted(
+            (told.get(name, math.inf), id) for id, each in self._withdrawn.items() for told in each
+        )
+        return [value for value, _ in pairs], [id for _, id in pairs]
 
     @cached_property
     def _withdrawn(self) -> dict[int, list[Mapping[str, float]]]:

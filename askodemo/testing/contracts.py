@@ -15,7 +15,7 @@ from askodemo.bayes.acquisition import Acquisition
 from askodemo.bayes.screening import Screening
 from askodemo.errors import InvalidInput, PartError, StorageError, WrongType
 from askodemo.models.model import Model, Regressor
-from askodemo.parts.dominance_replacement import DominanceReplacement
+from askodemo.parts.populations import DominanceReplacement
 from askodemo.parts.recipes import eps_demo
 from askodemo.parts.roles import (
     Archive,

@@ -168,11 +168,11 @@ def test_a_file_that_was_moved_away_is_not_written_in_silence(path):
 
 
 def interrupted(call, lines):
-    """Whether Ctrl-C struck, after so many lines of the history's own code."""
+    """Whether Ctrl-C struck, after so many lines of the code of the table of runs."""
 
     def trace(frame, event, argument):
         nonlocal lines
-        if not frame.f_code.co_filename.endswith("history.py"):
+        if not frame.f_code.co_filename.endswith("table.py"):
             return None
         lines -= event == "line"
         if lines < 0:

@@ -31,7 +31,7 @@ def test_opening_migrates_and_keeps_every_row(old):
     with ao.Optimizer(problem(), storage=old, pending="keep") as optimizer:
         optimizer.facts["mesh"] = "fine"
     # Release 1 refuses any version above 1.
-    assert version(old) == 2
+    assert version(old) == 3
     assert snapshot(ao.load(old)) == before
 
 
@@ -55,4 +55,4 @@ def test_a_kill_at_any_statement_of_the_migration_loses_nothing(old):
         assert code == -signal.SIGKILL
         assert version(old) == 1
     assert statements > 10
-    assert version(old) == 2
+    assert version(old) == 3

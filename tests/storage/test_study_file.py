@@ -136,8 +136,8 @@ def test_another_programs_crashed_database_is_not_repaired(tmp_path, mode):
 
 
 def test_a_newer_format_is_refused(study):
-    execute(study, "PRAGMA user_version = 3")
-    require_refused_and_untouched(study, "format version 3.*upgrade askodemo")
+    execute(study, "PRAGMA user_version = 4")
+    require_refused_and_untouched(study, "format version 4.*upgrade askodemo")
 
 
 @pytest.mark.parametrize("keep", [200, 4096, -4096, -100])

@@ -183,7 +183,8 @@ def test_the_four_variants_run_their_archive_again_and_go_on(recipe, at_once):
     assert len(archive) > 1
     assert sorted(after.x[: len(archive)].tolist()) == sorted(archive.x.tolist())
     assert set(after.origin[: len(archive)]) == {"rerun"}
-    assert set(after.origin[len(archive) + at_once :]) == {optimizer.history().origin[99]}
+    bred = set(after.origin[len(archive) + at_once :]) - {"mutated"}
+    assert bred == {optimizer.history().origin[99]}
     assert distinct(after.x) == 50
     assert optimizer.archive().ids.min() >= 100
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import askodemo as ao
-from askodemo.study.known_points import keys_of
+from askodemo.runs.designs import unit_keys
 from tests.study.examples import BRISK, PLANE, distinct, plane
 
 
@@ -47,7 +47,7 @@ def test_the_cost_of_avoiding_known_points_stays_flat():
 def test_the_points_of_a_grid_have_distinct_keys(levels, variables):
     centres = (np.arange(levels) + 0.5) / levels
     grid = np.array(list(itertools.product(centres, repeat=variables)))
-    assert len(set(keys_of(grid))) == len(grid)
+    assert len(set(unit_keys(grid))) == len(grid)
 
 
 def test_points_that_differ_only_in_the_cube_are_not_asked_twice():

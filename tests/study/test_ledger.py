@@ -5,7 +5,6 @@ import contextlib
 import pytest
 
 import askodemo as ao
-from askodemo.study.history import History
 from tests.study.examples import BRISK, PLANE
 
 
@@ -13,13 +12,6 @@ from tests.study.examples import BRISK, PLANE
 def optimizer(request, path):
     with ao.Optimizer(PLANE, BRISK, storage=path if request.param == "file" else None) as opened:
         yield opened
-
-
-def test_a_transaction_that_only_reads_copies_nothing(optimizer, monkeypatch):
-    optimizer.ask(3)
-    monkeypatch.delattr(History, "snapshot")
-    with optimizer.transaction(), optimizer.transaction():
-        assert len(optimizer.pending) == 3
 
 
 def test_nested_transactions_are_undone_each_to_its_own_start(optimizer):

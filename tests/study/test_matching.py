@@ -116,7 +116,7 @@ def test_adding_a_replicate_compares_it_with_no_other_result(optimizer, monkeypa
     with pytest.warns(UserWarning, match="declare noise"):
         ids = [optimizer.add(point, [n, 1]) for n in range(5)]
     assert optimizer.add(point, [3, 1]) == ids[3]
-    monkeypatch.setattr("askodemo.study.answers._same", lambda *_: pytest.fail("compared"))
+    monkeypatch.setattr("askodemo.study.answers._agrees", lambda *_: pytest.fail("compared"))
     assert optimizer.add(point, [9, 1]) == 5
 
 

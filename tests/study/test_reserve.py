@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import askodemo as ao
-from askodemo.study.reserve import stage_of
+from askodemo.study.breeding_ahead import stage_of
 from tests.study.examples import BEAM, BEAM_POINT, BRISK, PLANE, beam, distinct, plane, table
 
 

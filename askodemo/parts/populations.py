@@ -1,20 +1,20 @@
-"""ε-MOEA's steady-state population."""
+"""Steady-state populations: ε-MOEA's, and differential evolution's own."""
 
 import attrs
 import numpy as np
 
 from askodemo.arrays import Bools, Floats
-from askodemo.pareto.dominance import nowhere_worse
+from askodemo.pareto.dominance import beats, nowhere_worse
 from askodemo.parts import fields
 from askodemo.parts.context import Context
 from askodemo.parts.evaluations import Evaluations
-from askodemo.parts.first_population import archive_then_random
+from askodemo.pickling import PlainPickle
 
 _CHUNK = 128
 
 
-@attrs.frozen
-class DominanceReplacement:
+@attrs.frozen(getstate_setstate=False)
+class DominanceReplacement(PlainPickle):
     """A newcomer replaces a member that it dominates, or else a random one unless it is dominated.
 
     This is the paper's update with usual domination.
@@ -39,6 +39,44 @@ class DominanceReplacement:
             draws = context.rng.random(len(rows) - size).tolist()
             members = rows.take(_survivors(values.take(rows, axis=0), violation.take(rows), draws))
         return pool[members]
+
+
+@attrs.frozen(getstate_setstate=False)
+class OneToOneReplacement(PlainPickle):
+    """A newcomer replaces its parent, unless the parent dominates it.
+
+    If its parent is no member, it meets a random member instead.
+
+    Args:
+        size: How many members to keep. A smaller population takes every newcomer.
+    """
+
+    size: int = attrs.field(default=100, validator=fields.count())
+    takes_groups = True
+
+    def start(self, context: Context) -> Evaluations:
+        return archive_then_random(context, self.size)
+
+    def update(self, context: Context, newcomers: Evaluations) -> Evaluations:
+        pool = context.population + newcomers
+        size = min(self.size, len(pool))
+        values, violation, parents = pool.objectives, pool.violation, pool[size:].parent
+        rows = np.arange(size)
+        for row, parent in enumerate(parents, start=size):
+            draw = context.rng.random()
+            found = np.flatnonzero(pool.ids[rows] == parent)
+            place = found[0] if len(found) else int(draw * size)
+            rival = rows[place]
+            if not beats(values[rival], violation[rival], values[row], violation[row]):
+                rows[place] = row
+        return pool[rows]
+
+
+def archive_then_random(context: Context, size: int) -> Evaluations:
+    """Start a population as the paper's section 4.1.3 does: the archive, and then other results."""
+    archive, history, rng = context.archive, context.history, context.rng
+    others = history[~np.isin(history.ids, archive.ids)]
+    return (archive[rng.permutation(len(archive))] + others[rng.permutation(len(others))])[:size]
 
 
 def _survivors(values: Floats, violation: Floats, draws: list[float]) -> list[int]:

@@ -1,3 +1,0 @@
-"""The states of an evaluation."""
-
-STATUSES = PENDING, DONE, FAILED = "pending", "done", "failed"
