@@ -1,15 +1,26 @@
 """Checks on the plain values that users pass in."""
 
+import contextlib
 import difflib
 import math
 import numbers
 import reprlib
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Iterable, Iterator, Mapping, Set
 from typing import Any
 
 import numpy as np
 
 from askodemo.errors import InvalidInput, WrongType
+
+
+def instance(value: object, kind: Any, what: str, wanted: str) -> None:
+    """Refuse a value of another type. `wanted` describes the right one to the user."""
+    if not isinstance(value, kind):
+        raise WrongType(f"{what} must be {wanted}, not {reprlib.repr(value)}")
+
+
+def flag(value: object, what: str) -> None:
+    instance(value, bool | np.bool_, what, "True or False")
 
 
 def number(value: Any, what: str) -> float:
@@ -82,3 +93,12 @@ def closest(name: object, known: Iterable[object]) -> list[object]:
 def suggestion(name: object, known: Iterable[object]) -> str:
     """A hint for the end of an error message, if a known name is close."""
     return "".join(f" (did you mean {other!r}?)" for other in closest(name, known))
+
+
+@contextlib.contextmanager
+def located(place: str) -> Iterator[None]:
+    """Begin the message of any bad input in the block with the place where it was found."""
+    try:
+        yield
+    except InvalidInput as error:
+        raise type(error)(f"{place}: {error}") from None

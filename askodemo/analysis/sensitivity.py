@@ -21,7 +21,8 @@ def allowed_sample(region: Region, dimension: int, power: int) -> Floats:
     even = qmc.Sobol(2 * dimension, seed=0).random_base2(power + 3 * bool(region.rules))
     halves = [half[region.allows(half)][: 2**power] for half in np.hsplit(even, 2)]
     if min(map(len, halves)) < 2**power:
-        groups, drawn = region.samples(0), np.empty((0, dimension))
+        groups = region.samples(0)
+        drawn = np.empty((0, dimension))
         while len(drawn) < 2 ** (power + 1):
             drawn = np.concatenate([drawn, next(groups)])
         halves = np.split(np.random.default_rng(0).permutation(drawn)[: 2 ** (power + 1)], 2)
@@ -55,14 +56,19 @@ def effect_curve(
     reached = [place for place, (_, allowed) in enumerate(moves) if allowed.any()]
     level = _mean(function(points))
     curve = np.full((len(grid), len(level)), np.nan)
-    height, before, was_allowed = np.zeros(len(level)), np.empty(0), None
+    height = np.zeros(len(level))
+    before = np.empty(0)
+    was_allowed = None
     for place in reached:
-        after, allowed = function(moves[place][0]), moves[place][1]
+        after = function(moves[place][0])
+        allowed = moves[place][1]
         if was_allowed is not None and (both := allowed & was_allowed).any():
             height = height + _mean((after - before)[both])
         elif was_allowed is not None:
             height = height + _mean(after[allowed]) - _mean(before[was_allowed])
-        curve[place], before, was_allowed = height, after, allowed
+        curve[place] = height
+        before = after
+        was_allowed = allowed
     if reached:
         weights = [moves[place][1].sum() for place in reached]
         curve += level - np.average(curve[reached], axis=0, weights=weights)

@@ -28,8 +28,13 @@ from askodemo.user_warnings import warn
 _FEWEST_DESIGNS = 5
 # Guesses. A model that explains less of an output's variance, or was checked on fewer designs,
 # supports no conclusion.
-_LEAST_ACCURACY, _FEWEST_DESIGNS_TO_TRUST = 0.6, 10
-_CURVE_POINTS, _MOST_LABELS, _POINTS_FOR_A_CURVE = 21, 100, 128
+_LEAST_ACCURACY = 0.6
+_FEWEST_DESIGNS_TO_TRUST = 10
+_CURVE_POINTS = 21
+_MOST_LABELS = 100
+_POINTS_FOR_A_CURVE = 128
+
+Effect = tuple[list[Any], dict[str, Floats]]
 
 
 class Prediction(NamedTuple):
@@ -76,9 +81,12 @@ class Surrogate:
     """
 
     def __init__(self, problem: Problem, x: Floats, values: Mapping[str, Floats]) -> None:
-        self.problem, self._x, self._measured = problem, x, values
+        self.problem = problem
+        self._x = x
+        self._measured = values
         self._solvable = _without_absent_functions(problem)
-        self._names, self._cube = self._solvable.quantities, UnitCube(self._solvable)
+        self._names = self._solvable.quantities
+        self._cube = UnitCube(self._solvable)
         self._region = Region(self._solvable, self._cube)
         inputs = self._features(x)
         self._designs = len(Designs.of(inputs).first) if inputs.size else min(len(x), 1)
@@ -112,7 +120,8 @@ class Surrogate:
         x, single = read_points(self._solvable, params)
         self._check_points(x)
         with one_thread():
-            centre, inputs = self._central(x), self._features(x)
+            centre = self._central(x)
+            inputs = self._features(x)
             scores = normal_scores(len(self._models))
             ends = {
                 name: model.quantiles(inputs, np.array([-HALF_WIDTH, HALF_WIDTH]))
@@ -222,11 +231,14 @@ class Surrogate:
         if variable not in names:
             hint = checks.suggestion(variable, names)
             raise MissingName(f"there is no variable {variable!r}{hint}; there are {names}")
-        cube, column, points = self._cube, names.index(variable), self._sample[0]
+        cube = self._cube
+        column = names.index(variable)
+        points = self._sample[0]
         if not self._varied[column]:
             return [], {}
         points = points[~cube.inactive(cube.to_user(points))[:, column]][:_POINTS_FOR_A_CURVE]
-        levels, grid = cube.levels[column], np.linspace(0, 1, _CURVE_POINTS)
+        levels = cube.levels[column]
+        grid = np.linspace(0, 1, _CURVE_POINTS)
         if 0 < levels <= (_MOST_LABELS if cube.unordered[column] else _CURVE_POINTS):
             grid = np.concatenate([(np.arange(levels) + 0.5) / levels, grid])
         if not len(points):
@@ -237,7 +249,8 @@ class Surrogate:
             curves = sensitivity.effect_curve(
                 self._at_unit, points, self._region, column, grid[distinct]
             )
-        doubts, decode = self.doubts(), self.problem.variables[variable].decode
+        doubts = self.doubts()
+        decode = self.problem.variables[variable].decode
         pairs = zip(self._names, curves.T, strict=True)
         return list(map(decode, values.tolist())), {n: y for n, y in pairs if n not in doubts}
 
@@ -296,7 +309,8 @@ class Surrogate:
 
         A search crowds its results together, and there they are easy to predict from each other.
         """
-        inputs, unexplored = self._features(self._cube.to_user(self._sample[0][:512])), set()
+        inputs = self._features(self._cube.to_user(self._sample[0][:512]))
+        unexplored = set()
         with one_thread():
             for name, model in self._models.items():
                 low, middle, high = model.quantiles(inputs, np.array([-1.0, 0.0, 1.0]))
@@ -349,3 +363,16 @@ def _without_absent_functions(problem: Problem) -> Problem:
             derived={name: each for name, each in problem.derived.items() if name not in absent},
             rules=[rule for rule, names in pairs if absent.isdisjoint(definitions.needs(names))],
         )
+
+
+def shows_changes(problem: Problem) -> bool:
+    """Under rules a curve adds up steps of different designs, so its level may be impossible."""
+    return bool(problem.restrictions)
+
+
+def drawn_effect(surrogate: Surrogate, variable: str) -> Effect:
+    """`surrogate.effect`, with each curve starting at 0 where only its changes have a meaning."""
+    values, curves = surrogate.effect(variable)
+    if shows_changes(surrogate.problem):
+        curves = {name: y - y[np.isfinite(y).argmax()] for name, y in curves.items()}
+    return values, curves

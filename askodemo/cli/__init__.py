@@ -1,5 +1,5 @@
 """The `askodemo` command."""
 
-from askodemo.cli.entry import main
+from askodemo.cli.arguments import main
 
 __all__ = ["main"]

@@ -4,15 +4,24 @@ import contextlib
 import errno
 import io
 import logging
+import re
 import shlex
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from askodemo.cli.shell_wording import reworded
 from askodemo.formats.table import printable
 from askodemo.simulators import windows
+
+_IN_THE_SHELL = {
+    r"; for earlier work use add\(params, values\)": "; `askodemo export` lists them",
+    r"use ao\.auto\(\) or a smaller initializer": 'use name = "auto" in [algorithm]',
+    r"\blog=True needs": "log = true needs",
+    r"\beach of args\b": "each word of command",
+    r"outside (?:Real|Integer)\(lower=(\S+), upper=([^\s,)]+)[^)]*\)": r"outside \1 to \2",
+    r"outside Ordinal\(levels=\(([^)]*)\)[^)]*\)": r"outside the levels \1",
+}
 
 
 def write(lines: Iterable[str]) -> None:
@@ -54,8 +63,8 @@ def say(message: str) -> None:
             print(text, file=sys.stderr, flush=True)
 
 
-def shell_word(path: Path) -> str:
-    """A path as it must be typed in this system's shell."""
+def shell_word(path: Path | str) -> str:
+    """A word as it must be typed in this system's shell."""
     return (windows.quoted if sys.platform == "win32" else shlex.quote)(str(path))
 
 
@@ -68,7 +77,8 @@ def attached() -> Iterator[None]:
     """Makes the output UTF-8 in any locale, and shows warnings and log lines as plain messages."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
-    logger, handler = logging.getLogger("askodemo"), _Messages()
+    logger = logging.getLogger("askodemo")
+    handler = _Messages()
     level = logger.level
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)
@@ -93,3 +103,10 @@ class _Messages(logging.Handler):
         message = record.getMessage()
         say(message.partition("\n")[0] if self._shown_one_in_full else message)
         self._shown_one_in_full |= "\n" in message
+
+
+def reworded(message: str) -> str:
+    """Put the library's advice, which names Python calls, in a shell user's terms."""
+    for in_python, in_the_shell in _IN_THE_SHELL.items():
+        message = re.sub(in_python, in_the_shell, message)
+    return message

@@ -1,4 +1,4 @@
-"""`ask`, `tell` and `retry`: for evaluations that someone else runs."""
+"""The commands that enter or amend results: ask, tell, retry, withdraw, outdate and revise."""
 
 import os
 import sys
@@ -6,14 +6,15 @@ from argparse import Namespace
 
 import askodemo as ao
 from askodemo.cli.console import counted, say, write
-from askodemo.cli.named_values import split_pairs
+from askodemo.cli.named_values import named_texts, split_pairs, value_of
 from askodemo.cli.starts import queue_starts
-from askodemo.cli.study_file import Study, read_study
+from askodemo.cli.study_file import Study, read_study, storage_as_input
 from askodemo.errors import ConflictingResult, InvalidInput, UnknownCandidate
 from askodemo.formats.decoding import read_bytes, read_stream
 from askodemo.formats.records import Records, headings_for, read_records
 from askodemo.formats.sheet import MOST_MEGABYTES, sheet_of_one_row
 from askodemo.formats.table import table_lines
+from askodemo.study.revised_points import is_former_name
 from askodemo.study.telling import tell_records
 
 
@@ -32,7 +33,8 @@ def ask(options: Namespace) -> None:
                 f"Asked {len(batch)} of {wanted}: the budget is spent, or every point has been "
                 "asked. `askodemo status` shows which."
             )
-    variables, points = study.problem.variables, [candidate.params for candidate in batch]
+    variables = study.problem.variables
+    points = [candidate.params for candidate in batch]
     columns = {name: [point[name] for point in points] for name in variables}
     try:
         write(table_lines({"id": batch.ids.tolist(), **columns}, options.format, study.problem))
@@ -114,3 +116,40 @@ def _require_no_result(history: ao.Results, id: int, consequence: str) -> None:
 def _open_if_stored(study: Study) -> ao.Optimizer:
     """A study that has not begun is empty, and gets no file for being looked at."""
     return study.open("keep") if study.storage.exists() else ao.Optimizer(study.problem)
+
+
+def withdraw(options: Namespace) -> None:
+    with _begun(read_study(options.study)).open("keep") as optimizer:
+        change = optimizer.withdraw(options.ids, options.reason)
+    if change is None:
+        say("These results were withdrawn already.")
+    else:
+        say(f"{change} Use `askodemo tell` to correct, or `askodemo retry` to run again.")
+
+
+def outdate(options: Namespace) -> None:
+    with _begun(read_study(options.study)).open("keep") as optimizer:
+        change = optimizer.outdate(options.reason)
+        spent = optimizer.done
+    advice = " The budget is spent: raise it to go on." if spent else ""
+    say(f"{change} The old results go on guiding the search.{advice}")
+
+
+def revise(options: Namespace) -> None:
+    study = _begun(read_study(options.study))
+    with storage_as_input():
+        old = ao.load(study.storage).problem.variables
+        new = study.problem.variables
+        variables = {**old, **new}
+        earlier = dict[str, object]()
+        for name, text in named_texts(options.earlier, "revise", variables).items():
+            renamed = is_former_name(text, variables[name], old.keys() - new.keys())
+            earlier[name] = text if renamed else value_of(text, name, variables[name])
+        change = ao.revise(study.storage, study.problem, earlier=earlier)
+    say(f"{study.storage} has this problem already." if change is None else str(change))
+
+
+def _begun(study: Study) -> Study:
+    if not study.storage.exists():
+        raise InvalidInput(f"{study.path} has no results yet, so there is nothing to change")
+    return study

@@ -38,14 +38,13 @@ def explain(options: Namespace) -> None:
     surrogate = read_history(options.study, picture).surrogate()
     with warnings.catch_warnings(record=True, action="always") as remarks:
         importance = surrogate.importance()
-    accuracy, doubts = surrogate.accuracy(), surrogate.doubts()
+    accuracy = surrogate.accuracy()
+    doubts = surrogate.doubts()
     if options.format == "json":
         write([as_json({"accuracy": accuracy, "importance": importance, "doubts": doubts}), "\n"])
     else:
-        variables, digits = (
-            list(next(iter(importance.values()))),
-            2 + 14 * (options.format == "csv"),
-        )
+        variables = list(next(iter(importance.values())))
+        digits = 2 + 14 * (options.format == "csv")
         heading = "variable" if "variable" not in importance else "_variable"
         columns: dict[str, Sequence[object]] = {heading: [*variables, "(accuracy)"]}
         for name, shares in importance.items():

@@ -49,10 +49,8 @@ def named_params(
 def value_of(text: str, name: str, variable: Variable) -> object:
     if not isinstance(variable, Choice):
         return number(text, name)
-    try:
+    with checks.located(name):
         return label_in(text, variable)
-    except InvalidInput as error:
-        raise InvalidInput(f"{name}: {error}") from None
 
 
 def number(text: str, what: str) -> float:

@@ -13,7 +13,7 @@ from askodemo.analysis.results import columns_of
 from askodemo.cli.console import say
 from askodemo.cli.viewing import read_history
 from askodemo.errors import AskodemoError, InvalidInput
-from askodemo.report.live import LiveReport
+from askodemo.report.page import LiveReport
 
 _SHORTEST_PAUSE_SECONDS = 1.0
 # The simulations need the machine, so the watch works for a fifth of the time at most.

@@ -17,7 +17,8 @@ _EXAMPLE_SUFFIXES = ".toml", ".xfoil", ".cir", ".inp", ".geo", ".pro"
 
 
 def init(options: Namespace) -> None:
-    folder, texts = options.folder, _example(options.example) if options.example else _starter()
+    folder = options.folder
+    texts = _example(options.example) if options.example else _starter()
     # An old study.db would be resumed as if it were the new study's.
     for name in (*texts, "study.db"):
         if os.path.lexists(folder / name):
@@ -33,7 +34,8 @@ def init(options: Namespace) -> None:
                 (folder / name).unlink()
         cause = error.__cause__ if isinstance(error.__cause__, OSError) else error
         raise InvalidInput(f"cannot write into {folder}: {cause.strerror}") from error
-    study, rest = shell_word(folder / "study.toml"), "templates" if options.example else "simulator"
+    study = shell_word(folder / "study.toml")
+    rest = "templates" if options.example else "simulator"
     say(f"Wrote {study} and its {rest}. Next:\n  askodemo check {study}\n  askodemo run {study}")
 
 

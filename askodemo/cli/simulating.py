@@ -58,7 +58,8 @@ def run(options: Namespace) -> None:
         except KeyboardInterrupt:
             say("Every result so far is stored. The same command goes on from here.")
             raise
-        history, waiting = optimizer.history(), len(optimizer.pending)
+        history = optimizer.history()
+        waiting = len(optimizer.pending)
     if waiting:
         say(f"Waiting for `tell`: {counted(waiting, 'candidate')}; `ask --pending` lists them.")
     failed = history[history.status == "failed"]

@@ -2,9 +2,10 @@
 
 import contextlib
 import os
+import re
 import reprlib
-import shlex
-import sys
+import tomllib
+import unicodedata
 from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any, Literal
@@ -13,10 +14,11 @@ import attrs
 
 import askodemo as ao
 from askodemo import checks
+from askodemo.cli.console import shell_word
 from askodemo.cli.starts import Start, read_starts
-from askodemo.cli.toml_text import read_toml
 from askodemo.errors import InvalidInput, StorageError, StudyInUse
-from askodemo.simulators import windows
+from askodemo.formats.decoding import read_text
+from askodemo.formats.output_file import is_study
 from askodemo.simulators.shell_advice import advice
 from askodemo.space.constraints import Constraint
 from askodemo.space.per_objective import as_setting, as_vector
@@ -49,6 +51,16 @@ _SYNONYMS = {
     "if": ("when",),
     "formulas": ("derived",),
     "parameters": ("variables",),
+}
+
+MOST_MEGABYTES = 2
+_HINTS = {
+    r"\\": "write a Windows path with / or in 'single quotes'",
+    r"[“”„‘’]": "use straight quotes",
+    r"\b(True|False|TRUE|FALSE)\b": "write true and false in lower case",
+    r"=\s*[+-]?(\.\d|\d+\.(?!\d)|\d+,\d)": "write numbers like 0.5 or 1e-3",
+    r"=\s*(?!true|false)[^\W\d]": 'text needs "quotes"',
+    r"=\s*\{[^}]*$": "a { table } must stay on one line",
 }
 
 
@@ -89,13 +101,12 @@ class Study:
                     pending=pending,
                 )
             except ProblemMismatch as error:
-                quoted = windows.quoted if sys.platform == "win32" else shlex.quote
                 words = [str(self.path), *(f"{name}=VALUE" for name in error.new_variables)]
                 raise ao.StudyMismatch(
                     f"{self.path} no longer fits {self.storage}: {error.difference}. "
                     "Undo this, or keep the results with"
                     + (", giving the value that each had so far" if error.new_variables else "")
-                    + f":\n  askodemo revise {' '.join(map(quoted, words))}"
+                    + f":\n  askodemo revise {' '.join(map(shell_word, words))}"
                 ) from None
 
     def command(self) -> "tuple[ao.Command, Simulator]":
@@ -104,7 +115,7 @@ class Study:
                 f'{self.path} has no [simulator] table with a command = ["program", "argument"]; '
                 "add one, or use `ask` and `tell`"
             )
-        with _at(f"{self.path}: [simulator]"), contextlib.chdir(self.path.parent):
+        with checks.located(f"{self.path}: [simulator]"), contextlib.chdir(self.path.parent):
             command = ao.Command(self.simulator.args, **self.simulator.options)
             return command.for_problem(self.problem), self.simulator
 
@@ -139,12 +150,7 @@ def storage_as_input() -> Iterator[None]:
 
 def is_storage(path: Path) -> bool:
     """Whether a path names a study's database and not its study file."""
-    with contextlib.suppress(OSError):
-        if path.is_file():
-            with path.open("rb") as file:
-                if file.read(16) == b"SQLite format 3\0":
-                    return True
-    return path.suffix.lower() == ".db"
+    return path.suffix.lower() == ".db" or is_study(path)
 
 
 def read_study(path: Path) -> Study:
@@ -154,7 +160,7 @@ def read_study(path: Path) -> Study:
             f"such as {path.with_suffix('.toml')}"
         )
     content = read_toml(path)
-    with _at(str(path)):
+    with checks.located(str(path)):
         for key in SIMULATOR_KEYS:
             if key in content:
                 raise InvalidInput(f"{key} stands above the first [table]; move it to [simulator]")
@@ -190,7 +196,7 @@ def read_study(path: Path) -> Study:
 
 
 def _variable(name: str, given: object) -> Variable:
-    with _at(f"variable {name!r}"):
+    with checks.located(f"variable {name!r}"):
         if not isinstance(given, dict):
             raise InvalidInput(f"write it as {_VARIABLE_FORMS}, not {reprlib.repr(given)}")
         keys = "min", "max", "log", "integer", "step", "levels", "choices", "fidelity", "when"
@@ -205,7 +211,8 @@ def _variable(name: str, given: object) -> Variable:
         if given.keys() - {"log", "integer", "step", "when"} != {"min", "max"}:
             raise InvalidInput(f"it has the keys {list(given)}; write it as {_VARIABLE_FORMS}")
         kind = ao.Integer if _switch(given, "integer", False) else ao.Real
-        bounds, log = (_number(given, "min"), _number(given, "max")), _switch(given, "log", False)
+        bounds = (_number(given, "min"), _number(given, "max"))
+        log = _switch(given, "log", False)
         step: Any = _number(given, "step") if "step" in given else None
         return kind(*bounds, log=log, step=step, when=when)
 
@@ -221,7 +228,7 @@ def _noise(given: Any) -> Any:
 
 
 def _constraint(name: str, given: object) -> Constraint:
-    with _at(f"constraint {name!r}"):
+    with checks.located(f"constraint {name!r}"):
         if not isinstance(given, dict) or not given:
             raise InvalidInput(
                 f"write it as {{ at_least = 1 }}, {{ at_most = 2 }} or with both, "
@@ -235,7 +242,7 @@ def _constraint(name: str, given: object) -> Constraint:
 
 
 def _algorithm(given: dict[str, Any], problem: ao.Problem) -> ao.Algorithm:
-    with _at("[algorithm]"):
+    with checks.located("[algorithm]"):
         _check_keys(given, ["name", "epsilon"])
         name = _keyword(given.get("name", "auto"))
         name = name.replace("_", "-") if isinstance(name, str) else name
@@ -248,7 +255,7 @@ def _algorithm(given: dict[str, Any], problem: ao.Problem) -> ao.Algorithm:
 
 
 def _simulator(given: dict[str, Any]) -> Simulator:
-    with _at("[simulator]"):
+    with checks.located("[simulator]"):
         _check_keys(given, SIMULATOR_KEYS)
         args = given.get("command")
         if not isinstance(args, list) or not args:
@@ -312,9 +319,24 @@ def _switch(given: dict[str, Any], key: str, default: bool) -> bool:
     return value
 
 
-@contextlib.contextmanager
-def _at(place: str) -> Iterator[None]:
+def read_toml(path: Path) -> dict[str, Any]:
+    """Read TOML as editors save it, with errors that show the line."""
+    text = re.sub(r"\r\n?", "\n", read_text(path, MOST_MEGABYTES))
     try:
-        yield
-    except InvalidInput as error:
-        raise type(error)(f"{place}: {error}") from None
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InvalidInput(f"{path} nests its lists or tables too deeply") from None
+    except ValueError as error:
+        raise InvalidInput(f"{path} is not valid TOML: {error}{_excerpt(text, error)}") from None
+
+
+def _excerpt(text: str, error: ValueError) -> str:
+    number = re.search(r"at line (\d+)", str(error))
+    line = text.split("\n")[int(number[1]) - 1][:200] if number else ""
+    hints = [hint for pattern, hint in _HINTS.items() if re.search(pattern, line)]
+    invisible = [
+        f"remove the {unicodedata.name(letter, 'control character').lower()} in column {column}"
+        for column, letter in enumerate(line, 1)
+        if not letter.isprintable() and letter != "\t"
+    ]
+    return "".join(f"\n  {each}" for each in [line, *[*invisible, *hints][:1]] if each)

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 import askodemo as ao
-from askodemo.analysis.failures import by_cause
+from askodemo.analysis.classification import by_cause
 from askodemo.formats.table import as_json, table_lines
 
 _MOST_IDS_SHOWN, _LONGEST_CHANGE = 8, 100

@@ -22,7 +22,8 @@ class TrialPoints:
     """`arguments` are NAME=VALUE. Those variables keep their values at every point."""
 
     def __init__(self, study: Study, arguments: Sequence[str]) -> None:
-        self._study, self._variables = study, study.problem.variables
+        self._study = study
+        self._variables = study.problem.variables
         self._given = named_params(arguments, "check", self._variables)
         self._scratch = ao.Optimizer(study.problem)
 

@@ -66,7 +66,8 @@ def pick(options: Namespace) -> None:
 
 
 def export(options: Namespace) -> None:
-    history, output = read_history(options.study, options.output), options.output
+    history = read_history(options.study, options.output)
+    output = options.output
     format = options.format or ("json" if output and output.suffix.lower() == ".json" else "csv")
     lines = table_lines(columns_of(history), format, history.problem)
     if output is None:
@@ -95,7 +96,8 @@ def compare_with_starts(designs: ao.Results, history: ao.Results) -> None:
 
 def _design_lines(results: ao.Results, format: str) -> Iterable[str]:
     """Finished designs. People get the variables and outputs, and programs get every column."""
-    columns, problem = columns_of(results), results.problem
+    columns = columns_of(results)
+    problem = results.problem
     if format == "table":
         columns = columns_to_show(columns, ["id", *problem.variables, *problem.quantities])
     return table_lines(columns, format, problem)

@@ -7,7 +7,8 @@ import secrets
 import stat
 from collections.abc import Iterable
 
-from askodemo.errors import InvalidInput, StorageError, WrongType
+from askodemo import checks
+from askodemo.errors import InvalidInput, StorageError
 from askodemo.user_warnings import warn
 
 # Names here stand for devices or for files that are open already, as /dev/stdout does.
@@ -20,9 +21,8 @@ def write_text(pieces: Iterable[str], path: str | os.PathLike[str]) -> None:
 
 def write_bytes(data: bytes, path: str | os.PathLike[str]) -> None:
     """Never writes over a study. If it fails, an earlier file stays as it was."""
-    if not isinstance(path, str | os.PathLike):
-        raise WrongType(f"path must be a file's name, not {path!r}")
-    if _is_study(path):
+    checks.instance(path, str | os.PathLike, "path", "a file's name")
+    if is_study(path):
         raise InvalidInput(f"{os.fspath(path)} is a study; write to a file of another name")
     try:
         _write(data, os.fspath(path))
@@ -88,7 +88,8 @@ def _take_over_access(path: str, earlier: os.stat_result) -> None:
         os.chmod(path, stat.S_IMODE(earlier.st_mode))
 
 
-def _is_study(path: str | os.PathLike[str]) -> bool:
+def is_study(path: str | os.PathLike[str]) -> bool:
+    """Say whether the file begins as an SQLite database does."""
     if not (os.path.isfile(path) and os.access(path, os.R_OK)):
         return False
     with open(path, "rb") as file:

@@ -2,7 +2,6 @@
 
 import math
 import numbers
-import reprlib
 from collections.abc import Callable, Iterable, Mapping
 from typing import TypeVar
 
@@ -10,7 +9,7 @@ import numpy as np
 from gest_api import vocs as standard
 
 from askodemo import checks
-from askodemo.errors import InvalidInput, WrongType
+from askodemo.errors import InvalidInput
 from askodemo.space.constraints import AtLeast, AtMost, Between, Constraint
 from askodemo.space.definitions import Definition
 from askodemo.space.formula import RELATIVE_TOLERANCE, Formula
@@ -26,10 +25,10 @@ def problem_of(
     rules: Iterable[Definition] | None = None,
 ) -> Problem:
     """The standard has no formulas or rules, so they come beside it. They may use its constants."""
-    if not isinstance(vocs, standard.VOCS):
-        raise WrongType(f"vocs must be a gest_api.vocs.VOCS, not {reprlib.repr(vocs)}")
+    checks.instance(vocs, standard.VOCS, "vocs", "a gest_api.vocs.VOCS")
     rules = checks.listed(() if rules is None else rules, "rules")
-    constants, limited = {}, {}
+    constants = {}
+    limited = {}
     if isinstance(derived, Mapping | None):
         texts = [each for each in [*(derived or {}).values(), *rules] if isinstance(each, str)]
         used = {name for text in texts for name in Formula(text).names}
@@ -61,11 +60,9 @@ def _each(
 ) -> dict[str, _Part]:
     parts = {}
     for name, field in fields.items():
-        try:
+        with checks.located(f"{what} {name!r}"):
             parts[name] = convert(field)
             _scalar_type(field)
-        except InvalidInput as error:
-            raise InvalidInput(f"{what} {name!r}: {error}") from error
     return parts
 
 

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from askodemo import checks
-from askodemo.analysis.aims import unit_and_aim
-from askodemo.errors import InvalidInput, MissingName, WrongType
+from askodemo.analysis.axis_labels import unit_and_aim
+from askodemo.errors import InvalidInput, MissingName
 from askodemo.extras import require
 from askodemo.space.problem import Problem
 
@@ -39,8 +39,7 @@ def axes_for(
         figure = require("matplotlib.pyplot", "plots").figure(figsize=size, layout="constrained")
         new: Axes = figure.add_subplot(projection="3d" if solid else None)
         return new
-    if not isinstance(ax, Axes):
-        raise WrongType(f"ax must be one matplotlib Axes or None, not {reprlib.repr(ax)}")
+    checks.instance(ax, Axes, "ax", "one matplotlib Axes or None")
     if ax.name == "3d" and not solid:
         raise InvalidInput("3-D axes can show only a front of three objectives; pass plain axes")
     return ax

@@ -1,18 +1,19 @@
-"""The front, over the results that it beats."""
+"""The front over the results that it beats, and its progress against evaluations."""
 
 import itertools
+import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from askodemo.analysis.classification import check_results, standings, why_no_front
+from askodemo.analysis.progress import progress_curve
 from askodemo.analysis.results import Results, by_design
-from askodemo.analysis.standing import check_results, standings, why_no_front
 from askodemo.arrays import Bools, Floats
 from askodemo.models.regression import HALF_WIDTH
 from askodemo.pareto.boxes import locate
 from askodemo.plots import canvas
-from askodemo.plots.far_results import keep_front_in_view
 from askodemo.space.per_objective import PerObjective
 from askodemo.space.problem import objective_signs
 
@@ -31,6 +32,14 @@ _MARKERS: dict[str, dict[str, Any]] = {
     "front": {"marker": "o", "markersize": 6, "markeredgecolor": "white", "markeredgewidth": 0.4},
 }
 _MOST_VECTOR_POINTS = 5000
+
+# A front of fewer designs says too little about the scale that matters.
+_FEWEST_DESIGNS = 5
+_LEAST_SHARE_OF_AN_AXIS = 0.1
+_MARGIN = 0.05
+
+_DASHES = ("-", "--", "-.", ":")
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 
 
 def front(
@@ -80,7 +89,7 @@ def front(
     if ax.name == "3d":
         _face_the_front(ax, [results.problem.objectives[name] for name in names])
     elif len(names) > 1:
-        keep_front_in_view(ax, np.column_stack([results[name] for name in names]), masks["front"])
+        _keep_front_in_view(ax, np.column_stack([results[name] for name in names]), masks["front"])
     canvas.legend_above(ax, handles)
     if not masks["front"].any():
         canvas.say(ax, why_no_front(results, masks))
@@ -89,7 +98,8 @@ def front(
 
 def _box_edges(results: Results, epsilon: PerObjective) -> dict[str, Floats]:
     """For each objective, where each box starts and ends, in the user's signs."""
-    kept, signs = results.thin(epsilon), objective_signs(results.problem)
+    kept = results.thin(epsilon)
+    signs = objective_signs(results.problem)
     assert kept.epsilon is not None
     corners, _ = locate(kept.objectives * signs, kept.epsilon)
     edges = np.stack([corners * signs, (corners + kept.epsilon) * signs], axis=2)
@@ -181,3 +191,80 @@ def _face_the_front(ax: Any, aims: list[str]) -> None:
     ax.locator_params(nbins=4)
     # Matplotlib's layout leaves no room for the labels of 3-D axes.
     ax.set_box_aspect(None, zoom=0.92)
+
+
+def _keep_front_in_view(ax: "Axes", points: Floats, front: Bools) -> None:
+    """Set the limits so that far results, as a diverged simulation gives, flatten no front."""
+    if front.sum() < _FEWEST_DESIGNS:
+        return
+    low = points[front].min(axis=0)
+    high = points[front].max(axis=0)
+    points = points[~np.isnan(points).any(axis=1)]
+    extent = high - low
+    squeezed = (extent > 0) & (extent < _LEAST_SHARE_OF_AN_AXIS * np.ptp(points, axis=0))
+    far = (squeezed & ((points < low - extent) | (points > high + extent))).any(axis=1)
+    if not far.any():
+        return
+    near = points[~far]
+    spread = np.ptp(near, axis=0)
+    margin = _MARGIN * np.where(spread > 0, spread, np.maximum(np.abs(low), 1))
+    start = near.min(axis=0) - margin
+    end = near.max(axis=0) + margin
+    pairs = list(itertools.combinations(range(points.shape[1]), 2))
+    panels = ax.child_axes[-len(pairs) :] if len(pairs) > 1 else [ax]
+    for panel, (x, y) in zip(panels, pairs, strict=True):
+        panel.set(xlim=(start[x], end[x]), ylim=(start[y], end[y]))
+    hidden = ((points < start) | (points > end)).any(axis=1).sum()
+    ax.set_title(f"{hidden:,} out of view", loc="left", fontsize="small", color="0.4")
+
+
+def progress(
+    results: Results,
+    ax: "Axes | None" = None,
+    *,
+    reference: PerObjective | None = None,
+    label: str | None = None,
+) -> "Axes":
+    """Draw the front's hypervolume against the evaluations spent.
+
+    One reference point serves the whole curve, so it never falls. Above three objectives the
+    curve is an estimate, and its axis says so. For one objective it is the best value so far.
+    Only results that can reach the front raise it, and with a `Fidelity` the cost is in true runs.
+
+    Args:
+        results: Usually the whole history.
+        ax: The axes to draw on. By default, those of a new figure.
+        reference: The point that bounds the volume. The default lies just beyond the front and
+            the median result. To compare runs, give each the same one, and the same axes.
+        label: The curve's name in a legend.
+
+    Returns:
+        The axes.
+    """
+    check_results(results)
+    masks = standings(results)
+    curve = progress_curve(results, masks, reference)
+    ax = canvas.axes_for(ax)
+    earlier = len(ax.lines)
+    (line,) = ax.plot(
+        curve.evaluations,
+        curve.values,
+        drawstyle="steps-post",
+        color=_COLOURS[earlier % len(_COLOURS)],
+        linestyle=_DASHES[earlier % len(_DASHES)],
+        marker="o" if len(curve.values) == 1 else "",
+    )
+    ax.set(xlabel=curve.spent_label, ylabel=canvas.literal(curve.label))
+    if ax.get_xscale() == "linear":
+        ax.locator_params(axis="x", integer=True)
+    if curve.reference:
+        note = canvas.literal(textwrap.fill(f"reference point: {curve.reference_text}", 80))
+        if ax.get_title("right") not in ("", note):
+            note = "the curves have different reference points"
+        ax.set_title(note, loc="right", fontsize="small")
+    if label is not None:
+        line.set_label(canvas.literal(str(label)))
+        ax.legend(frameon=False)
+    if not len(curve.values) and not earlier:
+        canvas.say(ax, why_no_front(results, masks))
+    return ax

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
+from askodemo.analysis.classification import SET_ASIDE, check_results, standings, why_no_front
 from askodemo.analysis.results import Results, by_design
-from askodemo.analysis.standing import SET_ASIDE, check_results, standings, why_no_front
 from askodemo.arrays import Bools, Floats
 from askodemo.plots import canvas
 from askodemo.space.variables import Choice, Integer, Ordinal, Real, label_text
@@ -46,7 +46,7 @@ def parallel(
     check_results(results)
     results = by_design(results)
     problem = results.problem
-    names = [*dict.fromkeys([*problem.objectives, *problem.constraints]), *problem.variables]
+    names = [*problem.judged, *problem.variables]
     if columns is not None:
         names = canvas.chosen_names(columns, [*problem.quantities, *problem.variables], "columns")
     elif len(names) > _MOST_DEFAULT_AXES:
@@ -84,15 +84,19 @@ def _draw_axis(ax: "Axes", place: int, results: Results, name: str) -> Floats:
     from matplotlib.patheffects import withStroke
 
     ax.vlines(place, 0, 1, color="0.2", linewidth=0.9, zorder=4)
-    heights, present = np.full(len(results), np.nan), _has_value(results, name)
+    heights = np.full(len(results), np.nan)
+    present = _has_value(results, name)
     if not present.any():
         return heights
     values, ticks = _values_and_ticks(results[present], name)
-    low, high = float(values.min()), float(values.max())
+    low = float(values.min())
+    high = float(values.max())
     if isinstance(results.problem.variables.get(name), Choice):
-        low, high = -0.5, max(high, *ticks) + 0.5
+        low = -0.5
+        high = max(high, *ticks) + 0.5
     if low == high:
-        low, high = low - max(abs(low), 1), high + max(abs(high), 1)
+        low = low - max(abs(low), 1)
+        high = high + max(abs(high), 1)
     halo = [withStroke(linewidth=2.5, foreground="white")]
     for tick, text in ticks.items():
         if -1e-9 <= (height := (tick - low) / (high - low)) <= 1 + 1e-9:
@@ -130,7 +134,8 @@ def _values_and_ticks(results: Results, name: str) -> tuple[Floats, dict[float, 
         indices = results.x[:, list(results.problem.variables).index(name)]
         return indices, dict(list(enumerate(map(label_text, labels)))[::every])
     values = results[name].astype(float)
-    low, high = values.min(), values.max()
+    low = values.min()
+    high = values.max()
     log = isinstance(variable, Real | Integer) and variable.log and low > 0
     if low == high:
         ticks = values[:1]
@@ -166,7 +171,8 @@ def _draw_lines(ax: "Axes", heights: Floats, masks: dict[str, Bools]) -> "list[A
 
     places = np.arange(heights.shape[1], dtype=float)
     if len(places) == 1:
-        places, heights = np.array([0.0, 0.1]), heights.repeat(2, axis=1)
+        places = np.array([0.0, 0.1])
+        heights = heights.repeat(2, axis=1)
     lines = np.stack(np.broadcast_arrays(places, heights), axis=2)
     handles: list[Artist] = []
     for standing, colour in canvas.COLOURS.items():

@@ -1,7 +1,6 @@
 """What a study's surrogate says: which variables matter, how, and how far to trust it."""
 
 import math
-import reprlib
 import textwrap
 import warnings
 from collections.abc import Sequence
@@ -9,11 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from askodemo.analysis.effects import drawn_effect, shows_changes
+from askodemo import checks
 from askodemo.analysis.results import Results
-from askodemo.analysis.surrogate import Surrogate
+from askodemo.analysis.surrogate import Surrogate, drawn_effect, shows_changes
 from askodemo.arrays import Floats
-from askodemo.errors import WrongType
 from askodemo.extras import require
 from askodemo.plots import canvas
 from askodemo.space.problem import Problem, with_unit
@@ -24,7 +22,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_ROWS, _MOST_PANELS, _PANELS_IN_A_ROW = 20, 8, 4
+_MOST_ROWS = 20
+_MOST_PANELS = 8
+_PANELS_IN_A_ROW = 4
 _BLUE = canvas.COLOURS["front"]
 
 
@@ -48,16 +48,19 @@ def importance(
         The axes.
     """
     surrogate = _fitted(surrogate)
-    names = _aims(surrogate.problem)
+    names: Sequence[str] = surrogate.problem.judged
     if outputs is not None:
         names = canvas.chosen_names(outputs, surrogate.problem.quantities, "outputs")
     count = min(len(surrogate.problem.variables), _MOST_ROWS + 1)
     ax = canvas.axes_for(ax, (2.5 + 1.3 * len(names), 1.5 + 0.35 * count))
-    shares, doubts, scores = _shares(surrogate), surrogate.doubts(), surrogate.accuracy()
+    shares = _shares(surrogate)
+    doubts = surrogate.doubts()
+    scores = surrogate.accuracy()
     rows = list(shares[names[0]])
     table = np.array([list(shares[name].values()) for name in names]).T
     order = np.argsort(-np.nansum(table, axis=1), kind="stable")
-    rows, table = [rows[row] for row in order], table[order]
+    rows = [rows[row] for row in order]
+    table = table[order]
     if len(rows) > _MOST_ROWS + 1:
         rows[_MOST_ROWS:] = [f"{len(rows) - _MOST_ROWS} others"]
         table = np.vstack([table[:_MOST_ROWS], table[_MOST_ROWS:].sum(axis=0)])
@@ -101,7 +104,8 @@ def effects(
         The axes.
     """
     surrogate = _fitted(surrogate)
-    problem, output = surrogate.problem, _one_output(surrogate.problem, output)
+    problem = surrogate.problem
+    output = _one_output(surrogate.problem, output)
     if variables is not None:
         names = canvas.chosen_names(variables, list(problem.variables), "variables")
     else:
@@ -114,7 +118,9 @@ def effects(
     if doubt := surrogate.doubts().get(output):
         canvas.say(ax, canvas.literal(textwrap.fill(doubt, 45)))
         return ax
-    width, height, first = 1 / (across - 0.1), 1 / (down - 0.3), None
+    width = 1 / (across - 0.1)
+    height = 1 / (down - 0.3)
+    first = None
     for place, name in enumerate(names):
         row, column = divmod(place, across)
         frame = column * width, (down - 1 - row) * height, 0.9 * width, 0.7 * height
@@ -165,7 +171,7 @@ def accuracy(
 
 def overview(surrogate: Surrogate) -> "Figure":
     """The table of shares, then a row of effects and accuracy for each objective and constraint."""
-    names = _aims(surrogate.problem)
+    names = surrogate.problem.judged
     count = len(_shares(surrogate)[names[0]])
     effect_height = 2.8 * math.ceil(min(count, _MOST_PANELS) / _PANELS_IN_A_ROW)
     heights = [1.2 + 0.3 * min(count, _MOST_ROWS + 1)] + [effect_height] * len(names)
@@ -179,19 +185,10 @@ def overview(surrogate: Surrogate) -> "Figure":
     return figure
 
 
-def _fitted(source: object) -> Surrogate:
-    if isinstance(source, Results):
-        return source.surrogate()
-    if not isinstance(source, Surrogate):
-        raise WrongType(
-            "surrogate must be results.surrogate(), or results such as optimizer.history(), "
-            f"not {reprlib.repr(source)}"
-        )
-    return source
-
-
-def _aims(problem: Problem) -> list[str]:
-    return list(dict.fromkeys([*problem.objectives, *problem.constraints]))
+def _fitted(source: Surrogate | Results) -> Surrogate:
+    wanted = "results.surrogate(), or results such as optimizer.history()"
+    checks.instance(source, Surrogate | Results, "surrogate", wanted)
+    return source.surrogate() if isinstance(source, Results) else source
 
 
 def _one_output(problem: Problem, output: str | None) -> str:

@@ -1,4 +1,8 @@
-"""A test problem with its size, its ε and its reference front, as the paper sets them."""
+"""The paper's ZDT and DTLZ problems, with their sizes, their ε and their reference fronts.
+
+Each function maps rows of variables to rows of objectives. The first variables, one fewer than the
+objectives, place a point along the front. The others set its distance from the front, through g.
+"""
 
 import reprlib
 from collections.abc import Callable
@@ -9,10 +13,125 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from askodemo import checks
-from askodemo.arrays import Floats, read_only
+from askodemo.arrays import Floats, Ints, read_only
 from askodemo.errors import InvalidInput, WrongLength, WrongType
-from askodemo.problems import fronts, functions
 from askodemo.space.problem import Problem
+
+# The reference fronts have 500 evenly spaced points on a curve, and about 5,000 on a surface.
+CURVE_POINTS = 500
+SIMPLEX_DIVISIONS = 99
+GRID_SIDE = 71
+FINE_SAMPLES = 400_001
+
+
+def zdt1(x: Floats) -> Floats:
+    f1 = x[:, 0]
+    g = _linear_g(x[:, 1:])
+    return _rows([f1, g * (1 - np.sqrt(f1 / g))])
+
+
+def zdt2(x: Floats) -> Floats:
+    f1 = x[:, 0]
+    g = _linear_g(x[:, 1:])
+    return _rows([f1, g * (1 - (f1 / g) ** 2)])
+
+
+def zdt3(x: Floats) -> Floats:
+    f1 = x[:, 0]
+    g = _linear_g(x[:, 1:])
+    return _rows([f1, g * (1 - np.sqrt(f1 / g)) - f1 * np.sin(10 * np.pi * f1)])
+
+
+def zdt4(x: Floats) -> Floats:
+    f1 = x[:, 0]
+    rest = x[:, 1:]
+    g = 1 + (rest**2 + 10 - 10 * np.cos(4 * np.pi * rest)).sum(axis=1)
+    return _rows([f1, g * (1 - np.sqrt(f1 / g))])
+
+
+def zdt6(x: Floats) -> Floats:
+    f1 = 1 - np.exp(-4 * x[:, 0]) * np.sin(6 * np.pi * x[:, 0]) ** 6
+    g = 1 + 9 * _mean(x[:, 1:]) ** 0.25
+    return _rows([f1, g * (1 - (f1 / g) ** 2)])
+
+
+def dtlz1(x: Floats) -> Floats:
+    first = x[:, 0]
+    second = x[:, 1]
+    rest = x[:, 2:] - 0.5
+    g = 100 * (rest**2 + 1 - np.cos(20 * np.pi * rest)).sum(axis=1)
+    shares = [first * second, first * (1 - second), 1 - first]
+    return _rows([share * (1 + g) / 2 for share in shares])
+
+
+def dtlz7(x: Floats) -> Floats:
+    g = _linear_g(x[:, 2:])
+    return _rows([x[:, 0], x[:, 1], 3 * (1 + g) - dtlz7_gain(x[:, :2]).sum(axis=1)])
+
+
+def dtlz7_gain(f: Floats) -> Floats:
+    """How much either of DTLZ7's first two objectives takes off the third."""
+    return np.asarray(f * (1 + np.sin(3 * np.pi * f)))
+
+
+def _linear_g(rest: Floats) -> Floats:
+    return 1 + 9 * _mean(rest)
+
+
+# For a single point, these two cost a third of numpy's `mean` and `column_stack`.
+def _mean(x: Floats) -> Floats:
+    return np.asarray(np.add.reduce(x, axis=1) / x.shape[1])
+
+
+def _rows(columns: list[Floats]) -> Floats:
+    return np.array(columns).T
+
+
+def convex() -> Floats:
+    return _curve(zdt1, 0.0)
+
+
+def concave() -> Floats:
+    return _curve(zdt2, 0.0)
+
+
+def five_pieces() -> Floats:
+    return _curve(zdt3, 0.0)
+
+
+def short_concave() -> Floats:
+    """ZDT6's front is the part of ZDT2's that its first objective can reach."""
+    lowest_at = np.arctan(9 * np.pi) / (6 * np.pi)
+    return _curve(zdt2, zdt6(np.array([[lowest_at, 0.0]]))[0, 0])
+
+
+def simplex() -> Floats:
+    first, rest = np.triu_indices(SIMPLEX_DIVISIONS + 1)
+    shares = np.column_stack([first, rest - first, SIMPLEX_DIVISIONS - rest])
+    return shares / (2.0 * SIMPLEX_DIVISIONS)
+
+
+def four_regions() -> Floats:
+    fine = np.linspace(0, 1, FINE_SAMPLES)
+    useful = fine[_new_lows(-dtlz7_gain(fine))]
+    side = useful[np.linspace(0, len(useful) - 1, GRID_SIDE).round().astype(int)]
+    first, second = np.meshgrid(side, side)
+    return dtlz7(np.column_stack([first.ravel(), second.ravel(), np.zeros(first.size)]))
+
+
+def _curve(function: Callable[[Floats], Floats], start: float) -> Floats:
+    # Squared steps keep the samples close where a square root makes the curve vertical.
+    f1 = start + (1 - start) * np.linspace(0, 1, FINE_SAMPLES) ** 2
+    fine = function(np.column_stack([f1, np.zeros_like(f1)]))
+    kept = _new_lows(fine[:, 1])
+    steps = np.linalg.norm(np.diff(fine, axis=0, prepend=fine[:1]), axis=1)
+    length = np.cumsum(steps[kept])
+    return fine[kept[np.searchsorted(length, np.linspace(0, length[-1], CURVE_POINTS))]]
+
+
+def _new_lows(values: Floats) -> Ints:
+    """Where a value is below all before it."""
+    return np.flatnonzero(np.diff(np.minimum.accumulate(values), prepend=np.inf) < 0)
 
 
 @attrs.frozen
@@ -27,13 +146,13 @@ class _Definition:
 
 
 _DEFINITIONS = {
-    "zdt1": _Definition(functions.zdt1, fronts.convex, 30, (0.0075, 0.0075)),
-    "zdt2": _Definition(functions.zdt2, fronts.concave, 30, (0.0075, 0.0075)),
-    "zdt3": _Definition(functions.zdt3, fronts.five_pieces, 30, (0.0025, 0.0035)),
-    "zdt4": _Definition(functions.zdt4, fronts.convex, 10, (0.0075, 0.0075), bounds=(-5.0, 5.0)),
-    "zdt6": _Definition(functions.zdt6, fronts.short_concave, 10, (0.0075, 0.0075)),
-    "dtlz1": _Definition(functions.dtlz1, fronts.simplex, 7, (0.02, 0.02, 0.05), optimum=0.5),
-    "dtlz7": _Definition(functions.dtlz7, fronts.four_regions, 22, (0.05, 0.05, 0.05)),
+    "zdt1": _Definition(zdt1, convex, 30, (0.0075, 0.0075)),
+    "zdt2": _Definition(zdt2, concave, 30, (0.0075, 0.0075)),
+    "zdt3": _Definition(zdt3, five_pieces, 30, (0.0025, 0.0035)),
+    "zdt4": _Definition(zdt4, convex, 10, (0.0075, 0.0075), bounds=(-5.0, 5.0)),
+    "zdt6": _Definition(zdt6, short_concave, 10, (0.0075, 0.0075)),
+    "dtlz1": _Definition(dtlz1, simplex, 7, (0.02, 0.02, 0.05), optimum=0.5),
+    "dtlz7": _Definition(dtlz7, four_regions, 22, (0.05, 0.05, 0.05)),
 }
 NAMES = tuple(_DEFINITIONS)
 
@@ -56,8 +175,7 @@ class PaperProblem:
 
     def __attrs_post_init__(self) -> None:
         checks.one_of(self.name, "the problem's name", NAMES)
-        if not isinstance(self.shifted, bool | np.bool_):
-            raise WrongType(f"shifted must be True or False, not {self.shifted!r}")
+        checks.flag(self.shifted, "shifted")
 
     @cached_property
     def problem(self) -> Problem:

@@ -2,16 +2,17 @@
 
 import html
 
-from askodemo.analysis.aims import limit_text
+from askodemo.analysis.axis_labels import limit_text
+from askodemo.analysis.classification import has_noisy_limit
 from askodemo.analysis.results import Results
-from askodemo.analysis.standing import has_noisy_limit
 from askodemo.arrays import Bools
 from askodemo.report.markup import in_unit, listed, table, value_text
 from askodemo.space.definitions import Definition, function_name
 from askodemo.space.problem import Levels, Problem, with_unit
 from askodemo.space.variables import Choice, Fidelity, Integer, Ordinal, Real, label_text
 
-_MOST_LEVELS, _MOST_IDS = 20, 8
+_MOST_LEVELS = 20
+_MOST_IDS = 8
 _CHANGES = {
     "withdraw": "Results withdrawn",
     "outdate": "Simulator changed",
@@ -49,7 +50,8 @@ def changes(results: Results) -> str:
 
 def problem_tables(designs: Results, masks: dict[str, Bools]) -> str:
     problem = designs.problem
-    front, counting = designs[masks["front"]], designs[designs.counting]
+    front = designs[masks["front"]]
+    counting = designs[designs.counting]
     objectives = []
     for name, aim in problem.objectives.items():
         values = sorted(front[name].tolist(), reverse=aim == "max")

@@ -9,12 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from askodemo.analysis.aims import aim_text, unit_and_aim
+from askodemo.analysis.axis_labels import aim_text, unit_and_aim
 from askodemo.analysis.baselines import baselines
-from askodemo.analysis.progress_curve import ProgressCurve
+from askodemo.analysis.classification import COUNTING
+from askodemo.analysis.progress import ProgressCurve, Trend
 from askodemo.analysis.results import Results, columns_of
-from askodemo.analysis.standing import COUNTING
-from askodemo.analysis.trend import Trend
 from askodemo.arrays import Bools
 from askodemo.formats.export import ERROR_PREFIX, MARK_COLUMNS, csv_lines
 from askodemo.models.regression import HALF_WIDTH
@@ -28,7 +27,8 @@ _ONLY_IN_THE_CSV = "status", "feasible", "origin", *MARK_COLUMNS
 
 
 def chart_data(results: Results, masks: dict[str, Bools]) -> dict[str, Any]:
-    problem, table = results.problem, columns_of(results)
+    problem = results.problem
+    table = columns_of(results)
     columns = {name: _column(problem, name, values) for name, values in table.items()}
     for name, inactive in zip(problem.variables, results.inactive.T, strict=True):
         columns[name]["inactive"] = np.flatnonzero(inactive).tolist()

@@ -6,19 +6,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from askodemo.analysis.effects import Effect, drawn_effect, shows_changes
 from askodemo.analysis.results import Results
-from askodemo.analysis.surrogate import Surrogate
+from askodemo.analysis.surrogate import Effect, Surrogate, drawn_effect, shows_changes
 from askodemo.arrays import Floats
 from askodemo.errors import InvalidInput
 from askodemo.report.markup import bold, joined, listed, note
 from askodemo.space.problem import Problem
 from askodemo.space.variables import Choice, bounds_of, label_text
 
-_MOST_NAMED, _MOST_CURVES, _MOST_ROWS = 3, 6, 15
+_MOST_NAMED = 3
+_MOST_CURVES = 6
+_MOST_ROWS = 15
 # Guesses: the share that earns a mention, the one that counts as none, and how much of its
 # height a curve may go against its direction.
-_NOTABLE, _NEGLIGIBLE, _WOBBLE = 0.05, 0.01, 0.1
+_NOTABLE = 0.05
+_NEGLIGIBLE = 0.01
+_WOBBLE = 0.1
 
 _Shares = dict[str, dict[str, float]]
 
@@ -42,9 +45,12 @@ def explanation(results: Results) -> Explanation:
 
 
 def _explained(surrogate: Surrogate) -> Explanation:
-    problem, importance, doubts = surrogate.problem, surrogate.importance(), surrogate.doubts()
-    held_out, accuracy = surrogate.held_out(), surrogate.accuracy()
-    names = list(dict.fromkeys([*problem.objectives, *problem.constraints]))
+    problem = surrogate.problem
+    importance = surrogate.importance()
+    doubts = surrogate.doubts()
+    held_out = surrogate.held_out()
+    accuracy = surrogate.accuracy()
+    names = problem.judged
     for name in names:
         if not np.isfinite([accuracy[name], *importance[name].values()]).all():
             doubts.setdefault(name, "Its values are too large to model")
@@ -154,7 +160,8 @@ def _share_table(surrogate: Surrogate, shares: _Shares) -> str:
         + "</tr>"
         for label, group in groups
     ]
-    known, accuracy = surrogate.problem.definitions.known, surrogate.accuracy()
+    known = surrogate.problem.definitions.known
+    accuracy = surrogate.accuracy()
     trust = ("exact" if name in known else f"{accuracy[name]:.2f}" for name in shares)
     return (
         '<div class="scrolls"><table id="shares"><thead><tr><th>Share</th>'

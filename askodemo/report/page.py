@@ -1,25 +1,27 @@
 """Puts the page together: summary, data, scripts and the charting library."""
 
+import contextlib
 import html
 import json
 import os
 import string
+import time
+import urllib.parse
 from collections.abc import Callable
 from datetime import datetime
 from importlib import resources
+from pathlib import Path
 from typing import NamedTuple
 
-from askodemo.analysis.progress_curve import progress_curve
+from askodemo import checks
+from askodemo.analysis.classification import check_results, standings
+from askodemo.analysis.progress import progress_curve, trend
 from askodemo.analysis.results import Results, by_design
-from askodemo.analysis.standing import check_results, standings
-from askodemo.analysis.trend import trend
-from askodemo.errors import WrongType
 from askodemo.extras import require
 from askodemo.formats.output_file import write_text
 from askodemo.report import appendix, summary
 from askodemo.report.chart_data import chart_data, progress_data
 from askodemo.report.explanation import Explanation, explanation
-from askodemo.report.findings import findings
 
 # They share one scope, in this order.
 _SCRIPTS = (
@@ -60,10 +62,8 @@ def write_report(
         ...     ao.write_report(optimizer.history(), f"{folder}/beam.html", title="Beam")
     """
     check_results(results)
-    if not isinstance(title, str):
-        raise WrongType(f"title must be text, not {title!r}")
-    if not isinstance(explain, bool):
-        raise WrongType(f"explain must be True or False, not {explain!r}")
+    checks.instance(title, str, "title", "text")
+    checks.flag(explain, "explain")
     write_text([page_text(results, title, explain)(None)], path)
 
 
@@ -71,7 +71,8 @@ def page_text(results: Results, title: str, explain: bool) -> Callable[[Live | N
     """Analyses the study. The function that it returns gives the page, live or finished."""
     plotly = require("plotly.offline", "report").get_plotlyjs()
     # Progress counts runs. All else counts designs, which a noisy study may run several times.
-    run_masks, designs = standings(results), by_design(results)
+    run_masks = standings(results)
+    designs = by_design(results)
     masks = standings(designs) if results.problem.noise else run_masks
     curve = progress_curve(results, run_masks)
     tendency = trend(results, run_masks, curve) if len(curve.values) else None
@@ -84,7 +85,7 @@ def page_text(results: Results, title: str, explain: bool) -> Callable[[Live | N
         "title": html.escape(title),
         "verdict": summary.verdict(designs, masks),
         "counts": summary.counts(results, masks),
-        "findings": findings(designs, masks, curve, tendency),
+        "findings": summary.findings(designs, masks, curve, tendency),
         "compromise": summary.compromise(designs, masks),
         "explanation": explained.markup,
         "failures": summary.failures(results),
@@ -117,3 +118,37 @@ def _script_data(value: object) -> str:
 
 def _asset(name: str) -> str:
     return (resources.files("askodemo.report") / "assets" / name).read_text(encoding="utf-8")
+
+
+class LiveReport:
+    """A report that an open browser follows while it is rewritten.
+
+    A page from file:// cannot fetch anything, but it can load a script. So a script of one line
+    lies beside the report and names its latest edition. The page loads it every few seconds.
+    """
+
+    def __init__(self, path: Path, title: str, explain: bool) -> None:
+        self._path = path
+        self._title = title
+        self._explain = explain
+        self._beacon = path.with_name(f"{path.name}.live.js")
+        self._edition = 0
+        self._finished_page: str | None = None
+
+    def update(self, results: Results) -> None:
+        # From the clock, so that a page left open by an earlier watch follows this one too.
+        self._edition = max(self._edition + 1, time.time_ns() // 10**6)
+        live = Live(urllib.parse.quote(self._beacon.name, errors="surrogateescape"), self._edition)
+        page = page_text(results, self._title, self._explain)
+        self._finished_page = page(None)
+        write_text([page(live)], self._path)
+        write_text([f"window.latestEdition = {self._edition};\n"], self._beacon)
+
+    def close(self) -> None:
+        """Leaves an ordinary report, which can be passed on."""
+        try:
+            if self._finished_page is not None:
+                write_text([self._finished_page], self._path)
+        finally:
+            with contextlib.suppress(FileNotFoundError):
+                self._beacon.unlink()

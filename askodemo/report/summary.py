@@ -1,22 +1,34 @@
-"""The parts of the page that sum the study up, as HTML: counts, a pick and the failures."""
+"""The top of the page, as HTML: counts, a pick, failures, and what a reader should take away."""
 
 import html
 import math
 from collections.abc import Mapping
 
+from askodemo.analysis.active_constraints import NEAR, Binding, bindings
 from askodemo.analysis.baselines import baselines, change_text
-from askodemo.analysis.failures import MOST_CAUSES, by_cause
+from askodemo.analysis.classification import (
+    COUNTING,
+    MOST_CAUSES,
+    SET_ASIDE,
+    by_cause,
+    has_noisy_limit,
+    why_no_front,
+)
+from askodemo.analysis.progress import ProgressCurve, Trend
 from askodemo.analysis.results import Results, standard_errors_of
-from askodemo.analysis.standing import COUNTING, SET_ASIDE, has_noisy_limit, why_no_front
 from askodemo.arrays import Bools
-from askodemo.report.markup import in_unit, joined, listed, runs_text, table, value_text
+from askodemo.report.markup import bold, in_unit, joined, listed, note, runs_text, table, value_text
 from askodemo.space.problem import Problem, inactive_at
+from askodemo.space.variables import label_text
 
 _MOST_IDS = 5
 
+_MOST_BINDINGS = 8
+
 
 def verdict(results: Results, masks: dict[str, Bools]) -> str:
-    size, pending = int(masks["front"].sum()), int(masks["pending"].sum())
+    size = int(masks["front"].sum())
+    pending = int(masks["pending"].sum())
     feasible = "feasible" + " with 90% confidence" * has_noisy_limit(results.problem)
     if not size:
         text = f"{why_no_front(results, masks)}."
@@ -41,12 +53,13 @@ def compromise(results: Results, masks: dict[str, Bools]) -> str:
     """The design that `pick` gives, so that a reader has one answer before any chart."""
     if not masks["front"].any():
         return ""
-    problem, picked = results.problem, results[masks["front"]].pick()
+    problem = results.problem
+    picked = results[masks["front"]].pick()
     pairs = zip(problem.quantities, standard_errors_of(picked)[0].tolist(), strict=True)
     outputs = {name: value_text(float(picked[name][0]), error) for name, error in pairs}
     unused = {*inactive_at(problem, picked.x[0]), problem.fidelity}
     point = {name: value_text(v) for name, v in picked.params[0].items() if name not in unused}
-    aims = {name: outputs.pop(name) for name in {**problem.objectives, **problem.constraints}}
+    aims = {name: outputs.pop(name) for name in problem.judged}
     heading = "Best compromise" if masks["front"].sum() > 1 else "Best design"
     return (
         f'<section id="compromise"><h2>{heading} <small>id {picked.ids[0]}</small></h2>'
@@ -64,7 +77,8 @@ def _values(problem: Problem, texts: Mapping[str, str]) -> str:
 
 
 def _against_starts(picked: Results, results: Results) -> str:
-    problem, rows = results.problem, []
+    problem = results.problem
+    rows = []
     for start in baselines(results):
         cells = [
             f"{change_text(before, float(picked[name][0]))} "
@@ -78,7 +92,8 @@ def _against_starts(picked: Results, results: Results) -> str:
 
 def counts(runs: Results, masks: dict[str, Bools]) -> str:
     """`masks` are the standings of the designs, which are fewer than the runs if some repeat."""
-    added, finished = runs.origin == "added", runs.status != "pending"
+    added = runs.origin == "added"
+    finished = runs.status != "pending"
     spent = runs_text(math.fsum(runs.costs[finished]))
     if runs.budget is not None:
         spent += f" <small>of {runs.budget:,}</small>"
@@ -101,7 +116,8 @@ def failures(results: Results) -> str:
     groups = by_cause(failed)
     rows = []
     for cause, members in groups[:MOST_CAUSES]:
-        first, example = failed.ids[members[0]], failed.reason[members[0]]
+        first = failed.ids[members[0]]
+        example = failed.reason[members[0]]
         text = html.escape(cause)
         if example.strip() not in ("", cause):
             text = (
@@ -125,3 +141,79 @@ def _failure_row(markup: str, members: list[int], failed: Results) -> str:
         f'<tr><td><div>{markup}</div></td><td class="number">{len(members):,}</td>'
         f'<td><meter value="{len(members)}" max="{len(failed)}"></meter></td><td>{ids}</td></tr>'
     )
+
+
+def findings(
+    designs: Results, masks: dict[str, Bools], curve: ProgressCurve, trend: Trend | None
+) -> str:
+    if trend is None:
+        return ""
+    front = designs[masks["front"]]
+    found = bindings(front, designs[designs.counting])
+    items = [_binding_sentence(each, front) for each in found[:_MOST_BINDINGS]]
+    if rest := found[_MOST_BINDINGS:]:
+        names = ", ".join(f"{each.name} ({each.kind})" for each in rest)
+        items.append(f"The same goes for {html.escape(names)}.")
+    limits = [each for each in found if each.kind != "label"]
+    if not limits:
+        what = "the best design" if len(front) == 1 else "most of the front"
+        items.append(f"No single bound or limit was found to hold back {what}.")
+    items.append(_trend_sentence(designs, curve, trend))
+    meaning = f"“At” a bound, limit or rule means within {NEAR:.0%} of the range of values."
+    return (
+        f'<section id="findings"><h2>Findings</h2><ul>{"".join(f"<li>{i}</li>" for i in items)}'
+        f"</ul>{note(meaning) if limits else ''}</section>"
+    )
+
+
+def _binding_sentence(binding: Binding, front: Results) -> str:
+    kind, name, value, designs = binding
+    where = f"in {designs:,} of the {len(front):,} designs on the front"
+    if designs == len(front):
+        where = "in the best design" if designs == 1 else f"in all {designs:,} designs on the front"
+    if kind == "label":
+        label = label_text(front.problem.variables[name].decode(value))
+        return f"{bold(f'{name} is {label}')} {where}."
+    if kind == "rule":
+        claim = f"{name[0].upper()}{name[1:]} is at its limit"
+        remedy = "A looser rule"
+    else:
+        claim = f"{name} is at its {kind} of {in_unit(front.problem, name, f'{value:.10g}')}"
+        remedy = "A wider range" if kind.endswith("bound") else "A looser limit"
+    return f"{bold(claim)} {where}. {remedy} may allow better designs."
+
+
+def _trend_sentence(designs: Results, curve: ProgressCurve, trend: Trend) -> str:
+    problem = designs.problem
+    subject = "front" if curve.reference else "best design"
+    if trend.verdict == "unknown":
+        return (
+            bold(f"It is too early to say whether the {subject} is still improving.")
+            + " The search has given too few recent results."
+        )
+    recent = runs_text(curve.evaluations[-1] - trend.since)
+    stretch = f"The last {recent} evaluations"
+    if problem.fidelity:
+        stretch = f"The latest runs, at the cost of {recent} true ones,"
+    now = float(curve.values[-1])
+    name = problem.quantities[0]
+    if trend.before is None:
+        evidence = "found the first feasible design"
+    elif trend.before == now:
+        evidence = "brought no gain"
+    elif curve.reference and trend.is_point:
+        evidence = f"brought a {'notable' if trend.verdict == 'improving' else 'slight'} gain"
+    elif curve.reference:
+        share = 1 - trend.before / now
+        size = f"{share:.1%}" if share >= 0.001 else "less than 0.1%"
+        evidence = f"brought {size} of its score (see Progress)"
+    else:
+        ends = (in_unit(problem, name, value_text(each)) for each in (trend.before, now))
+        evidence = f"took {name} from {' to '.join(ends)}"
+    if trend.verdict == "improving":
+        claim = "is still improving"
+        advice = "More runs are likely to find better designs."
+    else:
+        claim = "has levelled off"
+        advice = "More runs of this search will probably gain little."
+    return f"{bold(f'The {subject} {claim}.')} {html.escape(f'{stretch} {evidence}.')} {advice}"

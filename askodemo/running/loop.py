@@ -1,7 +1,6 @@
 """The ready-made loop: ask, submit to a backend, poll, tell."""
 
 import contextlib
-import reprlib
 from collections import Counter
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
@@ -16,7 +15,6 @@ from askodemo.errors import (
     EvaluationFailed,
     InvalidInput,
     StorageError,
-    WrongType,
 )
 from askodemo.running.backends import Backend, Finished, backend_for
 from askodemo.running.edits import EditWatch
@@ -76,14 +74,23 @@ def run(
         >>> len(ao.run(optimizer, lambda c: {"cost": c.x[0], "gain": c.x[0]}))
         4
     """
-    _check_kinds(optimizer, evaluate, executor, stop)
+    checks.instance(optimizer, Optimizer, "optimizer", "an ao.Optimizer")
+    checks.instance(evaluate, Callable, "evaluate", "a function of a candidate or an ao.Command")
+    checks.instance(
+        stop, Callable | None, "stop", "a function of the optimizer, such as ao.after_seconds(60)"
+    )
+    checks.instance(
+        executor,
+        Executor | None,
+        "executor",
+        "a concurrent.futures.Executor (for Dask, client.get_executor())",
+    )
     workers = checks.whole(workers, "workers", at_least=1)
     retries = checks.whole(retries, "retries", at_least=0)
     timeout = seconds_or_none(timeout, "timeout")
     progress = someone_watches() if progress is None else progress
-    for name, switch in ("progress", progress), ("failure_streak", failure_streak):
-        if not isinstance(switch, bool):
-            raise WrongType(f"{name} must be True or False, not {reprlib.repr(switch)}")
+    checks.flag(progress, "progress")
+    checks.flag(failure_streak, "failure_streak")
     if executor is not None and timeout is not None:
         raise InvalidInput(
             "an executor cannot end a running task, so timeout= does not work with executor=; "
@@ -294,23 +301,3 @@ def _is_coarse(candidate: Candidate, optimizer: Optimizer) -> bool:
         return False
     levels: Any = problem.variables[problem.fidelity]
     return bool(candidate.params[problem.fidelity] != levels.labels[-1])
-
-
-def _check_kinds(optimizer: object, evaluate: object, executor: object, stop: object) -> None:
-    if not isinstance(optimizer, Optimizer):
-        raise WrongType(f"optimizer must be an ao.Optimizer, not {reprlib.repr(optimizer)}")
-    if not callable(evaluate):
-        raise WrongType(
-            f"evaluate must be a function of a candidate or an ao.Command, "
-            f"not {reprlib.repr(evaluate)}"
-        )
-    if stop is not None and not callable(stop):
-        raise WrongType(
-            f"stop must be a function of the optimizer, such as ao.after_seconds(60), "
-            f"not {reprlib.repr(stop)}"
-        )
-    if executor is not None and not isinstance(executor, Executor):
-        raise WrongType(
-            f"executor must be a concurrent.futures.Executor (for Dask, client.get_executor()), "
-            f"not {reprlib.repr(executor)}"
-        )

@@ -190,7 +190,8 @@ class StreakGuard:
         return again
 
     def error(self) -> FailureStreak:
-        streak, again = self._streak(), len(self._queued)
+        streak = self._streak()
+        again = len(self._queued)
         fate = [f"{again} are retried when the study goes on"] if again else []
         if twice := len(streak) - again:
             fate.append(f"{twice} had failed before and stay failed unless you retry them")

@@ -45,7 +45,8 @@ class WorkerProcesses:
                 f"evaluate cannot be sent to a worker process ({error}); make that object inside "
                 "evaluate, or stay in this process with executor=ThreadPoolExecutor()"
             ) from error
-        self._pickled, self._timeout = pickled.getvalue(), timeout
+        self._pickled = pickled.getvalue()
+        self._timeout = timeout
         self._by_thread: dict[int, _Worker] = {}
 
     def __call__(self, candidate: Candidate) -> object:

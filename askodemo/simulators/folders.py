@@ -69,7 +69,8 @@ class Folders:
                 return Path(tempfile.mkdtemp(prefix=f"{_TEMPORARY_PREFIX}{name}-"))
             self.workdir.mkdir(parents=True, exist_ok=True)
             # Another study may share the workdir, and Dask repeats a task whose worker died.
-            folder, numbers = self.workdir / name, itertools.count(2)
+            folder = self.workdir / name
+            numbers = itertools.count(2)
             while True:
                 try:
                     folder.mkdir()

@@ -19,7 +19,9 @@ from askodemo.space.variables import Label
 from askodemo.storage.database import belongs_to_a_study
 
 StrPath = str | os.PathLike[str]
-PARAMS, STDOUT, STDERR = "params.json", "stdout.log", "stderr.log"
+PARAMS = "params.json"
+STDOUT = "stdout.log"
+STDERR = "stderr.log"
 
 
 @attrs.frozen
@@ -67,7 +69,8 @@ class Inputs:
 
 def gather_inputs(files: Iterable[StrPath], templates: Iterable[StrPath]) -> Inputs:
     """Each goes under its own name; a template inside a copied folder keeps its place there."""
-    copied, filled = _existing(files, "files"), _existing(templates, "templates")
+    copied = _existing(files, "files")
+    filled = _existing(templates, "templates")
     places = {source: Path(source.name) for source in [*copied, *filled]}
     for source in filled:
         for top in copied:

@@ -96,7 +96,8 @@ class Fillable:
 
     def fill(self, values: Mapping[str, Label], computed: Collection[str] = ()) -> str:
         """Raises `EvaluationFailed` if this point's values cannot be written."""
-        pieces, done = [], 0
+        pieces = []
+        done = 0
         for match, placeholder in self.placeholders(values):
             try:
                 pieces += [self.text[done : match.start()], placeholder.text(values, computed)]
@@ -127,7 +128,8 @@ def _parsed(inner: str, names: tuple[str, ...]) -> Placeholder | None:
     written = "{{" + inner + "}}"
     expression, colon, spec = inner.rpartition(":")
     if inner in names or not (colon and _FORMAT.fullmatch(spec)):
-        expression, spec = inner, ""
+        expression = inner
+        spec = ""
     if (expression := expression.strip()) in names:
         return Placeholder(written, expression, None, spec)
     is_list = "," in re.sub(r"\(.*\)|\(.*|\[.*\]", "", inner.partition(":")[0])

@@ -13,7 +13,9 @@ def advice(command: str | Sequence[str]) -> str:
     except ValueError:
         words = line.split()
     steps: list[list[str]] = [[]]
-    stdin, remaining, needs_shell = None, iter(words), False
+    stdin = None
+    remaining = iter(words)
+    needs_shell = False
     for word in remaining:
         if word in ("&&", ";"):
             needs_shell |= stdin is not None
@@ -26,7 +28,8 @@ def advice(command: str | Sequence[str]) -> str:
             needs_shell |= not word.strip("|&<>") or word[0] in "$`" or "*" in word
             steps[-1].append(word)
     if needs_shell:
-        steps, stdin = [["sh", "-c", line]], None
+        steps = [["sh", "-c", line]]
+        stdin = None
     listed = steps if len(steps) > 1 else steps[0] or ["program", "argument"]
     text = f"give a list such as {json.dumps(listed, ensure_ascii=False)}"
     if stdin:
@@ -37,5 +40,7 @@ def advice(command: str | Sequence[str]) -> str:
 def _words(line: str) -> list[str]:
     lexer = shlex.shlex(line, posix=True, punctuation_chars=True)
     # A backslash is more likely part of a Windows path than an escape.
-    lexer.whitespace_split, lexer.escape, lexer.commenters = True, "", ""
+    lexer.whitespace_split = True
+    lexer.escape = ""
+    lexer.commenters = ""
     return list(filter(None, lexer))

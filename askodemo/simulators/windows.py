@@ -8,11 +8,15 @@ import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-CREATE_SUSPENDED, CREATE_NEW_PROCESS_GROUP = 0x4, 0x200
+CREATE_SUSPENDED = 0x4
+CREATE_NEW_PROCESS_GROUP = 0x200
 STATUS_CONTROL_C_EXIT = 0xC000013A
-_BASIC_ACCOUNTING, _EXTENDED_LIMITS = 1, 9
-_BREAKAWAY_OK, _KILL_ON_JOB_CLOSE = 0x800, 0x2000
-_PROCESS_TERMINATE, _PROCESS_SET_QUOTA = 0x1, 0x100
+_BASIC_ACCOUNTING = 1
+_EXTENDED_LIMITS = 9
+_BREAKAWAY_OK = 0x800
+_KILL_ON_JOB_CLOSE = 0x2000
+_PROCESS_TERMINATE = 0x1
+_PROCESS_SET_QUOTA = 0x100
 # The kinds of file that start without an interpreter, in the order that cmd.exe tries them.
 _ENDINGS = ".com", ".exe", ".bat", ".cmd"
 

@@ -270,10 +270,7 @@ class Definitions:
 
 
 def _formula(text: Any, what: str) -> Formula:
-    if not isinstance(text, str):
-        raise WrongType(
-            f"{what} must be a formula in quotes or a function of params, not {reprlib.repr(text)}"
-        )
+    checks.instance(text, str, what, "a formula in quotes or a function of params")
     return Formula(text, what)
 
 

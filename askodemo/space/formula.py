@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from askodemo import checks
-from askodemo.errors import InvalidInput, WrongType
+from askodemo.errors import InvalidInput
 
 LONGEST_FORMULA = 20_000  # characters
 DEEPEST_FORMULA = 60  # levels of nesting; a chain such as a + b + c is one level
@@ -319,8 +319,7 @@ class Formula:
     """
 
     def __init__(self, text: str, what: str = "the formula") -> None:
-        if not isinstance(text, str):
-            raise WrongType(f"{what} must be a formula in quotes, not {reprlib.repr(text)}")
+        checks.instance(text, str, what, "a formula in quotes")
         self.text = text.strip()
         self.what = what
         if not self.text:

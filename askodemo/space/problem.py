@@ -1,7 +1,6 @@
 """What is optimized: variables, objectives and constraints, by name."""
 
 import difflib
-import reprlib
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from functools import cached_property
@@ -104,7 +103,7 @@ class Problem(PlainPickle):
         if not self.variables or not self.objectives:
             raise InvalidInput("a problem needs at least one variable and one objective")
         self._check_roles()
-        _check_names([*self.variables, *dict.fromkeys([*self._declared, *self.derived])])
+        _check_names([*self.variables, *dict.fromkeys([*self.judged, *self.derived])])
         _check_kinds(self.variables, Variable, "variable", "Real, Integer, Ordinal or Choice")
         _check_kinds(self.constraints, Constraint, "constraint", "AtMost, AtLeast or Between")
         for name, direction in self.objectives.items():
@@ -157,15 +156,21 @@ class Problem(PlainPickle):
         """
         return tuple(name for name in self.quantities if name not in self.derived)
 
+    @property
+    def judged(self) -> tuple[str, ...]:
+        """The names of the objectives and constraints, each once.
+
+        :meta private:
+        """
+        return tuple(dict.fromkeys([*self.objectives, *self.constraints]))
+
     @cached_property
     def quantities(self) -> tuple[str, ...]:
         """Every number of a result: objectives, constraints, other outputs, other derived ones.
 
         :meta private:
         """
-        return tuple(
-            dict.fromkeys([*self._declared, *self.definitions.outputs_used, *self.derived])
-        )
+        return tuple(dict.fromkeys([*self.judged, *self.definitions.outputs_used, *self.derived]))
 
     @cached_property
     def fidelity(self) -> str | None:
@@ -182,7 +187,7 @@ class Problem(PlainPickle):
 
         :meta private:
         """
-        return Definitions(self.variables, self._declared, self.derived, self.rules)
+        return Definitions(self.variables, self.judged, self.derived, self.rules)
 
     @cached_property
     def restrictions(self) -> Rules:
@@ -215,10 +220,6 @@ class Problem(PlainPickle):
             if value or name == "constraints"
         ]
         return f"Problem({', '.join(shown)})"
-
-    @property
-    def _declared(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys([*self.objectives, *self.constraints]))
 
     def _arguments(self) -> dict[str, Any]:
         parts = attrs.asdict(self, recurse=False).items()
@@ -271,13 +272,11 @@ class Problem(PlainPickle):
                 raise WrongType(f'the unit of {name!r} must be text such as "mm", not {unit!r}')
 
     def _warn_of_near_misses(self) -> None:
-        meant = {*self._declared, *self.noise, *self.units}
+        meant = {*self.judged, *self.noise, *self.units}
         for output in self.definitions.outputs_used:
             users = [key for key, each in self.definitions.formulas.items() if output in each.names]
             others = [
-                name
-                for name in [*self.variables, *self.derived, *self._declared]
-                if name not in users
+                name for name in [*self.variables, *self.derived, *self.judged] if name not in users
             ]
             close = difflib.get_close_matches(output, others, 1, _NEAR_MISS)
             if close and output not in meant:
@@ -366,8 +365,7 @@ def constraint_excess(problem: Problem, quantities: Floats) -> Floats:
 
 
 def _named(given: Mapping[str, _Value] | None, what: str, example: str) -> Mapping[str, _Value]:
-    if not isinstance(given, Mapping | None):
-        raise WrongType(f"{what} must be a dict such as {example}, not {reprlib.repr(given)}")
+    checks.instance(given, Mapping | None, what, f"a dict such as {example}")
     return MappingProxyType(dict(given or {}))
 
 
@@ -412,8 +410,7 @@ def _check_names(names: list[str]) -> None:
 
 def _check_kinds(given: Mapping[str, object], kinds: Any, what: str, options: str) -> None:
     for name, value in given.items():
-        if not isinstance(value, kinds):
-            raise WrongType(f"{what} {name!r} must be an ao.{options}, not {reprlib.repr(value)}")
+        checks.instance(value, kinds, f"{what} {name!r}", f"an ao.{options}")
 
 
 # A cost of 0.1 or 1 / 3 means that fraction, and not the float next to it.

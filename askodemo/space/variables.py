@@ -338,8 +338,7 @@ def _condition(when: str | None) -> str | None:
 def _check_scale(kind: str, lower: float, upper: float, log: object, step: float | None) -> None:
     if lower > upper:
         raise InvalidInput(f"{kind}({lower!r}, {upper!r}) has its bounds reversed; swap them")
-    if not isinstance(log, bool | np.bool_):
-        raise WrongType(f"log must be True or False, not {log!r}")
+    checks.flag(log, "log")
     if log and lower <= 0:
         raise InvalidInput(f"log=True needs a lower bound above 0, not {lower!r}")
     if step is None:

@@ -6,8 +6,8 @@ from hypothesis.extra.numpy import arrays
 
 import askodemo as ao
 from askodemo import plots
-from askodemo.analysis.progress_curve import progress_curve
-from askodemo.analysis.standing import standings
+from askodemo.analysis.classification import standings
+from askodemo.analysis.progress import progress_curve
 from tests.plots.studies import near_sphere, told
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from askodemo import plots
-from askodemo.analysis.standing import standings
+from askodemo.analysis.classification import standings
 from tests.plots import studies
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*off the front")

@@ -2,13 +2,15 @@
 
 import json
 
-LENGTH, FORCE = 1000.0, 1000.0  # mm, N
+LENGTH = 1000.0
+FORCE = 1000.0  # mm, N
 MATERIALS = {"steel": (7.85e-6, 210e3), "aluminium": (2.7e-6, 70e3)}  # kg/mm^3, N/mm^2
 
 if __name__ == "__main__":
     with open("params.json", encoding="utf-8") as file:
         params = json.load(file)
-    width, height = params["width"], params["height"]
+    width = params["width"]
+    height = params["height"]
     density, modulus = MATERIALS[params["material"]]
     inertia = width * height**3 / 12
 

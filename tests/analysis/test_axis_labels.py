@@ -3,7 +3,7 @@ import math
 import pytest
 
 import askodemo as ao
-from askodemo.analysis.aims import limit_text
+from askodemo.analysis.axis_labels import limit_text
 
 
 @pytest.mark.parametrize(

@@ -40,7 +40,8 @@ def bindings(front: Results, counting: Results) -> list[Binding]:
 
 def _bounds(front: Results) -> Iterator[Binding]:
     for column, (name, variable) in enumerate(front.problem.variables.items()):
-        values, (lower, upper) = front.x[~front.inactive[:, column], column], bounds_of(variable)
+        values = front.x[~front.inactive[:, column], column]
+        (lower, upper) = bounds_of(variable)
         if lower == upper or name == front.problem.fidelity or not len(values):
             continue
         if isinstance(variable, Choice):
@@ -75,7 +76,8 @@ def _rules(front: Results, early: Results) -> Iterator[Binding]:
     rules = front.problem.restrictions
     if not rules:
         return
-    margins, typical = _margins(front.problem, front.x), _margins(front.problem, early.x)
+    margins = _margins(front.problem, front.x)
+    typical = _margins(front.problem, early.x)
     near: dict[str, Bools] = {}
     for column, clause in enumerate(rules.clauses):
         # Every design sits on an equation, and constraints are judged by their values.
@@ -88,7 +90,8 @@ def _rules(front: Results, early: Results) -> Iterator[Binding]:
 
 def _margins(problem: Problem, x: Floats) -> Floats:
     """Below 0 where a clause has room, and NaN where it is waived or has no measure."""
-    rules, definitions = problem.restrictions, problem.definitions
+    rules = problem.restrictions
+    definitions = problem.definitions
     margins = np.full((len(x), len(rules.clauses)), np.nan)
     margins[:, : len(rules.forms)] = rules.linear_margins(x)
     names = [name for each in rules.clauses if not each.is_function for name in each.names]

@@ -1,6 +1,6 @@
-"""How good the front was after each evaluation. The plots and the report both draw this."""
+"""How good the front was after each evaluation, and whether it is still improving."""
 
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import attrs
 import numpy as np
@@ -14,8 +14,17 @@ from askodemo.space.problem import objective_signs, with_unit
 
 _MOST_EXACT_OBJECTIVES = 3
 # An exact step costs as much as the front is long, so long fronts get fewer steps.
-_FEWEST_STEPS, _MOST_STEPS, _FRONT_ROWS_IN_ALL_STEPS = 25, 500, 10**6
+_FEWEST_STEPS = 25
+_MOST_STEPS = 500
+_FRONT_ROWS_IN_ALL_STEPS = 10**6
 _MARGIN = 0.1
+
+# Guesses. The recent part of a study is its last quarter, and a gain below 1% in it is level.
+_RECENT = 0.25
+_LEAST_GAIN = 0.01
+_FEWEST_RESULTS = 20
+_FEWEST_RECENT_RESULTS = 5
+_NOT_SEARCHED = "added", "enqueued", "replicate", "random", "orthogonal", "space-filling"
 
 
 @attrs.frozen(eq=False)
@@ -37,14 +46,16 @@ def progress_curve(
 ) -> ProgressCurve:
     """Rows count in the order of their ids. `masks` are their standings."""
     results = with_estimates(results)
-    names, signs = list(results.problem.objectives), objective_signs(results.problem)
+    names = list(results.problem.objectives)
+    signs = objective_signs(results.problem)
     corner = None
     if reference is not None:
         corner = as_vector(as_setting(reference, "reference"), names, "reference") * signs
     order = np.argsort(results.ids, kind="stable")
     usable = (masks["front"] | masks["dominated"])[order]
     spent = evaluations_spent(results, order)
-    points, found_at = (results.objectives[order] * signs)[usable], spent[usable]
+    points = (results.objectives[order] * signs)[usable]
+    found_at = spent[usable]
     label = f"best {with_unit(results.problem, names[0])}" if len(names) == 1 else "hypervolume"
     spent_label = "cost in true runs" if results.problem.fidelity else "evaluations"
     if not len(points):
@@ -69,7 +80,8 @@ def progress_curve(
     if exact:
         values = exact_volumes(gains / extent, lengths)
     else:
-        values, label = estimated_volumes(gains / extent, lengths), "estimated hypervolume"
+        values = estimated_volumes(gains / extent, lengths)
+        label = "estimated hypervolume"
     # A product of many large or small ranges can leave the range of floats.
     if abs(decades := np.log10(extent).sum()) < 300:
         values *= 10**decades
@@ -97,3 +109,47 @@ def _default_corner(front: Floats, points: Floats) -> Floats:
     # Rounded up to a number that is short enough to be printed and typed again.
     short = np.array([float(f"{value:.4g}") for value in worst + 1.1 * margin])
     return np.where((short >= corner) & (short <= corner + margin), short, corner)
+
+
+class Trend(NamedTuple):
+    verdict: Literal["improving", "level", "unknown"]
+    since: float
+    """Where on the progress curve the recent part begins."""
+    before: float | None
+    """The curve's value there. None if nothing was feasible yet."""
+    is_point: bool = False
+    """Whether the front is so small that the objectives' values were judged, not the curve."""
+
+
+def trend(results: Results, masks: dict[str, Bools], curve: ProgressCurve) -> Trend:
+    """For a study with a front. It is judged from its first result that still counts."""
+    order = np.argsort(results.ids, kind="stable")
+    spent = evaluations_spent(results, order)
+    counting = results.counting[order]
+    start = spent[-1] - _RECENT * (spent[-1] - spent[counting][0])
+    since = float(spent[spent <= start][-1])
+    usable = (masks["front"] | masks["dominated"])[order]
+    before = None
+    if (usable & (spent <= since)).any():
+        before = float(curve.values[curve.evaluations <= since][-1])
+    if counting.sum() < _FEWEST_RESULTS:
+        return Trend("unknown", since, before)
+    if before is None:
+        return Trend("improving", since, before)
+    minimized = with_estimates(results).objectives * objective_signs(results.problem)
+    values = minimized[order][usable]
+    front = minimized[masks["front"]]
+    best = front.min(axis=0)
+    notable = _LEAST_GAIN * (np.median(values[:_FEWEST_RESULTS], axis=0) - best)
+    if is_point := bool((np.ptp(front, axis=0) <= notable).all()):
+        # A front that is all but one point has no size of its own to measure a gain by.
+        gains = (values[spent[usable] <= since] - best) > notable
+        is_improving = gains.any(axis=1).all()
+    else:
+        is_improving = before < (1 - _LEAST_GAIN) * curve.values[-1]
+    if is_improving:
+        return Trend("improving", since, before, is_point)
+    # A curve is level too when the simulator only fails, or the search has not begun.
+    searched = counting & ~np.isin(results.origin[order], _NOT_SEARCHED)
+    enough = (searched & (spent > since)).sum() >= _FEWEST_RECENT_RESULTS
+    return Trend("level" if enough else "unknown", since, before, is_point)

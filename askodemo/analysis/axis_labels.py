@@ -14,7 +14,8 @@ def aim_text(problem: Problem, name: str) -> str | None:
 
 def unit_and_aim(problem: Problem, name: str) -> str:
     """Such as "kg, minimize", or nothing. Beside a unit, "min" would read as minutes."""
-    unit, aim = problem.units.get(name), aim_text(problem, name)
+    unit = problem.units.get(name)
+    aim = aim_text(problem, name)
     if unit and name in problem.objectives:
         aim = f"{aim}imize"
     return ", ".join(filter(None, [unit, aim]))
