@@ -42,6 +42,7 @@ if TYPE_CHECKING:
 
 _Rows = int | slice | Sequence[int] | Sequence[bool] | Ints | Bools
 _Table = TypeVar("_Table", bound="Results")
+WARNINGS = "askodemo.warnings"  # The fact that holds them, by key.
 _COLUMNS = (
     *("ids", "x", "status", "reason", "origin", "seconds", "outdated", "withdrawn"),
     *("breaks_rule", "costs", "parent", "_outputs", "_extras", "_inside"),
@@ -119,6 +120,8 @@ class Results(PlainPickle):
     """What each row took of the budget: 1, less for a coarse run, and 0 for earlier work."""
     study_name: str | None = None
     """The name of the study's file, without its folder and suffix. None if it is not stored."""
+    warnings: tuple[str, ...] = ()
+    """The doubts that the study has voiced about how its outputs were read."""
 
     parent: Ints = attrs.field()
     """The id of the row that each was bred from, or -1."""

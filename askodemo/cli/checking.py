@@ -4,7 +4,7 @@ import contextlib
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 
@@ -15,11 +15,24 @@ from askodemo.cli.study_file import read_study
 from askodemo.cli.trial_points import Params, TrialPoints
 from askodemo.errors import EvaluationFailed
 from askodemo.formats.table import as_json, table_lines
-from askodemo.simulators.command import simulation_of
+from askodemo.simulators.command import leaving_warnings_to_the_study, simulation_of
+from askodemo.simulators.doubts import Outputs
 from askodemo.simulators.previews import dropped_digits, filled_lines, unused_variables
-from askodemo.simulators.reductions import Reading
-from askodemo.simulators.text_files import Line
+from askodemo.simulators.reading.choice import Choice
+from askodemo.simulators.reading.outputs import OutputFiles
+from askodemo.simulators.reading.readings import Reading
+from askodemo.simulators.reading.text_files import Line
 from askodemo.space.variables import label_text
+
+_MOST_SIGHTINGS = 30
+
+
+class _Sighting(NamedTuple):
+    """A place where an output's name stands beside a number, and the entry that reads it."""
+
+    name: str
+    reading: Reading
+    entry: str | None
 
 
 @attrs.define
@@ -28,7 +41,9 @@ class _Trial:
     inputs: Params
     folder: Path
     lines: list[Line] = attrs.Factory(list)
-    readings: dict[str, Reading] = attrs.Factory(dict)
+    choices: dict[str, Choice] = attrs.Factory(dict)
+    sightings: list[_Sighting] = attrs.Factory(list)
+    doubts: list[str] = attrs.Factory(list)
     outputs: dict[str, object] = attrs.Factory(dict)
     derived: dict[str, float] = attrs.Factory(dict)
     failure: str | None = None
@@ -37,7 +52,9 @@ class _Trial:
 def check(options: Namespace) -> None:
     study = read_study(options.study)
     command, _ = study.command()
-    simulation, points = simulation_of(command), TrialPoints(study, options.values)
+    command = leaving_warnings_to_the_study(command)
+    simulation = simulation_of(command)
+    points = TrialPoints(study, options.values)
     wanted = {"": points.usual()}
     if options.corners:
         wanted |= {"lowest": points.corner(highest=False), "highest": points.corner(highest=True)}
@@ -51,6 +68,7 @@ def check(options: Namespace) -> None:
     finally:
         write(_lines(trials, options.format) if trials else [])
     for warning in (
+        *dict.fromkeys(doubt for trial in trials for doubt in trial.doubts),
         *unused_variables(simulation, wanted[""]),
         *dropped_digits(simulation, [*points.sample, *wanted.values()]),
     ):
@@ -80,14 +98,29 @@ def _run(
         trial.outputs = command.run_in(trial.folder, candidate)
     except EvaluationFailed as error:
         trial.failure = str(error)
+    if isinstance(trial.outputs, Outputs):
+        trial.doubts = [
+            source.doubt or f"the entry for {name!r} names no output, so it is kept as an extra"
+            for name, source in trial.outputs.sources.items()
+            if source.doubt or name not in scratch.problem.outputs
+        ]
     # After a failure, the outputs that were found still show what works.
-    with contextlib.suppress(EvaluationFailed, OSError):
-        trial.readings = simulation.readings(trial.folder, whole=True)
+    with contextlib.suppress(OSError):
+        files = OutputFiles(simulation.reader, trial.folder, simulation.inputs, simulation.timeout)
+        _look_at(trial, files, simulation.wanted)
     if trial.failure is None:
         scratch.tell(candidate, trial.outputs)
         history = scratch.history()
         trial.derived = {name: float(history[name][0]) for name in scratch.problem.derived}
         trial.failure = history.reason[0] or None
+
+
+def _look_at(trial: _Trial, files: OutputFiles, names: Sequence[str]) -> None:
+    trial.choices = files.read(names)
+    for name in names:
+        for reading in files.sightings(name)[-_MOST_SIGHTINGS:]:
+            entry = files.entry(name, reading, thorough=True)
+            trial.sightings.append(_Sighting(name, reading, entry))
 
 
 def _lines(trials: Sequence[_Trial], format: str) -> Iterator[str]:
@@ -110,44 +143,44 @@ def _rows(trial: _Trial, found: bool) -> Iterator[tuple[str, str, str, str]]:
     for name, value in trial.inputs.items():
         yield "input", name, label_text(value), ""
     yield "folder", "", str(trial.folder), ""
-    for name, reading in trial.readings.items():
-        if isinstance(reading.value, float) and reading.line and (found or trial.outputs):
-            how = f" ({reading.how})" * bool(reading.how)
-            yield "output", name, as_json(reading.value), reading.line.place + how
+    for name, choice in trial.choices.items():
+        if isinstance(choice.value, float) and (found or trial.outputs):
+            how = f" ({choice.how})" * bool(choice.how)
+            yield "output", name, as_json(choice.value), choice.reading.line.place + how
     for name, number in trial.derived.items():
         yield "derived", name, as_json(number), ""
     for name, extra in trial.outputs.items():
-        if name not in trial.readings:
+        if name not in trial.choices:
             yield "output", name, extra if isinstance(extra, str) else as_json(extra), "an extra"
 
 
 def _quotes(trial: _Trial) -> Iterator[str]:
-    readings = trial.readings.values()
-    sections = {
-        "Filled in": trial.lines,
-        "Read": [each.line for each in readings if each.line and isinstance(each.value, float)],
-        "Not read, as they seem to be other quantities": [
-            line for each in readings for line in each.passed_over
-        ],
-    }
-    for heading, lines in sections.items():
+    read = [each.reading.line for each in trial.choices.values() if isinstance(each.value, float)]
+    for heading, lines in ("Filled in", trial.lines), ("Read", read):
         if lines:
             yield f"\n{heading}:\n"
             yield from (f"  {line}\n" for line in dict.fromkeys(lines))
+    if trial.sightings:
+        yield "\nWhere each name stands, and the entry for [simulator.read] that reads it there:\n"
+    for _, reading, entry in trial.sightings:
+        yield f"  {reading}\n" + f"    {entry}\n" * bool(entry)
 
 
 def _as_record(trial: _Trial) -> dict[str, Any]:
     def place(line: Line) -> dict[str, object]:
         return {"file": line.file, "line": line.number, "text": line.text}
 
-    readings = trial.readings.items()
+    read = {name: each.reading.line for name, each in trial.choices.items()}
+    seen = [(each, each.reading.line) for each in trial.sightings]
     return ({"corner": trial.corner} if trial.corner else {}) | {
         "inputs": trial.inputs,
         "folder": str(trial.folder),
         "outputs": trial.outputs,
         "derived": trial.derived,
         "templates": list(map(place, trial.lines)),
-        "sources": {name: place(each.line) for name, each in readings if each.line},
-        "not_read": [place(line) for _, each in readings for line in each.passed_over],
+        "sources": {name: place(line) for name, line in read.items()},
+        "readings": [{"name": each.name, "read": each.entry} | place(line) for each, line in seen],
+        "not_read": [place(line) for each, line in seen if line != read.get(each.name)],
+        "warnings": trial.doubts,
         "failure": trial.failure,
     }

@@ -70,7 +70,14 @@ class _Watch:
 def _content(history: ao.Results) -> object:
     """Equal for two histories that give the same page. NaN equals itself only as text."""
     rows = hash(repr(columns_of(history)))
-    return rows, repr(history.problem), history.budget, history.changes, history.start_names
+    return (
+        rows,
+        repr(history.problem),
+        history.budget,
+        history.changes,
+        history.start_names,
+        history.warnings,
+    )
 
 
 @contextlib.contextmanager

@@ -28,7 +28,7 @@ from askodemo.storage.stored_problem import ProblemMismatch
 SETTINGS = "budget", "seed", "storage", "rules", "noise"
 TABLES = "variables", "objectives", "constraints", "derived", "units", "algorithm", "simulator"
 COMMAND_KEYS = (
-    *("templates", "files", "stdin", "output", "patterns", "read", "fail_if"),
+    *("templates", "files", "stdin", "output", "patterns", "read", "fail_if", "exit_codes"),
     *("timeout", "env", "workdir", "keep", "slurm"),
 )
 SIMULATOR_KEYS = "command", *COMMAND_KEYS, "workers", "retries", "failure_streak"

@@ -1,4 +1,4 @@
-"""What `status` prints: counts, failures by cause, and the study's changes."""
+"""What `status` prints: counts, failures by cause, warnings, and the study's changes."""
 
 import math
 from collections.abc import Iterable
@@ -29,7 +29,9 @@ def status_lines(history: ao.Results, format: str) -> Iterable[str]:
         for change in history.changes
     ]
     if format == "json":
-        lists = {"failures": failures} | ({"changes": changes} if changes else {})
+        lists: dict[str, object] = {"failures": failures}
+        lists |= {"changes": changes} if changes else {}
+        lists |= {"warnings": list(history.warnings)} if history.warnings else {}
         return [as_json(counts | lists), "\n"]
     rows: list[dict[str, object]] = [{"item": key, "count": count} for key, count in counts.items()]
     rows += [{"item": "failure", **each} for each in failures]
@@ -38,13 +40,15 @@ def status_lines(history: ao.Results, format: str) -> Iterable[str]:
         if format == "table" and len(reason) > _LONGEST_CHANGE:
             reason = f"{reason[:_LONGEST_CHANGE]} …"
         rows.append({"item": change.kind, **each, "reason": reason})
+    if format == "csv":
+        rows += [{"item": "warning", "reason": text} for text in history.warnings]
     most = _MOST_IDS_SHOWN if format == "table" else len(history)
     names = ["item", "count"]
     names += ["reason", "ids"] if failures or changes or format == "csv" else []
     names += ["time"] if changes else []
-    return table_lines(
-        {key: [_cell(row.get(key, ""), most) for row in rows] for key in names}, format
-    )
+    columns = {key: [_cell(row.get(key, ""), most) for row in rows] for key in names}
+    warnings = [f"\nWarning: {text}\n" for text in history.warnings if format == "table"]
+    return [*table_lines(columns, format), *warnings]
 
 
 def _counts(history: ao.Results) -> dict[str, object]:

@@ -33,6 +33,11 @@ _STANDINGS = {
 }
 
 
+def warnings(results: Results) -> str:
+    texts = "".join(f"<pre>{html.escape(text)}</pre>" for text in results.warnings)
+    return texts and f'<section id="warnings"><h2>Doubts about the outputs</h2>{texts}</section>'
+
+
 def changes(results: Results) -> str:
     rows = [
         [

@@ -89,6 +89,7 @@ def page_text(results: Results, title: str, explain: bool) -> Callable[[Live | N
         "compromise": summary.compromise(designs, masks),
         "explanation": explained.markup,
         "failures": summary.failures(results),
+        "warnings": appendix.warnings(results),
         "changes": appendix.changes(results),
         "problem": appendix.problem_tables(designs, masks),
         "terms": appendix.terms(results.problem, masks),

@@ -22,7 +22,8 @@ from askodemo.running.outcomes import Evaluate, Failure
 from askodemo.running.progress import Progress, logger, someone_watches
 from askodemo.running.signals import Signals
 from askodemo.running.stops import Stop, StreakGuard
-from askodemo.simulators.command import Command
+from askodemo.simulators.command import Command, leaving_warnings_to_the_study
+from askodemo.simulators.doubts import note_sources
 from askodemo.simulators.options import seconds_or_none
 from askodemo.study.candidate import Candidate
 from askodemo.study.ledger import marked_as_running
@@ -98,6 +99,7 @@ def run(
         )
     if isinstance(evaluate, Command):
         evaluate = evaluate.for_problem(optimizer.problem, timeout=timeout)
+        evaluate = leaving_warnings_to_the_study(evaluate)
     signals = Signals()
     backend = backend_for(optimizer, evaluate, signals, workers, executor, timeout)
     edits = EditWatch(optimizer, evaluate) if isinstance(evaluate, Command) else None
@@ -210,6 +212,7 @@ class _Loop:
         for candidate, outcome in self._backend.poll(seconds):
             self._arrived.append((candidate, outcome))
             del self._running[candidate.id, candidate.attempt]
+            self._carefully(note_sources, self._optimizer.facts, candidate.id, outcome)
         count = len(self._arrived)
         if count > 1 and self._optimizer.storage is not None:
             self._tell_in_one_write()

@@ -3,19 +3,22 @@
 import copy
 import os
 import re
-from collections.abc import Iterable, Mapping, Sequence
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import attrs
 
 from askodemo import checks
+from askodemo.errors import WrongType
 from askodemo.simulators import options
 from askodemo.simulators.digests import option_digests
+from askodemo.simulators.doubts import note_sources
 from askodemo.simulators.folders import Folders
 from askodemo.simulators.input_files import STDOUT, StrPath, gather_inputs
 from askodemo.simulators.launch import Trouble, run_steps
-from askodemo.simulators.outputs import OutputReader
+from askodemo.simulators.reading.outputs import OutputReader
 from askodemo.simulators.simulation import Simulation, log_names
 from askodemo.simulators.slurm import client, tracker
 from askodemo.space.problem import Problem
@@ -39,11 +42,15 @@ class Command:
             output.
         patterns: For outputs in another form than JSON, `name = value`, `name: value` or a
             table's column: a regular expression by name, whose one group is the number.
-        read: By name, a dict that says how an output is found: its `file`, a `column` (a heading,
-            or a number from 1) or a `pattern`, and which value to `take`: `"last"`, `"max"`,
-            `"min"`, `"mean"` or `"sum"`.
+        read: By name, a dict that says where an output is. `file` may hold a `*`. `after` is a
+            regular expression for a line above it. `row` is a label, `column` a heading or a
+            number from 1, `path` a way into JSON, YAML or XML, and `pattern` as in `patterns`.
+            `take` is `"last"`, `"first"`, `"max"`, `"min"`, `"mean"` or `"sum"`, of all values or
+            of the `last` so many.
+        parse: Takes the folder's path and returns outputs by name. Others are read as usual.
         fail_if: Regular expressions. A match in a log or an output file fails the evaluation.
-        timeout: Seconds for all steps together, after which all that they started is ended.
+        exit_codes: The codes with which a step has succeeded.
+        timeout: Seconds for all steps and the reading, after which all that they started is ended.
         env: Environment variables to set, on top of those inherited. They may hold placeholders.
         workdir: Where the folders are made. The default is the system's temporary folder.
         keep: Which folders stay: `"all"`, `"failed"` or `"none"`.
@@ -60,6 +67,8 @@ class Command:
     """
 
     _slurm: tuple[str, ...] | None = None
+    # What a study would keep in its facts, unless a run does that for this command.
+    _facts: dict[str, Any] | None = None
 
     def __init__(
         self,
@@ -71,7 +80,9 @@ class Command:
         output: StrPath | Iterable[StrPath] | None = None,
         patterns: Mapping[str, str | re.Pattern[str]] | None = None,
         read: Mapping[str, Mapping[str, StrPath | int | re.Pattern[str]]] | None = None,
+        parse: Callable[[Path], Mapping[str, object]] | None = None,
         fail_if: Iterable[str | re.Pattern[str]] = (),
+        exit_codes: Iterable[int] = (0,),
         timeout: float | None = None,
         env: Mapping[str, StrPath | float] | None = None,
         workdir: StrPath | None = None,
@@ -79,7 +90,10 @@ class Command:
         slurm: Iterable[str] | None = None,
     ) -> None:
         checks.one_of(keep, "keep", ("all", "failed", "none"))
-        inputs, variables = gather_inputs(files, templates), options.environment(env)
+        if parse is not None and not callable(parse):
+            raise WrongType(f"parse must be a function of the folder, not {parse!r}")
+        inputs = gather_inputs(files, templates)
+        variables = options.environment(env)
         steps = options.steps(args, inputs, variables)
         self._simulation = Simulation(
             steps=tuple(map(tuple, steps)),
@@ -90,8 +104,10 @@ class Command:
                 options.output_places(output, inputs) or (STDOUT,),
                 log_names(len(steps), STDOUT),
                 options.recipes(patterns, read, inputs),
+                parse,
             ),
             fail_if=options.fail_if(fail_if),
+            exit_codes=options.exit_codes(exit_codes),
             timeout=options.seconds_or_none(timeout, "timeout"),
             left_behind=tuple(
                 argument
@@ -107,7 +123,9 @@ class Command:
             patterns=patterns,
             output=self._simulation.reader.files,
             fail_if=self._simulation.fail_if,
+            exit_codes=self._simulation.exit_codes,
         )
+        self._facts = {}
         self._folders = Folders(None if workdir is None else options.workdir(workdir, inputs), keep)
         if slurm is not None:
             self._slurm = client.sbatch_options(slurm)
@@ -177,9 +195,22 @@ class Command:
         """
         simulation = self._simulation
         simulation.check_placeholders(candidate.params)
+        start = time.monotonic()
         if trouble := run_steps_of(self, folder, candidate):
             raise simulation.failure(trouble, folder)
-        return simulation.read(folder)
+        # A job's time in the queue does not count.
+        outputs = simulation.read(
+            folder, 0 if self._slurm is not None else time.monotonic() - start
+        )
+        if self._facts is not None and simulation.problem is not None:
+            note_sources(self._facts, candidate.id, outputs)
+        return outputs
+
+
+def leaving_warnings_to_the_study(command: Command) -> Command:
+    quiet = copy.copy(command)
+    quiet._facts = None
+    return quiet
 
 
 def simulation_of(command: Command) -> Simulation:

@@ -34,6 +34,7 @@ class Launch:
     steps: tuple[Step, ...]
     env: Mapping[str, str]
     timeout: float | None
+    exit_codes: tuple[int, ...] = (0,)
 
 
 @attrs.frozen
@@ -69,11 +70,11 @@ def run_steps(launch: Launch) -> Trouble | None:
             except TimeoutError:
                 return Trouble(number, f"timed out after {launch.timeout:g} s")
             tree.settle()
-            if process.returncode:
+            if process.returncode not in launch.exit_codes:
                 break
     processes.allow_for_job_end(process.returncode)
     code = process.returncode
-    return Trouble(number, processes.describe_exit(code)) if code else None
+    return None if code in launch.exit_codes else Trouble(number, processes.describe_exit(code))
 
 
 def _start(

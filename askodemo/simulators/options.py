@@ -14,9 +14,17 @@ from askodemo import checks
 from askodemo.errors import InvalidInput, WrongType
 from askodemo.simulators import windows
 from askodemo.simulators.input_files import PARAMS, Inputs, absolute, path_text
-from askodemo.simulators.outputs import Recipe
-from askodemo.simulators.reductions import TAKES
+from askodemo.simulators.reading.choice import TAKES
+from askodemo.simulators.reading.documents import check_path
+from askodemo.simulators.reading.entries import KEYS, Recipe
 from askodemo.simulators.shell_advice import advice
+
+# Keys of an entry that each say where a value is, in ways that do not combine.
+_CLASHES = (
+    ("column", "pattern"),
+    ("row", "pattern"),
+    *(("path", key) for key in ("column", "row", "pattern", "after")),
+)
 
 
 def seconds_or_none(value: object, what: str) -> float | None:
@@ -134,27 +142,39 @@ def recipes(patterns: object, read: object, inputs: Inputs) -> dict[str, Recipe]
 
 
 def _recipe(given: object, name: str, inputs: Inputs) -> Recipe:
-    what, keys = f"`read` for {name!r}", ("file", "column", "pattern", "take")
+    what = f"`read` for {name!r}"
     if not isinstance(given, Mapping):
-        raise WrongType(f"{what} must have keys among {', '.join(keys)}, not {reprlib.repr(given)}")
-    for key in given.keys() - keys:
+        raise WrongType(f"{what} must have keys among {', '.join(KEYS)}, not {reprlib.repr(given)}")
+    for key in given.keys() - KEYS:
         raise InvalidInput(
-            f"{what} has the key {key!r}{checks.suggestion(key, keys)}; it takes {', '.join(keys)}"
+            f"{what} has the key {key!r}{checks.suggestion(key, KEYS)}; it takes {', '.join(KEYS)}"
         )
-    column, take = given.get("column"), given.get("take", "last")
-    checks.one_of(take, f"take in {what}", TAKES)
-    if column is not None and "pattern" in given:
-        raise InvalidInput(f"{what} has both a column and a pattern; keep one")
+    keys = {key: value for key, value in given.items() if value is not None}
+    for pair in _CLASHES:
+        if keys.keys() >= set(pair):
+            raise InvalidInput(f"{what} has both {pair[0]} and {pair[1]}; keep one")
+    if "take" in keys:
+        checks.one_of(keys["take"], f"take in {what}", TAKES)
+    if "last" in keys:
+        keys["last"] = checks.whole(keys["last"], f"last in {what}", at_least=1)
+        if "take" not in keys:
+            raise InvalidInput(f'{what} has last, so say what to take of those: take = "mean"')
+    column = keys.get("column")
     if column is not None and not (isinstance(column, str) and column.strip()):
-        column = checks.whole(column, f"column in {what}, if it is no heading,", at_least=1)
-    if column is None and "pattern" not in given and take != "last":
-        column = name
-    return Recipe(
-        _output_place(given["file"], f"file in {what}", inputs) if "file" in given else None,
-        column,
-        _pattern(given["pattern"], name) if "pattern" in given else None,
-        take,
-    )
+        keys["column"] = checks.whole(column, f"column in {what}, if it is no heading,", at_least=1)
+    for key in keys.keys() & {"row", "path"}:
+        keys[key] = _text(keys[key], f"{key} in {what}").strip()
+    if "path" in keys:
+        check_path(keys["path"], f"path in {what}")
+    if "file" in keys:
+        keys["file"] = _output_place(keys["file"], f"file in {what}", inputs)
+    if "pattern" in keys:
+        keys["pattern"] = _pattern(keys["pattern"], name)
+    if "after" in keys:
+        keys["after"] = _compiled(keys["after"], f"after in {what}")
+    if keys.get("row") == "" or ("after" in keys and keys["after"].search("")):
+        raise InvalidInput(f"{what} has a row or after that fits any line; narrow it")
+    return Recipe(**keys)
 
 
 def _pattern(given: object, name: str) -> re.Pattern[str]:
@@ -188,6 +208,13 @@ def fail_if(given: object) -> tuple[re.Pattern[str], ...]:
     return patterns
 
 
+def exit_codes(given: object) -> tuple[int, ...]:
+    listed = checks.listed(given, "exit_codes")
+    if not listed:
+        raise InvalidInput("exit_codes is empty; list the codes that mean success, such as [0, 2]")
+    return tuple(sorted({checks.whole(code, "each of exit_codes", at_least=0) for code in listed}))
+
+
 def output_places(output: object, inputs: Inputs) -> tuple[str, ...]:
     if output is None:
         return ()
@@ -197,6 +224,8 @@ def output_places(output: object, inputs: Inputs) -> tuple[str, ...]:
 
 def _output_place(output: object, what: str, inputs: Inputs) -> str:
     place = _inside(output, what, "result.txt")
+    if "**" in place.name or any("**" in part != "**" for part in place.parts):
+        raise InvalidInput(f"{what} {str(place)!r} has **, which can only stand for whole folders")
     if place in inputs.templates or place in inputs.files or place == Path(PARAMS):
         raise InvalidInput(
             f"{what} {str(place)!r} is also an input; name a file the program writes"

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from askodemo.errors import InvalidInput
 from askodemo.formats.numerals import parse
 from askodemo.simulators.placeholders import Placeholder
+from askodemo.simulators.reading.text_files import Line, quoted
 from askodemo.simulators.simulation import Simulation
-from askodemo.simulators.text_files import Line, quoted
 from askodemo.space.variables import Label
 
 # Rounding by this share of a value's range gives one input to designs that a study tells apart.

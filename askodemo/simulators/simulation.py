@@ -2,25 +2,38 @@
 
 import math
 import os
-from collections.abc import Collection, Iterable, Iterator, Mapping
+import reprlib
+import threading
+import traceback
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from concurrent.futures import Future, wait
 from pathlib import Path
 from re import Pattern
 
 import attrs
 
+from askodemo import checks
 from askodemo.errors import EvaluationFailed
-from askodemo.simulators.diagnosis import first_error, log_ends
+from askodemo.simulators import processes
+from askodemo.simulators.diagnosis import first_error, last_line, log_ends
+from askodemo.simulators.doubts import Outputs, Source
 from askodemo.simulators.input_files import STDERR, STDOUT, Inputs
 from askodemo.simulators.launch import Launch, Step, Trouble
-from askodemo.simulators.outputs import OutputReader, first_match
 from askodemo.simulators.placeholders import Fillable
-from askodemo.simulators.quantities import Unreadable
-from askodemo.simulators.reductions import Reading
-from askodemo.simulators.text_files import TextFile
+from askodemo.simulators.reading.choice import Choice, place_of
+from askodemo.simulators.reading.entries import entry_text
+from askodemo.simulators.reading.outputs import OutputFiles, OutputReader
+from askodemo.simulators.reading.patterns import matching_lines
+from askodemo.simulators.reading.quantities import Unreadable
+from askodemo.simulators.reading.text_files import TextFile
 from askodemo.space.formula import Kind, Symbol
 from askodemo.space.problem import Problem
 from askodemo.space.variables import Label
 from askodemo.study.candidate import Candidate
+
+# A simulation that ends just before its timeout still gets this long to be read.
+_LEAST_SECONDS_TO_READ = 1.0
+_MOST_QUOTED = 3
 
 
 def log_names(steps: int, log: str) -> tuple[str, ...]:
@@ -44,6 +57,7 @@ class Simulation:
     stdin: Path | None
     reader: OutputReader
     fail_if: tuple[Pattern[str], ...]
+    exit_codes: tuple[int, ...]
     timeout: float | None
     left_behind: tuple[str, ...]
     problem: Problem | None = None
@@ -79,7 +93,8 @@ class Simulation:
             self.inputs.write(folder, params, values)
             # A copied folder may hold the results of an earlier run.
             for name in self.reader.written:
-                (folder / name).unlink(missing_ok=True)
+                if "*" not in name:
+                    (folder / name).unlink(missing_ok=True)
         except OSError as error:
             raise EvaluationFailed(f"{self._name(0)} could not be run: {error}") from error
         steps = []
@@ -93,81 +108,152 @@ class Simulation:
         env = {
             name: _variable(name, text).fill(values, computed) for name, text in self.env.items()
         }
-        return Launch(folder, tuple(steps), env, self.timeout)
+        return Launch(folder, tuple(steps), env, self.timeout, self.exit_codes)
 
-    def read(self, folder: Path) -> dict[str, object]:
-        """The outputs and extras, once every step has ended well. Raises `EvaluationFailed`."""
+    def read(self, folder: Path, spent: float = 0) -> Outputs:
+        """Return the outputs and extras, once every step has ended well in `spent` seconds."""
+        left = self.timeout and max(self.timeout - spent, min(self.timeout, _LEAST_SECONDS_TO_READ))
+        files = OutputFiles(self.reader, folder, self.inputs, left)
         try:
-            if self.problem is None:
-                return self._everything(folder)
-            readings = self.readings(folder)
-            return self.outputs(folder, readings)
+            self._require_success(files)
+            parsed = self._parsed(self.reader.parse, folder, left) if self.reader.parse else {}
+            return self._outputs(files, parsed) if self.problem else self._everything(files, parsed)
         except InterruptedError:  # the run was ended, which is no failure of this candidate
             raise
+        except TimeoutError:
+            what = f"timed out after {self.timeout:g} s, while its outputs were read"
+            hint = "a pattern with a repeat inside a repeat, as in (?:\\w+ ?)+, can take for ever"
+            raise self._failure(what, folder, [hint] * (not self.reader.parse)) from None
         except OSError as error:
             raise self._failure(f"left files that cannot be read: {error}", folder) from error
 
-    def readings(self, folder: Path, whole: bool = False) -> dict[str, Reading]:
-        """What was found of the problem's outputs and of those with a recipe, usable or not."""
-        self._require_success(folder)
-        return self.reader.read(folder, self._required(), whole)
-
-    def outputs(self, folder: Path, readings: Mapping[str, Reading]) -> dict[str, object]:
-        """The readings' values and the extras, unless one of the problem's outputs has none."""
-        assert self.problem is not None
-        for name in self.problem.outputs:
-            self._require(name, readings[name].value if name in readings else None, folder)
-        taken = *self.problem.variables, *self.problem.quantities, *self.reader.recipes
-        values = {name: each.value for name, each in readings.items()}
-        usable = {name: value for name, value in values.items() if isinstance(value, float)}
-        return usable | self.reader.extras(folder, readings, taken)
-
-    def failure(self, trouble: Trouble, folder: Path) -> EvaluationFailed:
-        """The error for a step that did not end well."""
-        return self._failure(trouble.what, folder, trouble.details, trouble.step, explain=True)
-
-    def _required(self) -> list[str]:
+    @property
+    def wanted(self) -> list[str]:
+        """The problem's outputs, and every other name with an entry."""
         outputs = () if self.problem is None else self.problem.outputs
         return list(dict.fromkeys([*outputs, *self.reader.recipes]))
 
-    def _everything(self, folder: Path) -> dict[str, object]:
-        self._require_success(folder)
-        found = self.reader.everything(folder)
-        for name in self.reader.recipes:
-            self._require(name, found.get(name), folder)
-        causes = {name: v.cause for name, v in found.items() if isinstance(v, Unreadable)}
-        if len(causes) == len(found):
+    def failure(self, trouble: Trouble, folder: Path) -> EvaluationFailed:
+        """Return the error for a step that did not end well."""
+        logs = self._logs(folder, trouble.step)[::-1]
+        by_itself = trouble.what.startswith("exited")
+        error = first_error(logs) or (last_line(logs) if by_itself else "")
+        what = trouble.what + f": {error}" * bool(error)
+        return self._failure(what, folder, trouble.details, trouble.step)
+
+    def _outputs(self, files: OutputFiles, parsed: Mapping[str, object]) -> Outputs:
+        assert self.problem is not None
+        names = [name for name in self.wanted if name not in parsed]
+        choices = files.read(names)
+        for name in names:
+            if name in self.problem.outputs:
+                self._require(name, choices.get(name), files)
+        values = {name: each.value for name, each in choices.items() if _is_usable(each)}
+        sources = {name: self._source(name, choices.get(name), files) for name in names}
+        taken = *self.problem.variables, *self.problem.quantities, *self.reader.recipes, *parsed
+        return Outputs(values | files.extras(choices, taken) | dict(parsed), sources)
+
+    def _everything(self, files: OutputFiles, parsed: Mapping[str, object]) -> Outputs:
+        choices = {name: each for name, each in files.everything().items() if name not in parsed}
+        for name in self.reader.recipes.keys() - parsed.keys():
+            self._require(name, choices.get(name), files)
+        members = files.members(choices.values())
+        values: dict[str, object] = {}
+        causes = {}
+        doubts = {}
+        for name, choice in choices.items():
+            if name in members and choice.reading.shape == "{}" and not choice.rivals:
+                values[name] = members[name]
+            elif isinstance(choice.value, Unreadable):
+                causes[name] = choice.value.cause
+            else:
+                values[name] = choice.value
+            if choice.doubt:
+                lines = (f"\n  {each.line}" for each in choice.rivals)
+                doubts[name] = (
+                    f"{name!r} {choice.doubt}; say in `read` where it is:{''.join(lines)}"
+                )
+        if not values and not parsed:
             details = "".join(f"; {name}: {cause}" for name, cause in list(causes.items())[-3:])
-            raise self._failure(f"gave no outputs{details}", folder, explain=True)
-        return _Outputs({name: found[name] for name in found if name not in causes}, causes)
+            raise self._failure(f"gave no outputs{details}", files.folder, explain=True)
+        return Outputs(values | dict(parsed), {}, causes, doubts)
 
-    def _require_success(self, folder: Path) -> None:
-        last = len(self.steps) - 1
-        written = [TextFile(folder, name) for name in self.reader.written]
+    def _parsed(
+        self, parse: Callable[[Path], Mapping[str, object]], folder: Path, seconds: float | None
+    ) -> Mapping[str, object]:
+        """Call the user's function in a thread, which is left behind if its time runs out."""
+        result: Future[object] = Future()
+
+        def call() -> None:
+            try:
+                result.set_result(parse(folder))
+            except BaseException as error:
+                result.set_exception(error)
+
+        threading.Thread(target=call, daemon=True).start()
+        processes.wait(lambda pause: bool(wait([result], pause).done), seconds)
+        if error := result.exception():
+            frames = "".join(traceback.format_tb(error.__traceback__)[1:]).splitlines()
+            what = f"left files on which parse raised {type(error).__name__}: {error}"
+            raise self._failure(what, folder, frames) from error
+        parsed = result.result()
+        if not isinstance(parsed, Mapping) or not all(isinstance(name, str) for name in parsed):
+            what = f"left files for which parse returned {reprlib.repr(parsed)}, not a dict by name"
+            raise self._failure(what, folder)
+        return parsed
+
+    def _source(self, name: str, choice: Choice | None, files: OutputFiles) -> Source:
+        """Say where a value came from, and what is in doubt."""
+        assert self.problem is not None
+        recipe = self.reader.recipe(name)
+        outputs = self.problem.outputs
+        hint = "" if name in outputs else checks.suggestion(name, outputs)
+        entry = f"the entry {entry_text(name, recipe)}"
+        if choice is None or isinstance(choice.value, Unreadable):
+            why = f"gives no value: {choice.value.cause}" if choice else "matches nothing"
+            return Source(str(recipe), "", "", f"{entry} {why}, and names no output{hint}")
+        doubt = f"{entry} names no output{hint}" if hint else ""
+        if choice.doubt:
+            lines = files.advice(name, choice.rivals)
+            doubt = f"{name!r} {choice.doubt}. The value was {choice.value!r}:"
+            doubt += "".join(f"\n  {line}" for line in lines)
+        reading = choice.reading
+        shape = reading.name if reading.row else reading.shape
+        # The extreme of several sections may lie in any of them.
+        place = "fixed" if choice.how else repr((shape, *place_of(reading)))
+        return Source(str(recipe), place, str(reading), doubt)
+
+    def _require_success(self, files: OutputFiles) -> None:
+        written = [file for place in self.reader.written for file in files.at(place)]
         for step in range(len(self.steps)) if self.fail_if else ():
-            files = [*self._logs(folder, step), *(written if step == last else [])]
+            logs = [files.file(log.name) for log in self._logs(files.folder, step)]
+            logs += written * (step == len(self.steps) - 1)
             for pattern in self.fail_if:
-                if line := first_match([each for each in files if each.path.is_file()], pattern):
-                    details = [f"{pattern.pattern!r} of fail_if is in {line.place}"]
-                    raise self._failure(f"reported: {line.text}", folder, details, step)
-        for file in written:
-            if not file.path.is_file():
-                raise self._failure(f"did not write {file.name}", folder, explain=True)
+                for log in (each for each in logs if each.path.is_file()):
+                    for line in matching_lines(log, pattern):
+                        details = [f"{pattern.pattern!r} of fail_if is in {line.place}"]
+                        raise self._failure(f"reported: {line.text}", files.folder, details, step)
+        for place in self.reader.written:
+            if not any(file.path.is_file() for file in files.at(place)):
+                raise self._failure(f"did not write {place}", files.folder, explain=True)
 
-    def _require(self, name: str, value: object, folder: Path) -> None:
-        if isinstance(value, Unreadable):
-            raise self._failure(f"gave no usable {name!r}: {value.cause}", folder, value.details)
-        if not isinstance(value, int | float):
+    def _require(self, name: str, choice: Choice | None, files: OutputFiles) -> None:
+        if choice is None:
             places = self.reader.places_of(name)
             where = " or ".join("its standard output" if at == STDOUT else at for at in places)
-            details, recipe = self.reader.near_miss(folder, name), self.reader.recipes.get(name)
-            if recipe and recipe.pattern:
-                details = (f"its pattern {recipe.pattern.pattern} matches nothing",)
-            elif recipe and recipe.column:
-                details = (f"there are no rows with the column {recipe.column!r}",)
-            raise self._failure(f"gave no {name!r} in {where}", folder, details, explain=True)
-        if not math.isfinite(value):
-            raise self._failure(f"gave {name} = {value}", folder)
+            details = files.advice(name, files.sightings(name)[-_MOST_QUOTED:])
+            if (recipe := self.reader.recipe(name)).says_where:
+                details.insert(0, f"the entry {entry_text(name, recipe)} matches nothing")
+            raise self._failure(f"gave no {name!r} in {where}", files.folder, details, explain=True)
+        if isinstance(choice.value, Unreadable):
+            quoted = dict.fromkeys([*choice.rivals, *choice.others[::-1]] if choice.rivals else [])
+            in_order = sorted(list(quoted)[:_MOST_QUOTED], key=lambda at: (at.number or 0, at.at))
+            details = files.advice(name, in_order or [choice.reading])
+            what = f"gave no usable {name!r}: {choice.value.cause}"
+            raise self._failure(what, files.folder, details)
+        if not math.isfinite(choice.value):
+            what = f"gave {name} = {choice.value}"
+            raise self._failure(what, files.folder, [str(choice.reading.line)])
 
     def _failure(
         self,
@@ -181,7 +267,7 @@ class Simulation:
         written = [TextFile(folder, name) for name in self.reader.written] if step is None else []
         step = len(self.steps) - 1 if step is None else step
         stdout, stderr = self._logs(folder, step)
-        error = first_error([stderr, stdout]) if explain else ""
+        error = first_error([stderr, stdout, *written]) if explain else ""
         lines = [f"{self._name(step)} {what}" + (f": {error}" if error else "")]
         lines += [f"  {line}" for line in details]
         lines += log_ends([stdout, stderr, *written[:3]])
@@ -206,18 +292,5 @@ def _variable(name: str, text: str) -> Fillable:
     return Fillable(text, f"the environment variable {name}")
 
 
-class _Outputs(dict[str, object]):
-    """All that was printed, for a caller who has not said which names matter."""
-
-    def __init__(self, outputs: Mapping[str, object], causes: Mapping[str, str]) -> None:
-        super().__init__(outputs)
-        self._causes = causes
-
-    def __contains__(self, name: object) -> bool:
-        # So that `tell` asks for a doubtful value, and hears the cause.
-        return super().__contains__(name) or name in self._causes
-
-    def __missing__(self, name: str) -> object:
-        if name in self._causes:
-            raise EvaluationFailed(f"the program gave no usable {name!r}: {self._causes[name]}")
-        raise KeyError(name)
+def _is_usable(choice: Choice) -> bool:
+    return isinstance(choice.value, float)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from askodemo.analysis.results import Results
+from askodemo.analysis.results import WARNINGS, Results
 from askodemo.runs.log import REPLACE
 from askodemo.runs.table import ADDED, BREAKS_RULE, OUTSIDE, STATUSES, Runs
 from askodemo.storage.tables import StudyFile
@@ -71,6 +71,7 @@ def results_of(runs: Runs, budget: int | None, path: Path | None) -> Results:
         costs=costs,
         changes=tuple(entry.as_change() for entry in runs.log if entry.kind != REPLACE),
         start_names=tuple(map(tuple, json.loads(runs.facts.get(START_NAMES, "[]")))),
+        warnings=tuple(json.loads(runs.facts.get(WARNINGS, "{}")).values()),
         breaks_rule=runs.aside[ids] & BREAKS_RULE != 0,
         study_name=path and path.stem,
         parent=runs.parent[ids],

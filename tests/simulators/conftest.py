@@ -1,6 +1,7 @@
 import pytest
 
 import askodemo as ao
+from tests.simulators.reading.reader import read_log
 
 
 @pytest.fixture
@@ -19,11 +20,6 @@ def evaluate(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def from_log(evaluate, tmp_path):
+def from_log(tmp_path):
     """What a program that prints this text gives."""
-
-    def from_log(text, outputs=("mass",), **options):
-        (tmp_path / "printed").write_text(text, encoding="utf-8")
-        return evaluate(["cat", tmp_path / "printed"], outputs, **options)
-
-    return from_log
+    return lambda text, outputs=("mass",), **options: read_log(tmp_path, text, outputs, **options)

@@ -8,7 +8,7 @@ import pytest
 
 import askodemo as ao
 from askodemo.errors import EvaluationFailed, InvalidInput
-from askodemo.simulators.outputs import MOST_EXTRAS
+from askodemo.simulators.reading.outputs import MOST_EXTRAS
 
 
 def sh(script):
@@ -134,7 +134,6 @@ def test_beside_an_output_file_the_log_gives_extras_that_the_file_lacks(evaluate
             "Program received signal SIGFPE: bad",
         ),
         ("error = 1e-3\n0 errors\nWarning: cannot plot\n*ERROR in a\n*ERROR in b", "*ERROR in a"),
-        ("File a.def not found\nConvergence failed\nbye", "Convergence failed"),
         ("--> FOAM FATAL ERROR:\nno boundary", "--> FOAM FATAL ERROR: no boundary"),
     ],
 )

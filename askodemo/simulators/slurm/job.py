@@ -143,7 +143,9 @@ def _steps_script(launch: Launch) -> str:
         streams = "< {} > {} 2> {}".format(*(shlex.quote(str(file)) for file in files))
         # With exec, a program's name is never taken for one of the shell's own commands.
         run = f"(exec -- {shlex.join(step.args)}) {streams}"
-        lines += [f"begin {number}", f"{run} || fail {number} $?"]
+        good = "|".join(map(str, launch.exit_codes))
+        check = f"case $? in {good}) ;; 0) fail {number} 1 ;; *) fail {number} $? ;; esac"
+        lines += [f"begin {number}", run, check]
     return "\n".join(lines) + "\n"
 
 

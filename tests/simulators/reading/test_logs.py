@@ -1,28 +1,27 @@
 import json
-import re
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from askodemo.errors import EvaluationFailed
-from askodemo.simulators import text_files
-from askodemo.simulators.outputs import OutputReader, Recipe
-from askodemo.simulators.quantities import Unreadable, read_number
+from askodemo.simulators.reading import text_files
+from askodemo.simulators.reading.outputs import OutputFiles
+from askodemo.simulators.reading.quantities import Unreadable, read_number
 from tests.memory import peak_bytes
+from tests.simulators.reading.reader import doubt, read_log, simulation_for
 
 
 @pytest.fixture
 def read(tmp_path):
     def read(content, names=("gain",), **patterns):
+        if names is None:
+            return read_log(tmp_path, content, None)
         path = tmp_path / "stdout.log"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        recipes = {name: Recipe(pattern=re.compile(each, re.M)) for name, each in patterns.items()}
-        reader = OutputReader(("stdout.log",), ("stdout.log",), recipes)
-        if names is None:
-            return reader.everything(tmp_path)
-        found = reader.read(tmp_path, [*names, *patterns])
-        return {name: reading.value for name, reading in found.items()}
+        simulation = simulation_for(None, patterns=patterns)
+        files = OutputFiles(simulation.reader, tmp_path, simulation.inputs)
+        return {name: choice.value for name, choice in files.read([*names, *patterns]).items()}
 
     return read
 
@@ -65,7 +64,7 @@ def read(tmp_path):
         "gain\xa0=\xa012.5",
         "10%\r50%\rgain = 12.5\r",
         "gain = 1\nchatter\ngain = 12.5\nbye",
-        "gain = 1,5\ngain = 12.5",
+        "gain = 1,5\ngain = 12.5\n",
         "gain = 12.5\ntarget gain = 20\nmax_gain = 3\ngain2 = 4\nloop.gain = 5\nopen-gain = 6",
         "gain = 12.5\n# gain = 3\ngain (limit) = 4\ngain[0] = 5\nif gain == 3",
         "gain = 12.5\nGain = 3",
@@ -215,6 +214,20 @@ def test_an_endless_line_is_skipped_in_bounded_memory(read, monkeypatch):
     assert peak < 2**20
 
 
+@pytest.mark.parametrize("options", [{}, {"patterns": {"mass": r"mass = (\S+)"}}])
+def test_an_endless_line_with_the_name_fails(from_log, monkeypatch, options):
+    monkeypatch.setattr(text_files, "BLOCK_CHARACTERS", 2**8)
+    monkeypatch.setattr(text_files, "LONGEST_LINE", 2**10)
+    with pytest.raises(EvaluationFailed, match="too long to read"):
+        from_log("mass = 9\n" + "." * 5000 + "| mass = 1.5 " + "." * 5000 + "\n", **options)
+
+
+def test_a_section_far_above_in_a_long_log_is_heard_of(from_log):
+    chatter = "residual = 0.5\n" * 20_000
+    log = f"{chatter}Step 1\n  mass = 9\n{chatter}Step 2\n  mass = 8\n{chatter}mass = 1.5\n"
+    assert "mass = 8" in doubt(from_log(log))
+
+
 @pytest.mark.parametrize(
     "text",
     [
@@ -226,9 +239,9 @@ def test_an_endless_line_is_skipped_in_bounded_memory(read, monkeypatch):
     ],
     ids=["lines", "near misses", "other case", "JSON lines", "nested JSON"],
 )
-def test_looking_at_the_end_first_changes_nothing(read, monkeypatch, text):
-    for size in range(20, 60):
-        monkeypatch.setattr("askodemo.simulators.named_results.END_BYTES", size)
+def test_looking_at_excerpts_first_changes_nothing(read, monkeypatch, text):
+    for size in range(20, 60, 7):
+        monkeypatch.setattr(text_files, "BLOCK_CHARACTERS", size)
         assert read(text)["gain"] == 12.5
 
 

@@ -3,7 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from askodemo.errors import EvaluationFailed
-from askodemo.simulators.table_columns import column_cells
+from askodemo.simulators.reading.logs import LogReader
+from askodemo.simulators.reading.text_files import Passage
 
 TABLES = [
     "time,mass\n0,3\n1,8\n2,1\n",
@@ -20,6 +21,15 @@ TABLES = [
     "time\tmass\n0\t3\n\ntime\tmass\n1\t8\n2\t1",
     "time mass\n0 3\nWarning: the step was cut\n1 8\n2 1",
     "time cost\n0 99\n\ntime mass\n0 3\n1 8\n2 1\n\ntime lift\n0 99",
+    "step  mass  cost\n1     3     3.0\n\nstep  mass  cost\n"
+    "Warning coarse mesh\n2     8     4\n3     1     4",
+    "  MODE NO    MASS        FREQUENCY\n                    (RAD/TIME)   (CYCLES/TIME)\n\n"
+    + "".join(
+        f"        {mode}      {mass}       62.832        10.000\n"
+        for mode, mass in ["13", "28", "31"]
+    ),
+    "date              mass\n2024-03-01 00:00     3\n2024-03-01 01:00     8\n"
+    "2024-03-01 02:00     1",
     "  time mass\n1    0    3\n2    1    8\n3    2    1",
 ]
 
@@ -39,7 +49,7 @@ def test_a_column_is_found_by_its_heading(from_log, table):
         ("t mass x\n0 3 1\n1 2.0-1.0", "last", "more or fewer cells"),
         ("t,mass\n0,3\n1,1,250.5", "last", "more or fewer cells"),
         ("t,mass,x\n0,#REF!,1\n1,2,1", "max", "not a number"),
-        ("t mass x y\n0  3  1  1\n1     1  1", "last", "more or fewer cells"),
+        ("t mass x y\n0  3  1  1\n1     1  1", "last", "no value"),
         ("t;mass\n0;3,5", "last", "comma"),
         ("t,mass\n0,3\n1,", "last", "no value"),
         ("t mass\n0 3\nstep cut\n1 4", "last", "other text"),
@@ -49,8 +59,8 @@ def test_a_column_is_found_by_its_heading(from_log, table):
         ("part mass\nspar 3\nleft wing 20\nrib 1", "sum", "more or fewer cells"),
         ("stage mass\ninitial 9\nload step 1.5", "last", "more or fewer cells"),
         ("id part mass\n1 spar 3\n2 left wing tip 20", "max", "more or fewer cells"),
-        ("t mass\n---- ----\n", "last", "no rows"),
-        ("center of mass\n0.1 0.2 0.3", "last", "no rows"),
+        ("t mass\n---- ----\n", "last", "matches nothing"),
+        ("center of mass\n0.1 0.2 0.3", "last", "matches nothing"),
     ],
 )
 def test_a_doubtful_row_is_never_skipped(from_log, table, take, cause):
@@ -69,8 +79,8 @@ def test_a_table_without_headings_is_read_by_number(from_log):
 
 
 def test_every_match_of_a_pattern_counts_once_across_blocks(from_log, monkeypatch):
-    monkeypatch.setattr("askodemo.simulators.text_files.BLOCK_CHARACTERS", 50)
-    monkeypatch.setattr("askodemo.simulators.patterns.LONGEST_MATCH", 40)
+    monkeypatch.setattr("askodemo.simulators.reading.text_files.BLOCK_CHARACTERS", 50)
+    monkeypatch.setattr("askodemo.simulators.reading.patterns.LONGEST_MATCH", 40)
     log = "".join(f"part\n{number}\n" for number in range(1, 101))
     read = {"mass": {"pattern": r"part\s+(\S+)\s*", "take": "sum"}}
     assert from_log(log, read=read) == {"mass": 5050}
@@ -84,5 +94,8 @@ def test_every_match_of_a_pattern_counts_once_across_blocks(from_log, monkeypatc
 def test_cells_are_read_back_as_written(rows, separator, place):
     names = ["a", "mass", "c"]
     lines = [separator.join(names), *(separator.join(map(repr, row)) for row in rows)]
-    cells = [cell.text for cell in column_cells(lines, names[place])]
+    cells = [
+        cell.text
+        for cell in LogReader("log", (), names[place]).read([Passage(1, "\n".join(lines))])
+    ]
     assert cells == [repr(row[place]) for row in rows]

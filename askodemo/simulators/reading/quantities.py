@@ -22,14 +22,25 @@ _MIXED_UNITS = (
     r"t|tons?|tonnes?|[km]?g|\w*grams?|st|stone|lbs?|pounds?|oz|ounces?",
     r"°|deg|degrees?|['′\"″]|min|minutes?|arcmin|arcsec",
 )
-UNIT_IN_WORDS = re.compile(rf"{'|'.join(_MIXED_UNITS)}|\w*(?:watt|volt|newton|pascal|joule)s?")
-_COMPOUND = re.compile(
-    "|".join(
-        # The 2 of `9 m2 in all` is a power.
-        rf"\s*(?:{units})(?![23]\s)\.?\s*(?:,|-|and)?\s*\d[\d.]*\s*(?:(?:{units})(?![\w/^])|:\d)"
-        for units in _MIXED_UNITS
-    ),
+UNIT_IN_WORDS = re.compile(
+    rf"{UNIT.pattern}|(?:{'|'.join(_MIXED_UNITS)}|\w*(?:watt|volt|newton|pascal|joule)s?)(?:/\w+)?",
     re.IGNORECASE,
+)
+# The 2 of `9 m2 in all` is a power.
+_TWO_UNITS = "|".join(
+    rf"\s*(?:{units})(?![23]\s)\.?\s*(?:,|-|and)?\s*\d[\d.]*\s*(?:(?:{units})(?![\w/^])|:\d)"
+    for units in _MIXED_UNITS
+)
+# It is matched where the first number ends.
+_SECOND_NUMBER = re.compile(
+    rf"""[\s,;'’_]*(?!1/[^\W\d])[+-]?\.?\d   # 1 234, or a list
+      | ["']\s*,?\s*["'][+-]?\.?\d[^"']*["'](?!\s*:)   # a list in quotes
+      | \s*(?:[-+*/^:×·x]|\*\*)\s*[ij(]?\.?\d   # 1/2, 12:30, 3 + 4j, 2 x 10^3
+      | (?:\s*[^\W\d]+)?(?:\s+(?:[+*/×x]|to|or)\s|\s*(?:-+>|→|–|\.\.+))\s*[+-]?\.?\d   # 3 m x 4 m
+      | (?:\(\d+\)|\s*(?:±|\+/?-)\s*[\d.]++\s)\s*(?:[eEdD][+-]?\d|[x×*·]\s*10)   # 1.5(3)e-3
+      | \s+[eEdD][+-]?\s*\d+\b | \s+[*/^+]\s+\w | \s+\*$
+      | (?i:{_TWO_UNITS})   # 2 min 30 s""",
+    re.VERBOSE,
 )
 # After a whole number: a smaller unit that goes without saying, or two units in another language.
 _WHOLE_THEN_MORE = re.compile(
@@ -38,56 +49,55 @@ _WHOLE_THEN_MORE = re.compile(
                 [^\W\d]+\.?[ ]\d[\d.]*[ ]?[^\W\d]++(?!\s*[=:]) )""",
     re.VERBOSE,
 )
-_WRAPPER = re.compile(r"""(?:\[1\]\s+|num\s+)?(?:(?:np\.\w+|array|tensor)\(|["'\[])*\s*[$€£]?""")
-_WORD = re.compile(r"[^\s,;|)\]}\"']*")
+WRAPPER = re.compile(r"""(?:\[1\]\s+|num\s+)?(?:(?:np\.\w+|array|tensor)\(|["'\[])*\s*[$€£]?""")
+_ATTACHED = re.compile(r"[^\s,;|)\]}\"']*")
 _SCALE = re.compile(r"[fpnuµμmkKMGT](?!\S)|\s+[fpnuµμkMG]$|\s*(?i:meg|thousand|[mb]illion)\b")
-_GOES_ON = re.compile(
-    r"""[\s,;'’_]*(?!1/[^\W\d])[+-]?\.?\d   # 1 234, or a list
-      | ["']\s*,?\s*["'][+-]?\.?\d[^"']*["'](?!\s*:)   # a list in quotes
-      | \s*(?:[-+*/^:×·x]|\*\*)\s*[ij(]?\.?\d   # 1/2, 12:30, 3 + 4j, 2 x 10^3
-      | (?:\s*[^\W\d]+)?(?:\s+(?:[+*/×x]|to|or)\s|\s*(?:-+>|→|–|\.\.+))\s*[+-]?\.?\d   # 3 m x 4 m
-      | (?:\(\d+\)|\s*(?:±|\+/?-)\s*[\d.]++\s)\s*(?:[eEdD][+-]?\d|[x×*·]\s*10)   # 1.5(3)e-3
-      | \s+[eEdD][+-]?\s*\d+\b | \s+[*/^+]\s+\w | \s+\*$""",
-    re.VERBOSE,
-)
 
 
 @attrs.frozen
 class Unreadable:
-    """Why there is no value. `cause` is one line, and `details` may quote the file."""
+    """Why there is no value. `cause` is one line."""
 
     cause: str
-    details: tuple[str, ...] = ()
 
 
 def read_number(text: str) -> float | Unreadable:
+    try:
+        # Most cells of a long table are plain. Python alone would take 1_000 for a number.
+        if "_" not in text:
+            return float(text)
+    except ValueError:
+        pass
     numeral = read_numeral(text)
     return numeral.value if isinstance(numeral, Numeral) else numeral
 
 
+def split_number(text: str) -> tuple[Numeral, str] | None:
+    """Return the number that the text starts with, inside any quotes, and the text after it."""
+    return scan(WRAPPER.sub("", text.strip(), count=1))
+
+
 def read_numeral(text: str) -> Numeral | Unreadable:
-    """The number that the text starts with. A unit or a remark may follow, and changes nothing."""
+    """Return the number that the text starts with. A unit or a remark may follow."""
     text = text.strip()
     shown = repr(text if len(text) <= 60 else text[:60] + "…")
-    found = scan(_WRAPPER.sub("", text, count=1))
+    found = split_number(text)
     if not found:
         return Unreadable(f"{shown} is not a number" if text else "it has no value")
     numeral, rest = found
     if not rest or not numeral.text[-1].isdigit():
         return numeral
-    if re.match(r",\d", rest):
+    if rest[0] == "," and rest[1:2].isdigit():
         return Unreadable(
             f"{shown} is ambiguous: the comma may mark decimals, thousands or a list; "
             "print one number with a decimal point (LC_ALL=C in `env` often does that)"
         )
-    attached = _WORD.findall(rest)[0].rstrip(".")
+    attached = _ATTACHED.findall(rest)[0].rstrip(".")
     if _SCALE.match(attached or rest):
         return Unreadable(f"{shown} is ambiguous: it may end in a scale factor; print it as 1.5e3")
-    if _GOES_ON.match(rest):
-        return Unreadable(f"{shown} is ambiguous: more follows the first number; print only one")
     whole = numeral.text.lstrip("+-").isdigit()
-    if _COMPOUND.match(rest) or (whole and _WHOLE_THEN_MORE.match(rest)):
-        return Unreadable(f"{shown} has more than one number; print it in a single unit")
+    if _SECOND_NUMBER.match(rest) or (whole and _WHOLE_THEN_MORE.match(rest)):
+        return Unreadable(f"{shown} is ambiguous: more follows the first number; print only one")
     if attached and not UNIT.fullmatch(attached) and not attached.startswith(("(", "[", "±")):
         return Unreadable(f"{shown} is not a plain number; put a space before a unit")
     return numeral
