@@ -12,8 +12,8 @@ from askodemo.cli.console import say, shell_word
 from askodemo.errors import InvalidInput
 from askodemo.formats.output_file import write_text
 
-EXAMPLES = "airfoil", "amplifier", "cantilever", "fin"
-_EXAMPLE_SUFFIXES = ".toml", ".xfoil", ".cir", ".inp", ".geo", ".pro"
+EXAMPLES = "airfoil", "amplifier", "cantilever", "drainage", "fin", "junction"
+_EXAMPLE_SUFFIXES = ".toml", ".xfoil", ".cir", ".inp", ".geo", ".pro", ".xml"
 
 
 def init(options: Namespace) -> None:

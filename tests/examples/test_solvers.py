@@ -2,7 +2,10 @@
 
 import json
 import math
+import os
+import sys
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -70,6 +73,49 @@ def test_the_fin_agrees_with_the_fin_equation(program, check, study, values, tol
     heat = 50 * conductivity * thickness * m * math.tanh(m * length)
     assert outputs["heat"] == pytest.approx(heat, rel=tolerance)
     assert outputs["coldest"] == pytest.approx(50 / math.cosh(m * length), rel=tolerance)
+
+
+def kept_runs(example):
+    """Run an example, and yield each run's outputs with its folder."""
+    main(["init", "--example", example])
+    study = Path("study.toml")
+    options = '[simulator]\nkeep = "all"\nworkdir = "runs"\n'
+    study.write_text(study.read_text("utf-8").replace("[simulator]\n", options), "utf-8")
+    assert main(["run", "study.toml", "--budget", "4"]) == 0
+    history = ao.load("study.db")
+    assert (len(history), history.warnings) == (4, ())
+    for row, id in enumerate(history.ids):
+        outputs = {name: history[name][row] for name in history.problem.outputs}
+        yield outputs, Path(f"runs/{id:06}-1")
+
+
+def test_the_drainage_agrees_with_the_api_of_swmm(monkeypatch):
+    from swmm.toolkit import shared_enum, solver
+
+    monkeypatch.setenv("PATH", os.path.dirname(sys.executable), prepend=os.pathsep)
+    for outputs, folder in kept_runs("drainage"):
+        solver.swmm_open(str(folder / "drainage.inp"), "again.rpt", "again.out")
+        solver.swmm_start(False)
+        while solver.swmm_step():
+            pass
+        brook = solver.project_get_index(shared_enum.ObjectType.NODE, "brook")
+        peak = solver.outfall_get_stats(brook).maxFlow
+        cubic_metres = solver.system_get_routing_totals().flooding
+        solver.swmm_end()
+        solver.swmm_close()
+        # The report rounds to two and three decimals.
+        assert outputs["peak"] == pytest.approx(peak, abs=0.006)
+        assert outputs["flooding"] == pytest.approx(cubic_metres / 1000, abs=0.001)
+
+
+def test_the_junction_agrees_with_a_separate_parser(program):
+    program("sumo")
+    for outputs, folder in kept_runs("junction"):
+        trips = [trip.attrib for trip in ElementTree.parse(folder / "trips.xml").getroot()]
+        for road in "main", "side":
+            lost = [float(trip["timeLoss"]) for trip in trips if trip["id"].startswith(road)]
+            assert outputs[f"{road}_delay"] == pytest.approx(sum(lost) / len(lost))
+        assert outputs["longest_wait"] == max(float(trip["waitingTime"]) for trip in trips)
 
 
 BRACKET = """\

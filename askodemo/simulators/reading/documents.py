@@ -116,7 +116,9 @@ def as_json(text: str) -> Any:
 
 
 def is_xml_path(path: str) -> bool:
-    return path.startswith((".", "@")) or "/" in path.partition("[")[0]
+    return (
+        path.startswith((".", "@")) or "/" in path.partition("[")[0] or "]/" in path or "[@" in path
+    )
 
 
 def check_path(path: str, what: str) -> None:

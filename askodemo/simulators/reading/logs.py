@@ -279,8 +279,8 @@ class LogReader:
             return
         if texts and _is_title(texts[-1]):
             title = texts[-1]
-        elif not same and not any(map(_is_title, texts)) and not table.numeric[0]:
-            title = table.headings[0] if self._table else title or table.headings[0]
+        elif not (same or table.numeric[0]) and (texts or self._table or not title):
+            title = table.headings[0]
         indent = len(table.header[-1]) - len(table.header[-1].lstrip())
         self._place = _Place(title, tuple(each for each in parents if each.indent < indent))
         self._table = table
@@ -318,7 +318,12 @@ class LogReader:
 
 
 def _is_title(text: str) -> bool:
-    return len(text) <= _LONGEST_TITLE and text[:1].isalpha() and not text.endswith(".")
+    return (
+        len(text) <= _LONGEST_TITLE
+        and text[:1].isalpha()
+        and not text.endswith(".")
+        and ".." not in text
+    )
 
 
 def _value_below(lines: list[str], index: int, indent: int) -> tuple[str, int]:

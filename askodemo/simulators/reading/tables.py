@@ -9,32 +9,13 @@ import attrs
 from askodemo.formats.sheet import cells_of
 from askodemo.simulators.reading.quantities import UNIT_IN_WORDS, Unreadable
 from askodemo.simulators.reading.readings import NUMBER, Form, Reading, without_unit
-from askodemo.simulators.reading.text_files import TextFile
+from askodemo.simulators.reading.text_files import WORD, TextFile
 
 SEPARATORS = "\t;,|"
 # What stands for a number in a row, whether or not it can be read as one.
 VALUE = re.compile(r"[+-]?(?:[.,]?\d|(?:nan|inf|infinity|n/?a)$)|\*+$|-+$|$", re.IGNORECASE)
 # These join the words of a sentence, so "center of mass" above three numbers is no three headings.
-LINKS = frozenset(
-    [
-        "a",
-        "and",
-        "after",
-        "are",
-        "at",
-        "by",
-        "for",
-        "in",
-        "is",
-        "of",
-        "on",
-        "per",
-        "the",
-        "to",
-        "was",
-        "with",
-    ]
-) - {"a"}
+LINKS = frozenset(WORD.findall("and after are at by for in is of on per the to was with"))
 MISFIT = Unreadable("a row has more or fewer cells than headings")
 _PHRASE = re.compile(r"\S+(?: \S+)*")
 _WORD = re.compile(r"\S+(?: [(\[][^()\[\]]*[)\]])?")
@@ -90,7 +71,8 @@ class Table:
             has_value = any(cell and VALUE.match(cell) for cell in cells)
             return cells if same_count and has_value else None
         kinds = [VALUE.match(cell) is not None for cell in cells]
-        if "=" in line or ": " in line or not any(kinds):
+        is_underlined = cells[0].startswith("***") and not self.numeric[0]
+        if "=" in line or ": " in line or is_underlined or not any(kinds):
             return None
         if kinds == self.numeric:
             return cells
@@ -161,7 +143,7 @@ def table_at(above: Sequence[str], row: str, known: Table | None) -> tuple[Table
         if (repeated or stands_out) and (table := _table([lines[at]], [], row)):
             return table, at
     start = main
-    while start > top and _heads(lines[start - 1], lines[start]):
+    while start > top and _heads(lines[start - 1], lines[start], row):
         start -= 1
     for first in dict.fromkeys([start, main]):
         if table := _table(lines[first : main + 1], units, row):
@@ -281,9 +263,11 @@ def _under_headings(header: list[str], cells: list[_Span]) -> tuple[Table, bool]
     return table, clear and all(headings[1:])
 
 
-def _heads(upper: str, lower: str) -> bool:
+def _heads(upper: str, lower: str, row: str) -> bool:
     """Say whether a line is the upper part of the headings below it, and not a title."""
-    if separator := next((each for each in SEPARATORS if each in lower.strip()), ""):
+    if separator := next(
+        (each for each in SEPARATORS if each in lower.strip() and each in row), ""
+    ):
         return upper.startswith(separator)
     above = _spans(_PHRASE, upper)
     below = _spans(_WORD, lower)
