@@ -172,6 +172,7 @@ def algorithms() -> None:
     updates += [ao.OneToOneReplacement(size=10)]
     models: list[ao.Model] = [Mean(), ao.GaussianProcess()]
 
+    assert ao.auto().repeats == (ao.Reruns(), ao.Replicates())
     screened = ao.Exploration(ao.Screening(ao.Portfolio(moves), models[0]), share=0.1)
     in_turn = ao.Handover(screened, moves[0], after=10)
     own = ao.Algorithm(initializers[0], in_turn, archives[0], updates[0])

@@ -25,7 +25,8 @@ _MOST_PENDING = 64
 _MOST_PICKS = 16
 # Guesses.
 _SHARE_WITHOUT_BUDGET = 0.25
-_STEP_SIZES = 0.03, 0.5  # The shortest and the longest.
+_SHORTEST_STEP = 0.03
+_LONGEST_STEP = 0.5
 _SMALLEST_DOUBT = 0.01  # In extents of the front.
 
 
@@ -136,7 +137,7 @@ def _moved(points: Floats, context: Context) -> Floats:
     count, dimension = points.shape
     moving = rng.random(points.shape) < rng.random((count, 1))
     moving[np.arange(count), rng.integers(dimension, size=count)] = True
-    size = np.exp(rng.uniform(*np.log(_STEP_SIZES), size=(count, 1)))
+    size = np.exp(rng.uniform(np.log(_SHORTEST_STEP), np.log(_LONGEST_STEP), (count, 1)))
     moved = np.clip(points + size * rng.standard_normal(points.shape), 0, 1)
     moved = np.where(context.unordered, rng.random(points.shape), moved)
     return context.snap(context.repair(np.where(moving, moved, points)))

@@ -8,7 +8,7 @@ fitted to estimates, and their own uncertainty is added to what it predicts.
 import functools
 from collections.abc import Callable
 from statistics import NormalDist
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
@@ -38,8 +38,8 @@ class Prediction(NamedTuple):
     log_feasible: Floats
     """The log probability of meeting every constraint and not failing."""
 
-    def take(self, rows: Ints) -> Self:
-        return self._make(column[rows] for column in self)
+    def take(self, rows: Ints) -> "Prediction":
+        return Prediction._make(column[rows] for column in self)
 
 
 class Posterior:
@@ -189,5 +189,5 @@ class Posterior:
 
 
 def _centred_ranks(values: Floats) -> Floats:
-    ranks: Floats = values.argsort(axis=0).argsort(axis=0) - (len(values) - 1) / 2
-    return ranks
+    ranks = values.argsort(axis=0).argsort(axis=0)
+    return np.asarray(ranks - (len(values) - 1) / 2, dtype=float)

@@ -58,12 +58,13 @@ class Table(NamedTuple):
     def of(cls, rows: Evaluations | Evidence) -> Self:
         return cls(rows.x, rows.objectives, rows.constraints, rows.outputs)
 
-    def take(self, rows: Ints | slice) -> Self:
-        return self._make(column[rows] for column in self)
+    def take(self, rows: Ints | slice) -> "Table":
+        return Table._make(column[rows] for column in self)
 
-    def after(self, earlier: "Table", most: int) -> Self:
+    def after(self, earlier: "Table", most: int) -> "Table":
         """Put other rows in front of these, and keep the last `most`."""
-        return self._make(np.concatenate(pair)[-most:] for pair in zip(earlier, self, strict=True))
+        pairs = zip(earlier, self, strict=True)
+        return Table._make(np.concatenate(pair)[-most:] for pair in pairs)
 
 
 class Frontier(NamedTuple):
@@ -245,7 +246,7 @@ class TrainingData:
         if len(columns) > _MOST_SINGLE_CONSTRAINTS:
             columns, aggregate = _tightest_and_rest(self.tuning, columns)
             rest.append(aggregate)
-        return [side for column in columns for side in self._sides(column)] + rest
+        return [side for column in columns.tolist() for side in self._sides(column)] + rest
 
     def target(self, name: str, sign: float, limit: float | None = None) -> Target:
         """Return a target that is computed from the outputs."""
@@ -396,7 +397,7 @@ def _tightest_and_rest(table: Table, columns: Ints) -> tuple[Ints, Target]:
     sizes = _sizes(table.constraints)
     scaled = table.constraints[:, columns] / sizes[columns]
     feasible = table.objectives[(scaled <= 0).all(axis=1)]
-    beaten = (feasible < table.objectives[:, None]).all(axis=2).any(axis=1)
+    beaten = np.any(np.all(feasible < table.objectives[:, None], axis=2), axis=1)
     votes = np.bincount(scaled[~beaten].argmax(axis=1), minlength=len(columns))
     order = columns[np.lexsort((-(scaled > 0).sum(axis=0), -votes))]
     single, rest = np.split(order, [_MOST_SINGLE_CONSTRAINTS])

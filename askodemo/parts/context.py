@@ -307,7 +307,16 @@ class Context:
             notes=notes,
         )
         table = Evaluations(columns, _FIRST_IMAGINED_ID + np.arange(count + len(others)))
-        return confined(self, table[:count], table)
+        return attrs.evolve(
+            self,
+            history=table,
+            population=table,
+            archive=table[:count],
+            ask_number=int(self.rng.integers(2**30)),
+            study=self._study.results_only(),
+            cache={},
+            outer=self.outer_context,
+        )
 
     def restrict(self, history: Evaluations, archive: Evaluations, name: Hashable) -> "Context":
         """Make the context of a search within the search, such as a restart or an island.
@@ -365,38 +374,3 @@ def with_own_cache(context: Context, empty: bool) -> Context:
 
 def _plus_own(count: int, newcomers: Evaluations) -> int:
     return count + int(np.count_nonzero(newcomers.origin != "added"))
-
-
-def confined(context: Context, archive: Evaluations, population: Evaluations) -> Context:
-    return attrs.evolve(
-        context,
-        history=population,
-        population=population,
-        archive=archive,
-        ask_number=int(context.rng.integers(2**30)),
-        study=context._study.results_only(),
-        cache={},
-        outer=context.outer_context,
-    )
-
-
-def space_of(context: Context) -> tuple[Problem, UnitCube]:
-    return context.problem, context._study.cube
-
-
-def actual(context: Context) -> Context:
-    return context.outer_context
-
-
-def accumulated(
-    context: Context, start: _Value, extend: Callable[[_Value, Evaluations], _Value]
-) -> _Value:
-    return attrs.evolve(context, outer=None).fold(start, extend, takes_groups=True)
-
-
-def age(context: Context) -> int:
-    return attrs.evolve(context, outer=None).own_result_count
-
-
-def progress_of(context: Context, failures: int) -> float | None:
-    return None if context.budget is None else min((age(context) + failures) / context.budget, 1.0)

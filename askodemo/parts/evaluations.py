@@ -155,31 +155,6 @@ def with_ids(table: Evaluations, ids: Ints) -> Evaluations:
     return Evaluations(table._columns, ids)
 
 
-def with_points(table: Evaluations, ids: Ints, points: Floats) -> Evaluations:
-    """Other rows of the same study, placed at these points."""
-    order = np.argsort(ids)
-
-    def x(wanted: Ints) -> Floats:
-        return points.take(order[ids.searchsorted(wanted, sorter=order)], axis=0)
-
-    return Evaluations(table._columns._replace(x=x), ids)
-
-
-def with_values(
-    table: Evaluations, objectives: Floats, constraints: Floats, outputs: Floats
-) -> Evaluations:
-    """The same rows with other values."""
-    order = np.argsort(table.ids)
-
-    def column(values: Floats) -> Callable[[Ints], Floats]:
-        return lambda ids: values.take(order[table.ids.searchsorted(ids, sorter=order)], axis=0)
-
-    columns = table._columns._replace(
-        objectives=column(objectives), constraints=column(constraints), outputs=column(outputs)
-    )
-    return Evaluations(rescaled(columns, table.ids), table.ids)
-
-
 def rescaled(columns: Columns, ids: Ints) -> Columns:
     """The columns with each violation measured in its median among `ids`, so that units cancel."""
     violated = [np.sort(column[column > 0]) for column in columns.constraints(ids).T]

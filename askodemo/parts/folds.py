@@ -79,4 +79,4 @@ def _content(value: object) -> Hashable:
         return pickle.dumps(value)
     except (pickle.PicklingError, AttributeError, TypeError):
         # A table of results cannot be pickled. As a start it has no rows, so all are alike.
-        return type(value)
+        return type(value).__name__

@@ -156,11 +156,11 @@ class Runs:
 
     def counting(self, ids: Ints) -> Ints:
         """Return those of the ids whose results, once there, can reach the front."""
-        return ids[self.aside[ids] == 0]
+        return np.compress(self.aside[ids] == 0, ids)
 
     def standing(self, ids: Ints) -> Ints:
         """Return those of the ids that need no second run: `counting`, whatever their level."""
-        return ids[self.aside[ids] & ~COARSE == 0]
+        return np.compress(self.aside[ids] & ~COARSE == 0, ids)
 
     def level(self, ids: Ints) -> Ints:
         return self.levels.of(self.x[ids])
@@ -187,7 +187,7 @@ class Runs:
     def results_of(self, design: int) -> Ints:
         """Return the ids of a design's counting results, which are replicates of each other."""
         ids = self.counting(self.designs.runs_of(design))
-        return ids[self.status[ids] == DONE]
+        return np.compress(self.status[ids] == DONE, ids)
 
     def has_run(self, design: int, level: int, before: float = math.inf) -> bool:
         """Say whether a design has a standing run at a level, pending and failed ones included."""
@@ -203,7 +203,7 @@ class Runs:
         asked = np.unique(self.design[self.where(self.aside == 0)])
         if self.region.designs is None:
             return min(self.cube.size - len(asked), most)
-        return min(np.count_nonzero(~np.isin(unit_keys(self.region.designs), asked)), most)
+        return min(int(np.isin(unit_keys(self.region.designs), asked, invert=True).sum()), most)
 
     def next_queued(self, count: int) -> list[int]:
         """Return the ids to hand out next. One that is not `askable` waits until it is again."""
@@ -416,7 +416,7 @@ class Runs:
         """Fill the derived columns of rows whose points may lie anywhere."""
         x = self.x[ids]
         rules = self.problem.restrictions
-        outside = self.cube.strays(x).any(axis=1)
+        outside = self.cube.outside(x)
         breaking = np.zeros(len(ids), dtype=bool)
         if self.problem.rules:
             breaking = rules.breaches(x, self.functions_at(ids))

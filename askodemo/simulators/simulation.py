@@ -210,7 +210,8 @@ class Simulation:
         hint = "" if name in outputs else checks.suggestion(name, outputs)
         entry = f"the entry {entry_text(name, recipe)}"
         if choice is None or isinstance(choice.value, Unreadable):
-            why = f"gives no value: {choice.value.cause}" if choice else "matches nothing"
+            cause = getattr(choice and choice.value, "cause", None)
+            why = f"gives no value: {cause}" if cause else "matches nothing"
             return Source(str(recipe), "", "", f"{entry} {why}, and names no output{hint}")
         doubt = f"{entry} names no output{hint}" if hint else ""
         if choice.doubt:

@@ -150,6 +150,10 @@ class UnitCube:
                 f"{name!r} is {value}, which lies between its levels; the nearest is {nearest}"
             )
 
+    def outside(self, x: Floats) -> Bools:
+        """Say which points have a coordinate that `strays`."""
+        return np.asarray(self.strays(x).any(axis=1))
+
     def strays(self, x: Floats) -> Bools:
         """Say which active coordinates lie outside the bounds or between their levels."""
         stray: Bools = (x < self._lower) | (x > self._upper)

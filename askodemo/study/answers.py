@@ -53,9 +53,9 @@ def add_result(runs: Runs, x: Floats, answer: Answer) -> int:
     """
     answer = with_derived_checked(runs.problem, x, answer)
     status = DONE if answer.failure is None else FAILED
-    design = design_keys(runs.cube, x, runs.cube.strays(x).any(axis=1))
+    design = design_keys(runs.cube, x, runs.cube.outside(x))
     equal = 0
-    for id in _rows_like(runs, int(design[0]), int(runs.levels.of(x)[0]), answer).tolist():
+    for id in map(int, _rows_like(runs, int(design[0]), int(runs.levels.of(x)[0]), answer)):
         held = runs.outputs[id]
         if id in runs.withdrawals and _brings_back(runs, id, answer):
             warn_of_withdrawn([id])
@@ -117,7 +117,7 @@ def _rows_like(runs: Runs, design: int, level: int, answer: Answer) -> Ints:
     settled = (runs.status[ids] == DONE) & ~runs.partial[ids]
     settled &= ~np.isin(ids, list(runs.withdrawals))
     ids = ids[~(differs & settled) & (runs.level(ids) == level)]
-    return ids if answer.age is None else ids[runs.age(ids) == answer.age]
+    return ids if answer.age is None else np.compress(runs.age(ids) == answer.age, ids)
 
 
 def _record(runs: Runs, id: int, answer: Answer) -> None:

@@ -58,7 +58,7 @@ def outdate(runs: Runs, reason: str, archive: Ints) -> Change:
     if not runs.claimed.any():
         # A run that is still going keeps the templates that it has read, and so its fingerprint.
         runs.set_fact(FINGERPRINT, None)
-    deed = f"Outdated {_results(np.count_nonzero(runs.status[ids] == DONE))}"
+    deed = f"Outdated {_results(int(np.sum(runs.status[ids] == DONE)))}"
     if out := np.count_nonzero((runs.status[ids] == PENDING) & np.isnan(runs.queued[ids])):
         deed += f", and {out} still out"
     return log(runs, Entry.new(OUTDATE, reason, era + 1, {"again": [], "archive": best}), deed, ids)

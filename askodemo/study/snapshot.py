@@ -73,6 +73,6 @@ def results_of(runs: Runs, budget: int | None, path: Path | None) -> Results:
         start_names=tuple(map(tuple, json.loads(runs.facts.get(START_NAMES, "[]")))),
         warnings=tuple(json.loads(runs.facts.get(WARNINGS, "{}")).values()),
         breaks_rule=runs.aside[ids] & BREAKS_RULE != 0,
-        study_name=path and path.stem,
+        study_name=path.stem if path else None,
         parent=runs.parent[ids],
     )

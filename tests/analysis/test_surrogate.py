@@ -195,7 +195,7 @@ def test_several_points_give_arrays(plane, points):
     ("point", "message"),
     [
         ({"a": 0.5}, "lacks 'b'"),
-        ({"a": 0.5, "b": 2}, "'b' is 2, outside"),
+        ({"a": 0.5, "b": 2}, "'b' is 2.0, outside"),
         ({"a": 0.5, "b": math.nan}, "'b'"),
         ({"a": [0.1, 0.2], "b": [0.1]}, "differ in length"),
         ([0.5], "it needs 2"),

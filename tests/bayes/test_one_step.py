@@ -100,8 +100,9 @@ def test_levels_are_chosen_in_breed_whatever_wraps_it():
         mesh = "fine" if row < 10 else "coarse"
         wave = np.sin(5 * a + 3 * b)
         optimizer.add({"a": a, "b": b, "mesh": mesh}, [wave, 1 - a + wave**2])
-    asked = [candidate.params["mesh"] for candidate in optimizer.ask(16)]
-    assert asked.count("coarse") == levels.count(0) > 0
+    optimizer.ask(24)
+    history = optimizer.history()
+    assert history.coarse[history.origin == "screened(1)"].sum() == levels.count(0) > 0
 
 
 @pytest.mark.parametrize(

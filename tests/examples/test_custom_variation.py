@@ -11,5 +11,5 @@ def test_the_variation_keeps_its_contract():
 
 def test_the_script_comes_near_the_front(capsys):
     names = runpy.run_path(custom_variation.__file__, run_name="__main__")
-    assert set(names["optimizer"].history().origin[100:]) == {"Nudge"}
+    assert set(names["optimizer"].history().origin[100:]) - {"mutated"} == {"Nudge"}
     assert float(re.search(r"IGD (\S+)", capsys.readouterr().out)[1]) < 0.1

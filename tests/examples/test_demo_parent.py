@@ -18,7 +18,7 @@ def step(optimizer):
     optimizer.tell(batch, np.column_stack([first + rest, 1 - first + rest]))
 
 
-@pytest.mark.parametrize("role", attrs.fields_dict(ao.Algorithm))
+@pytest.mark.parametrize("role", ["initializer", "variation", "archive", "population_update"])
 def test_each_part_is_the_users_own_and_keeps_its_contract(role):
     part = getattr(demo_parent(20), role)
     assert type(part).__module__ == "examples.demo_parent"

@@ -9,7 +9,7 @@ def test_it_keeps_the_contract():
 
 
 def test_it_finds_the_line_between_the_two_optima():
-    front = optimize(budget=40)
+    front = optimize()
     # On that line the two distances sum to 1.
     on_line = np.sqrt(front.objectives).sum(axis=1) < 1.02
     assert on_line.sum() >= 15

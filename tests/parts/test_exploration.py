@@ -15,6 +15,16 @@ class Creep:
         return np.clip(parents + context.rng.normal(0, 0.02, parents.shape), 0, 1)
 
 
+class AlongTheBottom:
+    """A start that says nothing of the upper half of the square."""
+
+    def design_size(self, context):
+        return 10
+
+    def design(self, context, count):
+        return np.linspace([0, 0.1], [1, 0.3], 10)[context.ask_number :][:count]
+
+
 def valleys(x):
     """A wide valley at x1 = 0, and behind a ridge a narrow, better one."""
     position, height = np.asarray(x).T
@@ -24,7 +34,7 @@ def valleys(x):
 
 
 def history_of(variation, evaluate, budget, problem=SQUARE):
-    algorithm = attrs.evolve(ao.auto(), variation=variation, initializer=ao.RandomInitializer(3))
+    algorithm = attrs.evolve(ao.auto(), variation=variation, initializer=AlongTheBottom())
     optimizer = ao.Optimizer(problem, algorithm, budget=budget, seed=1)
     finish(optimizer, evaluate, at_once=10)
     return optimizer.history()

@@ -105,6 +105,7 @@ def signatures(face):
     for line in face.splitlines():
         name, _, arguments = line.removesuffix(")").partition("(")
         owner = owner if name.startswith(" ") else name
+        arguments = arguments.replace("()", "<>")
         found[owner, name] = re.split(r", (?![^(]*\))", arguments) if arguments else []
     return found
 

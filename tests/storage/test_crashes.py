@@ -172,7 +172,8 @@ def interrupted(call, lines):
 
     def trace(frame, event, argument):
         nonlocal lines
-        if not frame.f_code.co_filename.endswith("table.py"):
+        # By `commit` the change is in the file, and it is too late to undo.
+        if not frame.f_code.co_filename.endswith("table.py") or frame.f_code.co_name == "commit":
             return None
         lines -= event == "line"
         if lines < 0:

@@ -249,7 +249,7 @@ def xml_readings(file: TextFile, names: Iterable[str]) -> Iterator[Reading]:
     keys = [name.lower() for name in names]
     try:
         for root, _ in _xml_parts(file):
-            stack = [(root, (root.tag,))]
+            stack: list[tuple[ElementTree.Element, tuple[str, ...]]] = [(root, (root.tag,))]
             while stack:
                 element, tags = stack.pop()
                 stack += [(child, (*tags, child.tag)) for child in reversed(element)]

@@ -73,7 +73,7 @@ def readings_in(file: TextFile, names: Sequence[str]) -> Iterator[Reading]:
 
 def follow(recipe: Recipe, name: str, files: Sequence[TextFile]) -> Choice | None:
     """Return what an entry gives in these files, taken as one log."""
-    if recipe.row is None and recipe.pattern is recipe.path is recipe.column is None:
+    if all(key is None for key in (recipe.row, recipe.pattern, recipe.path, recipe.column)):
         # A reduction is over the column of that name, or else over its lines.
         as_column = recipe.take not in (None, "last", "first")
         if found := as_column and follow(attrs.evolve(recipe, column=name), name, files):
@@ -236,7 +236,9 @@ def _keys_to_try(
     yield from (way | mark for mark in marks for way in ways)
     if not only_patterns and (reading.shape == "{}" or reading.form is Form.FIELD):
         yield from ({"path": path} for path in paths_to(file, reading.name, _MOST_PATHS))
-    patterns = [{"pattern": re.compile(each, re.M)} for each in _patterns_for(reading)]
+    patterns: list[dict[str, object]] = [
+        {"pattern": re.compile(each, re.M)} for each in _patterns_for(reading)
+    ]
     yield from patterns
     yield from (way | mark | {"take": "first"} for mark in marks for way in [*ways, *patterns])
 

@@ -220,7 +220,7 @@ class LogReader:
         owned = reading.form is Form.PAIR and any(each.owns for each in parents)
         section = (*(each.text for each in parents), *reading.section)
         form = Form.FIELD if owned else reading.form
-        return Reading(*reading[:2], form, *reading[3:8], section, title, *reading[10:])
+        return reading._replace(form=form, section=section, title=title)
 
     def _pairs(self, line: str, syntax: _Syntax, number: int) -> Iterator[Reading]:
         form = Form.BURIED if syntax.is_comment else Form.PAIR
@@ -299,7 +299,7 @@ class LogReader:
     def _wanted_columns(self, table: Table) -> list[int]:
         if self._column is not None:
             return table.columns_named(self._column, loosely=True)
-        places = set()
+        places: set[int] = set()
         for name in self._names or ():
             near = (at for at, each in enumerate(table.headings) if name.lower() in each.lower())
             places.update(table.columns_named(name) or near)
