@@ -132,6 +132,7 @@ def test_every_package_that_is_imported_is_declared():
         each for extra in extras.keys() - {"dev", "benchmarks"} for each in extras[extra]
     ]
     declared = {re.match(r"[\w-]+", each)[0].replace("-", "_") for each in requirements}
+    declared |= {"yaml"} if "pyyaml" in declared else set()
     imported = {
         dotted.partition(".")[0]
         for path in ROOT.glob("askodemo/**/*.py")

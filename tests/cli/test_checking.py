@@ -35,10 +35,11 @@ def beam(tmp_path, monkeypatch):
 def test_it_takes_values_and_shows_where_everything_is(cli, beam):
     study = beam("title\nmass = {{outer / 2}}\nwing mass = 3\nalloy = {{kind}}\n")
     out = cli("check", study, "outer=50", "kind=tube").out
-    filled, read, not_read = out.split("\n\n")[1:]
+    filled, read, listed = out.split("\n\n")[1:]
     assert filled.endswith("deck, line 2: mass = 25.0\n  deck, line 4: alloy = tube")
     assert read.endswith("stdout.log, line 2: mass = 25.0")
-    assert not_read.endswith("stdout.log, line 3: wing mass = 3\n")
+    assert "stdout.log, line 3: wing mass = 3" in listed
+    assert 'mass = { row = "wing mass" }' in listed
     record = cli("check", study, "--format", "json", "outer=50").json
     assert record["sources"]["mass"] == {"file": "stdout.log", "line": 2, "text": "mass = 25.0"}
 

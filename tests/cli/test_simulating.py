@@ -104,7 +104,7 @@ def test_a_streak_of_failures_stops_the_run_unless_turned_off(cli, study, edit, 
     study.with_name("simulator.bat").write_text("@echo no licence\n@exit 3")
     edit(study, "workdir", f"failure_streak = {guard}\nworkdir")
     outcome = cli("run", study, "--budget", 12, code=1)
-    assert outcome.err.count("no licence") == 2
+    assert outcome.err.count("end of stdout.log") == 2
     assert len(ao.load("study.db")) == asked
 
 

@@ -73,7 +73,7 @@ def test_only_variables_and_objectives_are_needed(tmp_path):
 
 
 def test_every_option_of_command_has_its_key():
-    assert set(inspect.signature(ao.Command).parameters) == {"args", *COMMAND_KEYS}
+    assert set(inspect.signature(ao.Command).parameters) == {"args", "parse", *COMMAND_KEYS}
 
 
 @pytest.mark.parametrize(
