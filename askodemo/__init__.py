@@ -30,6 +30,8 @@ from askodemo.models.model import Model
 from askodemo.parts.avoidance import AvoidFailures
 from askodemo.parts.children import Children
 from askodemo.parts.context import Context
+from askodemo.parts.crowding import CrowdedCrossover, CrowdedSurvival, PairwiseSurvival
+from askodemo.parts.decomposition import Decomposition
 from askodemo.parts.differences import DifferenceSteps
 from askodemo.parts.differential import DifferentialEvolution
 from askodemo.parts.epsilon_box import EpsilonBoxArchive
@@ -41,7 +43,16 @@ from askodemo.parts.nondominated import ParetoArchive
 from askodemo.parts.orthogonal import OrthogonalInitializer
 from askodemo.parts.populations import DominanceReplacement, OneToOneReplacement
 from askodemo.parts.portfolio import Portfolio
-from askodemo.parts.recipes import auto, eps_demo, eps_moea, eps_odemo, eps_omoea
+from askodemo.parts.recipes import (
+    auto,
+    eps_demo,
+    eps_moea,
+    eps_odemo,
+    eps_omoea,
+    gde3,
+    moead,
+    nsga2,
+)
 from askodemo.parts.replicates import Replicates
 from askodemo.parts.reruns import Reruns
 from askodemo.parts.restarts import Restarts
@@ -84,8 +95,12 @@ __all__ = [
     "Children",
     "Choice",
     "Command",
+    "Comparison",
     "ConflictingResult",
     "Context",
+    "CrowdedCrossover",
+    "CrowdedSurvival",
+    "Decomposition",
     "DifferenceSteps",
     "DifferentialEvolution",
     "DominanceReplacement",
@@ -111,6 +126,7 @@ __all__ = [
     "Optimizer",
     "Ordinal",
     "OrthogonalInitializer",
+    "PairwiseSurvival",
     "ParetoArchive",
     "PartError",
     "PopulationUpdate",
@@ -140,11 +156,15 @@ __all__ = [
     "after_stall",
     "auto",
     "breed",
+    "compare",
     "eps_demo",
     "eps_moea",
     "eps_odemo",
     "eps_omoea",
+    "gde3",
     "load",
+    "moead",
+    "nsga2",
     "revise",
     "run",
     "tell_csv",
@@ -160,10 +180,13 @@ _HOMES = {
     "revise": "study.revising",
     "run": "running.loop",
     "tell_csv": "study.telling",
+    "compare": "comparing",
+    "Comparison": "comparing",
     "write_report": "report",
 }
 
 if TYPE_CHECKING:
+    from askodemo.comparing import Comparison, compare
     from askodemo.report import write_report
     from askodemo.running.loop import run
     from askodemo.running.stops import after_seconds, after_stall

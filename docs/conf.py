@@ -41,6 +41,7 @@ MODULES = {
     "The gest-api generator": "gest",
     "Test problems": "problems",
     "Indicators": "indicators",
+    "Operators": "operators",
 }
 
 

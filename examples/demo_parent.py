@@ -8,10 +8,10 @@ Stop it at any time and run it again: it goes on where it was.
 import argparse
 
 import attrs
-import moocore
 import numpy as np
 
 import askodemo as ao
+from askodemo import operators
 from askodemo.indicators import igd
 from askodemo.problems import PaperProblem
 
@@ -40,11 +40,10 @@ class RandOneBinomial:
         if len(population) < 4:
             return rng.random((count, context.dimension))
         turns = (context.ask_number + np.arange(count)) % min(self.size, len(population))
-        others = [rng.choice(len(population) - 1, 3, replace=False) for _ in turns]
-        base, plus, minus = population.x[(turns + 1 + np.transpose(others)) % len(population)]
-        crossed = rng.random(base.shape) < self.crossover_rate
-        crossed[np.arange(count), rng.integers(context.dimension, size=count)] = True
-        points = np.where(crossed, base + self.scale * (plus - minus), population.x[turns])
+        mutants = operators.de_rand(population.x, turns, self.scale, rng)
+        points = operators.binomial_crossover(
+            population.x[turns], mutants, self.crossover_rate, rng
+        )
         return ao.Children(points.clip(0, 1), parents=population.ids[turns])
 
 
@@ -83,34 +82,16 @@ class CrowdedFront:
 
     def admit(self, context, newcomers):
         pool = (context.archive + newcomers).least_violating()
-        front = pool[moocore.pareto_rank(pool.objectives) == 0]
+        front = pool[operators.nondominated_ranks(pool.objectives) == 0]
         return best(front, self.size) if len(front) > self.size else front
 
 
 def beats(one, other):
-    if one.violation[0] != other.violation[0]:
-        return one.violation[0] < other.violation[0]
-    return (one.objectives <= other.objectives).all() and (one.objectives < other.objectives).any()
+    return operators.beats(one.objectives, one.violation, other.objectives, other.violation)[0]
 
 
 def best(pool, size):
-    """NSGA-II's truncation: by violation, then by non-dominated rank, then by crowding distance."""
-    _, level = np.unique(pool.violation, return_inverse=True)
-    rank, room = np.zeros((2, len(pool)))
-    for peers in (level == each for each in range(level.max() + 1)):
-        rank[peers] = moocore.pareto_rank(pool.objectives[peers])
-        for front in (peers & (rank == each) for each in np.unique(rank[peers])):
-            room[front] = crowding_distance(pool.objectives[front])
-    return pool[np.lexsort((-room, rank, level))[:size]]
-
-
-def crowding_distance(objectives):
-    distance = np.zeros(len(objectives))
-    for column in objectives.T:
-        order = column.argsort(kind="stable")
-        distance[order[1:-1]] += (column[order[2:]] - column[order[:-2]]) / (np.ptp(column) or 1)
-        distance[order[[0, -1]]] = np.inf
-    return distance
+    return pool[operators.best_by_crowding(pool.objectives, pool.violation, size)]
 
 
 def demo_parent(size=100):

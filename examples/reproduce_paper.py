@@ -7,6 +7,7 @@ import argparse
 import os
 import sys
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from itertools import product
 from pathlib import Path
 from statistics import fmean
@@ -59,20 +60,20 @@ TITLES = {"gamma": "γ", "igd": "IGD", "size": "Archive size", "delta": "Δ", "g
 
 
 def measure(
-    algorithm: str, problem: str, shifted: bool, batch: int, budget: int, seed: int
+    algorithm: str, problem: str, shifted: bool, batch: int, budget: int, seeds: int, workers: int
 ) -> Record:
     case = PaperProblem(problem, shifted=shifted)
-    if algorithm in VARIANTS:
-        recipe = VARIANTS[algorithm](epsilon=case.epsilon)
-    else:
-        recipe = CONFIGURATIONS[algorithm](epsilon=case.epsilon)
-    optimizer = ao.Optimizer(case.problem, recipe, budget=budget, seed=seed)
-    while not optimizer.done:
-        asked = optimizer.ask() if batch == 1 else optimizer.ask(batch)
-        optimizer.tell(asked, case.evaluate(asked.x))
+    recipe = (VARIANTS | CONFIGURATIONS)[algorithm](epsilon=case.epsilon)
+    settings = {"budget": budget, "seeds": seeds, "workers": workers, "batch": batch}
+    archives = ao.compare({algorithm: recipe}, {problem: case}, **settings).archives
+    runs = enumerate(archives[algorithm, problem])
+    return {"runs": [scores(archive.objectives, case, seed) for seed, archive in runs]}
 
-    members, front = optimizer.archive().objectives, case.reference_front
+
+def scores(members: np.ndarray, case: PaperProblem, seed: int) -> Record:
+    front = case.reference_front
     record: Record = {
+        "seed": seed,
         "gamma": indicators.gamma(members, front),
         "gd": indicators.gd(members, front),
         "igd": indicators.igd(members, front),
@@ -82,7 +83,7 @@ def measure(
     if members.shape[1] == 2:
         record["delta"] = indicators.delta(members, front)
         record["delta_without_gaps"] = indicators.delta(members, front, count_gaps=False)
-    if problem == "dtlz7":
+    if case.name == "dtlz7":
         # Each of the first two objectives is optimal in one interval on either side of 0.5.
         record["regions"] = len(np.unique(members[:, :2] > 0.5, axis=0))
     if seed == 0:
@@ -110,13 +111,11 @@ def plan(options: argparse.Namespace) -> list[Record]:
     settings += [(name, True, 1, options.seeds or 5) for name in options.compare]
     jobs = [
         {"algorithm": algorithm, "problem": problem, "shifted": shifted, "batch": batch}
-        | {"budget": options.budget, "seed": seed}
+        | {"budget": options.budget, "seeds": seeds}
         for algorithm, shifted, batch, seeds in settings
         for problem in options.problems
-        for seed in range(seeds)
     ]
-    # The quick runs first, then seed by seed: an interrupted run already serves a smaller --seeds.
-    return sorted(jobs, key=lambda job: (-job["batch"], job["seed"]))
+    return sorted(jobs, key=lambda job: -job["batch"])  # The quick ones first.
 
 
 def select(records: Iterable[Record], **wanted: object) -> list[Record]:
@@ -246,7 +245,9 @@ def main() -> int:
     options = parser.parse_args()
     options.problems = [name for name in NAMES if name in options.problems]
 
-    records = run_missing(measure, plan(options), options.results, options.workers)
+    on_all_workers = partial(measure, workers=options.workers)
+    groups = run_missing(on_all_workers, plan(options), options.results, workers=1)
+    records = [group | run for group in groups for run in group["runs"]]
     tables = [table(records, field, shifted=False) for field in TITLES]
     tables += [table(records, field, shifted=True) for field in ("gamma", "igd", "size")]
     verdicts, all_met = targets(records)

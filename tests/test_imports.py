@@ -16,13 +16,14 @@ BASE = [
     "errors",
     "extras",
     "former_modules",
+    "operators",
     "pickling",
     "user_warnings",
 ]
 # From the bottom up. The command line is a user of the public face, `__init__`.
 LAYERS = [
     BASE,
-    ["models"],
+    ["models", "indicators", "problems"],
     ["parts", "bayes"],
     ["runs"],
     ["formats", "storage"],
@@ -31,11 +32,10 @@ LAYERS = [
     ["simulators"],
     ["running"],
     ["gest", "plots", "report", "testing"],
+    ["comparing"],
     ["__init__"],
     ["cli", "__main__"],
 ]
-# These may import the base, and no layer imports them.
-BESIDE = ["indicators", "problems"]
 
 LOOP = """
 import sys
@@ -85,7 +85,7 @@ def import_graph():
 
 def test_imports_point_only_downward():
     graph, below = import_graph(), []
-    allowed = dict.fromkeys(BESIDE, LAYERS[0])
+    allowed = {}
     for layer in LAYERS:
         below = below + layer
         allowed |= dict.fromkeys(layer, below)

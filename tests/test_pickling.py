@@ -68,3 +68,13 @@ def test_a_pickled_screening_names_no_module_inside_the_package():
     data = pickle.dumps(screening)
     assert re.findall(rb"askodemo\.\w+", data) == []
     assert pickle.loads(data) == screening
+
+
+def test_results_candidates_and_algorithms_name_no_module_inside_the_package():
+    optimizer = ao.Optimizer(ao.Problem({"x": ao.Real(0, 1)}, {"f": "min"}, noise=["f"]))
+    optimizer.tell(batch := optimizer.ask(4), batch.x)
+    optimizer.withdraw(0, "a bad mesh")
+    for value in optimizer.history(), optimizer.front(), batch, batch[0], ao.auto(), ao.eps_odemo():
+        data = pickle.dumps(value)
+        assert re.findall(rb"askodemo\.\w+", data) == []
+        assert repr(pickle.loads(data)) == repr(value)

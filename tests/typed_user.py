@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 import askodemo as ao
-from askodemo import gest, indicators, plots, problems, testing
+from askodemo import gest, indicators, operators, plots, problems, testing
 
 Floats = NDArray[np.float64]
 
@@ -173,6 +173,26 @@ def algorithms() -> None:
     models: list[ao.Model] = [Mean(), ao.GaussianProcess()]
 
     assert ao.auto().repeats == (ao.Reruns(), ao.Replicates())
+    moves += [ao.CrowdedCrossover(), ao.Decomposition(10)]
+    updates += [ao.CrowdedSurvival(10), ao.PairwiseSurvival(10)]
+    published = {"NSGA-II": ao.nsga2(size=4), "GDE3": ao.gde3(), "MOEA/D": ao.moead()}
+    zdt1 = {"ZDT1": problems.PaperProblem("zdt1")}
+    comparison: ao.Comparison = ao.compare(published, zdt1, budget=8, seeds=2)
+    assert len(comparison.hypervolume["GDE3", "ZDT1"]) == 2
+    assert callable(problems.from_pymoo)
+
+    rng = np.random.default_rng(0)
+    x = operators.reference_directions(3, 10)
+    met = np.zeros(len(x))
+    rows = operators.tournament(operators.nondominated_ranks(x), len(x), rng)
+    rows = operators.dominance_tournament(x, met, len(x), rng, operators.crowding_distance(x))
+    crossed = operators.binomial_crossover(x, operators.de_rand(x, rows, 0.5, rng), 0.5, rng)
+    mutants = operators.de_current_to_best(x, operators.other_rows(rows, 10, 1, rng)[0], x, 1, rng)
+    crossed = operators.exponential_crossover(crossed, mutants, 0.5, rng)
+    crossed = operators.sbx(x, operators.repair(crossed, "clip", rng), 15, rng)
+    assert operators.beats(x, met, operators.polynomial_mutation(crossed, 20, rng), met + 1).all()
+    assert len(operators.best_by_crowding(x, met, 3)) == 3
+
     screened = ao.Exploration(ao.Screening(ao.Portfolio(moves), models[0]), share=0.1)
     in_turn = ao.Handover(screened, moves[0], after=10)
     own = ao.Algorithm(initializers[0], in_turn, archives[0], updates[0])

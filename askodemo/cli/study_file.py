@@ -6,7 +6,7 @@ import re
 import reprlib
 import tomllib
 import unicodedata
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from typing import Any, Literal
 
@@ -32,9 +32,10 @@ COMMAND_KEYS = (
     *("timeout", "env", "workdir", "keep", "slurm"),
 )
 SIMULATOR_KEYS = "command", *COMMAND_KEYS, "workers", "retries", "failure_streak"
-RECIPES = {
+_SIZED_RECIPES = ao.nsga2, ao.gde3, ao.moead
+RECIPES: dict[str, Callable[..., ao.Algorithm]] = {
     recipe.__name__.replace("_", "-"): recipe
-    for recipe in (ao.auto, ao.eps_odemo, ao.eps_demo, ao.eps_omoea, ao.eps_moea)
+    for recipe in (ao.auto, ao.eps_odemo, ao.eps_demo, ao.eps_omoea, ao.eps_moea, *_SIZED_RECIPES)
 }
 _VARIABLE_FORMS = '{ min = 1, max = 5 }, { levels = [12, 16] } or { choices = ["a", "b"] }'
 # Words that people use for a key, and that do not look like it.
@@ -243,7 +244,7 @@ def _constraint(name: str, given: object) -> Constraint:
 
 def _algorithm(given: dict[str, Any], problem: ao.Problem) -> ao.Algorithm:
     with checks.located("[algorithm]"):
-        _check_keys(given, ["name", "epsilon"])
+        _check_keys(given, ["name", "epsilon", "size"])
         name = _keyword(given.get("name", "auto"))
         name = name.replace("_", "-") if isinstance(name, str) else name
         checks.one_of(name, "name", tuple(RECIPES))
@@ -251,7 +252,11 @@ def _algorithm(given: dict[str, Any], problem: ao.Problem) -> ao.Algorithm:
         if epsilon is not None:
             setting = as_setting(epsilon, "epsilon", positive=True)
             as_vector(setting, list(problem.objectives), "epsilon")
-        return RECIPES[name](epsilon)
+        if "size" not in given:
+            return RECIPES[name](epsilon)
+        if RECIPES[name] not in _SIZED_RECIPES:
+            raise InvalidInput(f"{name} takes no size; only nsga2, gde3 and moead do")
+        return RECIPES[name](epsilon, size=_count(given, "size", at_least=1))
 
 
 def _simulator(given: dict[str, Any]) -> Simulator:

@@ -3,7 +3,7 @@
 import html
 import json
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,8 @@ from askodemo.space.variables import Choice, Variable, label_text
 
 FORMATS = "table", "csv", "json"
 PREVIEW_ROWS = 20
-_PREVIEW_COLUMNS = 12
+_PREVIEW_VARIABLES = 50
+_LINE_WIDTH = 120
 _PREVIEW_WIDTH = 40
 _GAP = "..."
 Columns = Mapping[str, Sequence[object]]
@@ -27,17 +28,15 @@ def table_lines(columns: Columns, format: str, problem: Problem | None = None) -
         rows = zip(*columns.values(), strict=True)
         objects = ",".join(f"\n  {as_json(dict(zip(columns, row, strict=True)))}" for row in rows)
         return [f"[{objects}\n]\n" if objects else "[]\n"]
-    return _aligned(list(_cells(columns, problem).values()), columns)
+    return _aligned(list(_cells(columns, problem).values()), list(columns.values()))
 
 
 def preview(columns: Columns, problem: Problem, count: int, as_html: bool = False) -> str:
     """A table of `count` rows in brief. Of a longer one, `columns` holds only both ends."""
     variables = list(problem.variables)
     texts = _cells(columns, problem)
-    # Variables give way first: outputs are what people compare.
-    room = max(_PREVIEW_COLUMNS - (len(columns) - len(variables) - 1), 3)
-    if len(variables) > room:
-        hidden = set(variables[room - 1 :])
+    if len(variables) > _PREVIEW_VARIABLES:
+        hidden = set(variables[_PREVIEW_VARIABLES - 1 :])
         gap = [_GAP] * len(columns["id"])
         columns = dict((_GAP, gap) if item[0] in hidden else item for item in columns.items())
         texts = {
@@ -49,7 +48,7 @@ def preview(columns: Columns, problem: Problem, count: int, as_html: bool = Fals
             column.insert(1 + PREVIEW_ROWS // 2, _GAP)
     footer = f"[{count} row{'s' * (count != 1)}]"
     if not as_html:
-        return "".join([*_aligned(cells, columns), footer])
+        return "\n".join(_folded(cells, list(columns.values()))) + footer
     header, *rows = zip(*cells, strict=True)
     head = _html_row(header, "th")
     body = "".join(_html_row(row, "td") for row in rows)
@@ -103,10 +102,22 @@ def _clipped(cell: str) -> str:
     return cell if len(cell) <= _PREVIEW_WIDTH else cell[: _PREVIEW_WIDTH - len(_GAP)] + _GAP
 
 
-def _aligned(cells: list[list[str]], columns: Columns) -> Iterable[str]:
+def _folded(cells: list[list[str]], columns: Sequence[Sequence[object]]) -> Iterator[str]:
+    """Yield a wide table in blocks that fit a terminal. Each begins with the first column."""
+    widths = [max(map(len, column)) + 2 for column in cells]
+    blocks = [[0]]
+    for place in range(1, len(cells)):
+        if sum(widths[each] for each in [*blocks[-1], place]) > _LINE_WIDTH + 2:
+            blocks.append([0])
+        blocks[-1].append(place)
+    for block in blocks:
+        yield "".join(_aligned([cells[at] for at in block], [columns[at] for at in block]))
+
+
+def _aligned(cells: list[list[str]], columns: Sequence[Sequence[object]]) -> Iterable[str]:
     """Align text to the left, and numbers to the right."""
     padded = []
-    for column, values in zip(cells, columns.values(), strict=True):
+    for column, values in zip(cells, columns, strict=True):
         pad = str.ljust if any(isinstance(value, str) for value in values) else str.rjust
         width = max(map(len, column))
         padded.append([pad(cell, width) for cell in column])

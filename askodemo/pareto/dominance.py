@@ -25,7 +25,17 @@ def dominates(first: Floats, second: Floats) -> Bools:
 def beats(
     first: Floats, first_violation: Floats, second: Floats, second_violation: Floats
 ) -> Bools:
-    """Dominance under constraints: the smaller violation wins before objectives count."""
+    """Compare rows by dominance under constraints: the smaller violation wins first.
+
+    Args:
+        first: Objectives, in the last axis. The rows are broadcast against `second`.
+        first_violation: One for each of those rows, 0 if it is feasible.
+        second: The rivals' objectives.
+        second_violation: Their violations.
+
+    Returns:
+        Where `first` wins.
+    """
     level = first_violation == second_violation
     result: Bools = (first_violation < second_violation) | (level & dominates(first, second))
     return result
@@ -130,20 +140,3 @@ def usual_lag(front: Floats, values: Floats) -> Floats:
     """How far a typical result is behind the front's best in each objective. Always positive."""
     lag = np.maximum(np.median(values, axis=0) - front.min(axis=0), 1e-3 * np.ptp(values, axis=0))
     return np.where(lag > 0, lag, 1.0)
-
-
-def tiers(objectives: Floats, excess: Floats) -> Ints:
-    """Rank rows from 0: by how many constraints they break, and then by non-dominated sorting.
-
-    An objective that some row lacks is left out.
-    """
-    import moocore
-
-    broken = (excess > 0).sum(axis=1)
-    known = objectives[:, np.isfinite(objectives).all(axis=0)]
-    ranks = np.zeros(len(known), dtype=np.int64)
-    for count in np.unique(broken) if known.size else ():
-        group = known[broken == count]
-        # moocore takes two objectives or more.
-        ranks[broken == count] = moocore.pareto_rank(np.column_stack([group, group[:, 0]]))
-    return np.unique(broken * len(ranks) + ranks, return_inverse=True)[1]

@@ -35,7 +35,7 @@ class Folds:
         step: Callable[[_State, Evaluations], _State],
         takes_groups: bool,
     ) -> _State:
-        key = _identity(step), _content(start)
+        key = _identity(step), content_of(start)
         state = start
         seen = 0
         kept = self._kept.pop(key, None)
@@ -55,7 +55,7 @@ def _identity(value: object, depth: int = 0) -> Hashable:
     """Return a key that is equal for steps that do the same, such as a lambda in each call."""
     within: list[object]
     if isinstance(value, int | float | str | np.generic | np.ndarray):
-        return _content(value)
+        return content_of(value)
     if hasattr(value, "fold") and hasattr(value, "history"):
         # A step may use its context only for what never changes.
         return None
@@ -74,7 +74,8 @@ def _identity(value: object, depth: int = 0) -> Hashable:
     return tuple(_identity(each, depth + 1) for each in within) if depth < 4 else id(value)
 
 
-def _content(value: object) -> Hashable:
+def content_of(value: object) -> Hashable:
+    """Return a key that is equal for states that hold the same."""
     try:
         return pickle.dumps(value)
     except (pickle.PicklingError, AttributeError, TypeError):

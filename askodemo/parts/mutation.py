@@ -3,14 +3,10 @@
 import numpy as np
 
 from askodemo.arrays import Floats
+from askodemo.operators import polynomial_mutation
 from askodemo.parts.context import Context
 
-_TRIES = 10
-
-
-def polynomial_step(points: Floats, eta: float, rng: np.random.Generator) -> Floats:
-    """Deb's bounded polynomial mutation of every value. A larger `eta` stays closer."""
-    return _stepped(points, 2 * rng.random(points.shape) - 1, eta)
+_USUAL_ETA = 20.0  # Published: Deb's usual distribution index.
 
 
 def level_step(points: Floats, context: Context) -> Floats:
@@ -24,29 +20,20 @@ def level_step(points: Floats, context: Context) -> Floats:
     return moved
 
 
-def mutate_one(points: Floats, context: Context, eta: float = 20.0) -> Floats:
-    """The points, each with one variable changed."""
-    free = np.flatnonzero(context.levels != 1)
-    if not len(free):
-        return points
-    rows = np.arange(len(points))
-    # From a bound half of all steps lead nowhere, so each point takes its first that does not.
-    choices, draws = context.rng.random((2, _TRIES, len(points)))
-    columns = free.take((choices * len(free)).astype(np.int64))
-    first = (points[rows, columns] != (draws >= 0.5)).argmax(axis=0), rows
-    chosen = rows, columns[first]
-    moved = points.copy()
-    moved[chosen] = _stepped(points[chosen], 2 * draws[first] - 1, eta)
+def mutated(points: Floats, context: Context, eta: float, rate: float | None = None) -> Floats:
+    """Mutate polynomially, and move a discrete variable that is chosen by at least one level."""
+    moved = polynomial_mutation(points, eta, context.rng, rate)
     if context.levels.any():
-        stuck = (context.snap(moved) == context.snap(points))[chosen]
-        moved[chosen] = np.where(stuck, level_step(points, context)[chosen], moved[chosen])
+        stuck = (context.snap(moved) == context.snap(points)) | context.unordered
+        stuck &= (moved != points) & (context.levels > 0)
+        moved = np.where(stuck, level_step(points, context), moved)
     return moved
 
 
-def _stepped(values: Floats, draws: Floats, eta: float) -> Floats:
-    """The polynomial step for draws from -1 to 1."""
-    behind = np.where(draws < 0, 1 - values, values)
-    reach = np.abs(draws)
-    step = 1 - (1 - reach + reach * behind ** (eta + 1)) ** (1 / (eta + 1))
-    moved: Floats = np.minimum(np.maximum(values + np.copysign(step, draws), 0.0), 1.0)
-    return moved
+def mutate_one(points: Floats, context: Context) -> Floats:
+    """Return the points, each with one variable mutated."""
+    free = context.levels != 1
+    moved = mutated(points, context, _USUAL_ETA, rate=1)
+    # From a bound half of all steps lead nowhere, so those that lead somewhere come first.
+    lots = (context.rng.random(points.shape) + (moved != points)) * free
+    return np.where(free & (lots == lots.max(axis=1, keepdims=True)), moved, points)

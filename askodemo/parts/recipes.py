@@ -12,6 +12,8 @@ from askodemo.errors import InvalidInput
 from askodemo.models.gp import GaussianProcess
 from askodemo.models.model import Model, Regressor
 from askodemo.parts.avoidance import AvoidFailures
+from askodemo.parts.crowding import CrowdedCrossover, CrowdedSurvival, PairwiseSurvival
+from askodemo.parts.decomposition import Decomposition
 from askodemo.parts.differences import DifferenceSteps
 from askodemo.parts.differential import DifferentialEvolution
 from askodemo.parts.epsilon_box import EpsilonBoxArchive
@@ -90,6 +92,62 @@ def eps_moea(epsilon: PerObjective | None = None) -> Algorithm:
         The algorithm, for `Optimizer`.
     """
     return attrs.evolve(eps_demo(epsilon), variation=SimulatedBinaryCrossover())
+
+
+def nsga2(epsilon: PerObjective | None = None, *, size: int = 100) -> Algorithm:
+    """NSGA-II (Deb and others, 2002): tournaments, crossover, and survival by rank and crowding.
+
+    Args:
+        epsilon: For the archive, as in `auto`. It plays no part in the search.
+        size: How many members the population has.
+
+    Returns:
+        The algorithm, for `Optimizer`.
+    """
+    return Algorithm(
+        initializer=RandomInitializer(size),
+        variation=CrowdedCrossover(),
+        archive=EpsilonBoxArchive(epsilon),
+        population_update=CrowdedSurvival(size),
+    )
+
+
+def gde3(epsilon: PerObjective | None = None, *, size: int = 100) -> Algorithm:
+    """GDE3 (Kukkonen and Lampinen, 2005): differential evolution in which a child meets its parent.
+
+    Args:
+        epsilon: For the archive, as in `auto`. It plays no part in the search.
+        size: How many members the population has.
+
+    Returns:
+        The algorithm, for `Optimizer`.
+    """
+    return Algorithm(
+        initializer=RandomInitializer(size),
+        variation=DifferentialEvolution(
+            0.5, 0.1, "binomial", "clip", uses_archive=False, works_ahead=False
+        ),
+        archive=EpsilonBoxArchive(epsilon),
+        population_update=PairwiseSurvival(size),
+    )
+
+
+def moead(epsilon: PerObjective | None = None, *, size: int = 100) -> Algorithm:
+    """MOEA/D (Zhang and Li, 2007): one subproblem for each direction, bred with its neighbours.
+
+    Args:
+        epsilon: For the archive, as in `auto`. It plays no part in the search.
+        size: How many subproblems there are at most.
+
+    Returns:
+        The algorithm, for `Optimizer`.
+    """
+    return Algorithm(
+        initializer=RandomInitializer(size),
+        variation=Decomposition(size),
+        archive=EpsilonBoxArchive(epsilon),
+        population_update=Decomposition(size),
+    )
 
 
 def auto(

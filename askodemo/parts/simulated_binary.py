@@ -3,12 +3,11 @@
 import attrs
 import numpy as np
 
+from askodemo import operators
 from askodemo.arrays import Floats
-from askodemo.pareto.dominance import beats
 from askodemo.parts import fields
 from askodemo.parts.children import Children
 from askodemo.parts.context import Context
-from askodemo.parts.mutation import polynomial_step
 from askodemo.pickling import PlainPickle
 
 
@@ -30,26 +29,22 @@ class SimulatedBinaryCrossover(PlainPickle):
     origin = "sbx"
 
     def breed(self, context: Context, count: int) -> Children:
-        population, rng = context.population, context.rng
-        one, other = rng.integers(len(population), size=(2, count))
-        values, violation = population.objectives, population.violation
-        lost = beats(values[other], violation[other], values[one], violation[one])
-        winners = population[np.where(lost, other, one)]
+        population = context.population
+        rng = context.rng
+        rows = operators.dominance_tournament(
+            population.objectives, population.violation, count, rng
+        )
+        winners = population[rows]
         mates = context.archive[rng.integers(len(context.archive), size=count)]
-        points = self._crossed(winners.x, mates.x, rng)
-        rate = 1 / context.dimension if self.mutation_rate is None else self.mutation_rate
-        mutated = rng.random(points.shape) < rate
-        points[mutated] = polynomial_step(points[mutated], self.mutation_eta, rng)
+        points = operators.sbx(winners.x, mates.x, self.eta, rng)
+        points = operators.polynomial_mutation(points, self.mutation_eta, rng, self.mutation_rate)
         return Children(points, winners.ids)
 
-    def _crossed(self, first: Floats, second: Floats, rng: np.random.Generator) -> Floats:
-        draw, crossing, side = rng.random((3, *first.shape))
-        middle, half = (first + second) / 2, np.abs(first - second) / 2
-        upward = side < 0.5
-        # The spread's distribution is cut off at the bound, so no child leaves the cube.
-        room = np.maximum(np.where(upward, 1 - middle, middle), np.finfo(float).tiny)
-        draw *= 2 - np.minimum(half / room, 1.0) ** (self.eta + 1)
-        spread = np.where(draw <= 1, draw, 1 / (2 - draw)) ** (1 / (self.eta + 1))
-        crossed = np.clip(middle + np.where(upward, half, -half) * spread, 0.0, 1.0)
-        kept = np.where(rng.random((len(first), 1)) < 0.5, first, second)
-        return np.where(crossing < 0.5, crossed, kept)
+
+def crossed(first: Floats, second: Floats, eta: float, context: Context) -> Floats:
+    """Make a child of each pair. A label has no values between, so it comes from one parent."""
+    points = operators.sbx(first, second, eta, context.rng)
+    if context.unordered.any():
+        either = np.where(context.rng.random(points.shape) < 0.5, first, second)
+        points = np.where(context.unordered, either, points)
+    return points

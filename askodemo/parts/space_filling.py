@@ -3,8 +3,8 @@
 import attrs
 import numpy as np
 
-from askodemo.arrays import Floats
-from askodemo.pareto.dominance import tiers
+from askodemo.arrays import Floats, Ints
+from askodemo.operators import nondominated_ranks
 from askodemo.parts import fields
 from askodemo.parts.children import Children
 from askodemo.parts.context import Context, budget_of_era, runs_so_far
@@ -139,3 +139,9 @@ def _promising(context: Context, level: int, count: int) -> Floats:
         picks.append(int(np.lexsort((-room, ranks, room <= 1e-9))[0]))
         room = np.minimum(room, cdist(points[picks[-1:]], points)[0])
     return points[picks]
+
+
+def tiers(objectives: Floats, excess: Floats) -> Ints:
+    """Rank rows by how many constraints they break, and then by the objectives that all have."""
+    known = objectives[:, np.isfinite(objectives).all(axis=0)]
+    return nondominated_ranks(known, (excess > 0).sum(axis=1))

@@ -1,5 +1,6 @@
-"""The seven test problems of the ε-ODEMO paper, plain and with a shifted optimum."""
+"""Test problems: the seven of the ε-ODEMO paper, plain and shifted, and any of pymoo's."""
 
 from askodemo.problems.paper_problem import NAMES, PaperProblem
+from askodemo.problems.pymoo_problem import from_pymoo
 
-__all__ = ["NAMES", "PaperProblem"]
+__all__ = ["NAMES", "PaperProblem", "from_pymoo"]

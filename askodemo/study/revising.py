@@ -14,7 +14,7 @@ import numpy as np
 from askodemo import checks
 from askodemo.arrays import Floats, Ints
 from askodemo.errors import StudyInUse, WrongType
-from askodemo.pareto.dominance import tiers
+from askodemo.parts.space_filling import tiers
 from askodemo.runs.log import REVISE, Change, Entry
 from askodemo.runs.table import BREAKS_RULE, COARSE, DONE, FAILED, OUTDATED, OUTSIDE, Runs
 from askodemo.space.definitions import Definition, function_name

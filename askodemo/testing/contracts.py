@@ -1,4 +1,4 @@
-"""The contract of each role, checked by running the part in small studies."""
+"""The contract of each role, checked by running the part in studies of every kind."""
 
 import contextlib
 import copy
@@ -29,7 +29,7 @@ from askodemo.parts.uniform import RandomInitializer
 from askodemo.space.problem import Problem
 from askodemo.study.optimizer import Optimizer
 from askodemo.testing import watchers
-from askodemo.testing.scenarios import Scenario, scenarios
+from askodemo.testing.trials import Trial, trials
 from askodemo.testing.watchers import BrokenRule, Refusal, Watcher
 
 # A part that proposes may fit a model for each point, so it is asked for few.
@@ -138,10 +138,10 @@ class _Contract:
         if not isinstance(problem, Problem | None):
             raise WrongType(f"problem must be an ao.Problem, not {reprlib.repr(problem)}")
         accepted, refusal = [], None
-        for scenario in scenarios(problem):
+        for trial in trials(problem):
             try:
-                with self._blaming(scenario):
-                    accepted.append((scenario, self._check_calls(scenario)))
+                with self._blaming(trial):
+                    accepted.append((trial, self._check_calls(trial)))
             except Refusal as error:
                 refusal = error
         if not accepted:
@@ -149,14 +149,14 @@ class _Contract:
                 f"{self.name} refuses every problem of the check ({refusal}); "
                 "pass one that it fits as problem="
             )
-        for scenario, seen in accepted[:2]:
-            with self._blaming(scenario):
-                self._check_resume(scenario, seen)
+        for trial, seen in accepted[:2]:
+            with self._blaming(trial):
+                self._check_resume(trial, seen)
 
-    def _check_calls(self, scenario: Scenario) -> list[object]:
+    def _check_calls(self, trial: Trial) -> list[object]:
         watcher = self.watcher(self.part)
-        seen = self._play(scenario, watcher)
-        if scenario.rule == "plain study" and watcher.repeats and all(watcher.repeats):
+        seen = self._play(trial, watcher)
+        if trial.rule == "plain study" and watcher.repeats and all(watcher.repeats):
             raise BrokenRule(
                 "new points",
                 "all it proposes is known already; a design goes on from context.ask_number, "
@@ -164,7 +164,7 @@ class _Contract:
             )
         if watcher.takes_groups and watcher.members:
             singly = self.watcher(self.part, singly=True)
-            self._play(scenario, singly)
+            self._play(trial, singly)
             if any(singly.members[count] != ids for count, ids in watcher.members.items()):
                 raise BrokenRule(
                     "grouping",
@@ -173,61 +173,60 @@ class _Contract:
                 )
         return seen
 
-    def _check_resume(self, scenario: Scenario, unbroken: list[object]) -> None:
+    def _check_resume(self, trial: Trial, unbroken: list[object]) -> None:
         with tempfile.TemporaryDirectory() as folder:
 
             def reopened() -> Optimizer:
-                return self._open(scenario, copy.deepcopy(self.part), Path(folder, "study.db"))
+                return self._open(trial, copy.deepcopy(self.part), Path(folder, "study.db"))
 
-            if list(scenario.play(reopened, self._asks(scenario))) != unbroken:
+            if list(trial.play(reopened, self._asks(trial))) != unbroken:
                 raise BrokenRule(
                     "resume",
                     "a reopened study differs from the unbroken one; keep no state in a class, "
                     "a module or a closure",
                 )
 
-    def _play(self, scenario: Scenario, part: object) -> list[object]:
-        kept_open = contextlib.nullcontext(self._open(scenario, part))
-        return list(scenario.play(lambda: kept_open, self._asks(scenario)))
+    def _play(self, trial: Trial, part: object) -> list[object]:
+        kept_open = contextlib.nullcontext(self._open(trial, part))
+        return list(trial.play(lambda: kept_open, self._asks(trial)))
 
-    def _asks(self, scenario: Scenario) -> tuple[int, ...]:
-        asks = self.asks if scenario.long else [min(n, _LARGEST_SHORT_ASK) for n in self.asks]
-        return _start_size(scenario), *asks
+    def _asks(self, trial: Trial) -> tuple[int, ...]:
+        asks = self.asks if trial.long else [min(n, _LARGEST_SHORT_ASK) for n in self.asks]
+        return _start_size(trial), *(trial.asks or asks)
 
-    def _open(self, scenario: Scenario, part: Any, storage: Path | None = None) -> Optimizer:
+    def _open(self, trial: Trial, part: Any, storage: Path | None = None) -> Optimizer:
         others = attrs.evolve(
             eps_demo(),
-            initializer=RandomInitializer(_start_size(scenario)),
-            population_update=DominanceReplacement(_start_size(scenario)),
+            initializer=RandomInitializer(_start_size(trial)),
+            population_update=DominanceReplacement(_start_size(trial)),
         )
         return Optimizer(
-            scenario.problem,
+            trial.problem,
             attrs.evolve(others, **{self.field: part}),
-            budget=scenario.budget,
+            budget=trial.budget,
             seed=1,
             storage=storage,
             pending="keep",
         )
 
     @contextlib.contextmanager
-    def _blaming(self, scenario: Scenario) -> Iterator[None]:
+    def _blaming(self, trial: Trial) -> Iterator[None]:
         try:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "the budget of")
                 # A numerical failure is allowed, but not on the plainest data.
-                plain = scenario.rule == "plain study"
+                plain = trial.rule == "plain study"
                 warnings.filterwarnings("error" if plain else "ignore", "screening with")
                 yield
         except (Refusal, StorageError):
             raise
         except Exception as error:
-            raised = scenario.rule, f"it raised {type(error).__name__}: {error}"
+            raised = trial.rule, f"it raised {type(error).__name__}: {error}"
             rule, fault = error.args if isinstance(error, BrokenRule) else raised
             raise PartError(
-                f"{self.name} breaks the rule {rule!r} "
-                f"in a study with {scenario.description}: {fault}"
+                f"{self.name} breaks the rule {rule!r} in a study with {trial.description}: {fault}"
             ) from error
 
 
-def _start_size(scenario: Scenario) -> int:
-    return 1 if scenario.tiny else 20
+def _start_size(trial: Trial) -> int:
+    return 1 if trial.tiny else 20

@@ -4,7 +4,7 @@ import copy
 import pickle
 import random
 from collections.abc import Callable
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import attrs
 import numpy as np
@@ -14,9 +14,10 @@ from askodemo.bayes.acquisition import Acquisition, Observations, Score
 from askodemo.errors import PartError
 from askodemo.models.model import Model, Predictor, Regressor, fitted, require_spread, tuned
 from askodemo.parts import returns
-from askodemo.parts.children import Children, lineages_of, origins_of, parents_of
+from askodemo.parts.children import Children, lineages_of, notes_of, origins_of, parents_of
 from askodemo.parts.context import Context, with_own_cache
 from askodemo.parts.evaluations import Evaluations
+from askodemo.parts.folds import Folds, content_of
 from askodemo.parts.roles import (
     Archive,
     Initializer,
@@ -26,6 +27,9 @@ from askodemo.parts.roles import (
     require_role,
 )
 
+# Past a first design of 20, so that some of them are the part's own children.
+_WATCHED_STEPS = 30
+_LONGEST_GENERATION = 100  # The customary size of a population.
 _Part = TypeVar("_Part")
 _Result = TypeVar("_Result", int, Children, Evaluations)
 
@@ -38,6 +42,21 @@ class Refusal(Exception):
     """The part's own `check` says that it is not made for this problem."""
 
 
+class _WatchedFolds(Folds):
+    """Looks at the first steps of each fold."""
+
+    def state(self, history: Evaluations, start: Any, step: Any, takes_groups: bool) -> Any:
+        state = start
+        for newcomer in history[:_WATCHED_STEPS]:
+            old = state
+            before = content_of(old)
+            state = step(old, newcomer)
+            if content_of(old) != before:
+                name = getattr(step, "__qualname__", repr(step))
+                raise BrokenRule("fold", f"{name} changes the state that it gets; return a copy")
+        return super().state(history, start, step, takes_groups)
+
+
 class Watcher(Generic[_Part]):
     """Calls a part as a study does, and then an unused copy of it, with nothing cached.
 
@@ -47,6 +66,7 @@ class Watcher(Generic[_Part]):
     def __init__(self, part: _Part, singly: bool = False) -> None:
         self._unused, self._part, self._singly = part, copy.deepcopy(part), singly
         self.takes_groups = not singly and bool(getattr(part, "takes_groups", False))
+        self.uses_evidence = bool(getattr(part, "uses_evidence", False))
         self.members: dict[int, list[int]] = {}
         """The ids kept, by the number of answers."""
         self.repeats: list[bool] = []
@@ -70,6 +90,7 @@ class Watcher(Generic[_Part]):
 
         def again(cached: bool) -> object:
             same = attrs.evolve(with_own_cache(context, not cached), rng=pickle.loads(rng))
+            same.cached(Folds, None, _WatchedFolds)
             return _comparable(call(copy.deepcopy(self._unused), same))
 
         if (fresh := again(cached=False)) == _comparable(result):
@@ -108,13 +129,14 @@ class InitializerWatcher(Watcher[Initializer]):
     def design_size(self, context: Context) -> int:
         return self._watch(returns.design_size, context)
 
-    def design(self, context: Context, count: int) -> Floats:
-        points = self._propose(lambda part, seen: returns.design(part, seen, count), context).points
+    def design(self, context: Context, count: int) -> Children:
+        children = self._propose(lambda part, seen: returns.design(part, seen, count), context)
+        points = children.points
         if not context.ask_number and count > 1 and np.ptp(points, axis=0).any():
             self._check_cursor(context, count // 2)
         if getattr(self._part, "works_ahead", False):
             self._check_blind(context, points)
-        return points
+        return children
 
     def _check_cursor(self, context: Context, half: int) -> None:
         """A short design is over in one ask, so the study alone would not show it starting over."""
@@ -158,7 +180,9 @@ class PopulationWatcher(Watcher[PopulationUpdate]):
     def update(self, context: Context, newcomers: Evaluations) -> Evaluations:
         members = self._keep("update", lambda part, seen: part.update(seen, newcomers), context)
         before, after = context.population.violation == 0, members.violation == 0
-        least = max(before.sum(), (newcomers.violation == 0).any())
+        # A part that works in generations takes nobody in until one is complete.
+        waits = members is context.population and len(context.history) < _LONGEST_GENERATION
+        least = max(before.sum(), (newcomers.violation == 0).any() and not waits)
         if after.sum() < least and not after.all():
             raise BrokenRule(
                 "constraints",
@@ -214,6 +238,7 @@ def _comparable(result: int | Children | Evaluations) -> object:
             parents_of(result).tolist(),
             origins_of(result),
             lineages_of(result),
+            {name: values.tobytes() for name, values in notes_of(result).items()},
         )
     return result.ids.tolist() if isinstance(result, Evaluations) else result
 

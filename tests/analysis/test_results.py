@@ -155,12 +155,14 @@ def test_printing_shows_a_line_a_row_and_keeps_text_as_text(history):
 
 
 def test_a_long_and_wide_table_is_shortened():
-    optimizer = ao.Optimizer(ao.Problem.from_bounds([0] * 50, [1] * 50), BRISK)
+    optimizer = ao.Optimizer(ao.Problem.from_bounds([0] * 60, [1] * 60), BRISK)
     optimizer.tell(optimizer.ask(500), np.ones((500, 2)))
     lines = str(optimizer.history()).splitlines()
-    assert lines[0].split()[-4:] == ["x8", "...", "f0", "f1"]
+    headings = [name for line in lines[::23] for name in line.split()[1:]]
+    assert headings == [*(f"x{number}" for number in range(49)), "...", "f0", "f1"]
+    assert max(map(len, lines)) <= 120
     assert [line.split()[0] for line in lines[10:13]] == ["9", "...", "490"]
-    assert (len(lines), lines[-1]) == (23, "[500 rows]")
+    assert lines[-1] == "[500 rows]"
     assert optimizer.history()._repr_html_().count("<tr>") == 22
 
 

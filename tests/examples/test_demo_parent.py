@@ -1,6 +1,5 @@
 import sys
 
-import attrs
 import numpy as np
 import pytest
 

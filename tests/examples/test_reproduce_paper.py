@@ -2,7 +2,6 @@ import importlib
 import subprocess
 import sys
 from argparse import Namespace
-from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -23,11 +22,9 @@ def full_plan(script, compare=()):
 
 
 def test_plain_eps_odemo_gets_thirty_seeds_and_the_rest_five(script):
-    seeds = Counter(
-        (job["algorithm"], job["shifted"], job["batch"])
-        for job in full_plan(script)
-        if job["problem"] == "zdt1"
-    )
+    seeds = {
+        (job["algorithm"], job["shifted"], job["batch"]): job["seeds"] for job in full_plan(script)
+    }
     assert seeds.pop(("ε-ODEMO", False, 1)) == seeds.pop(("ε-ODEMO", False, 50)) == 30
     assert list(seeds.values()) == [5] * 7
 
@@ -44,7 +41,7 @@ def test_plain_eps_odemo_gets_thirty_seeds_and_the_rest_five(script):
 )
 def test_one_bad_seed_can_miss_each_target(script, algorithm, change, missed):
     good = {"gamma": 0.0005, "igd": 0.001, "igd_by_f0": 0.001, "size": 80, "regions": 4}
-    records = [job | good for job in full_plan(script, ["auto"])]
+    records = [job | good for job in full_plan(script, ["auto"]) for _ in range(job["seeds"])]
     assert script.targets(records)[1]
     script.select(records, algorithm=algorithm, problem="dtlz7")[0].update(change)
     text, all_met = script.targets(records)
@@ -53,7 +50,7 @@ def test_one_bad_seed_can_miss_each_target(script, algorithm, change, missed):
 
 
 def test_eps_odemo_reaches_the_papers_figures_on_zdt4(script):
-    record = script.measure("ε-ODEMO", "zdt4", shifted=False, batch=50, budget=20_000, seed=0)
+    (record,) = script.measure("ε-ODEMO", "zdt4", False, 50, 20_000, seeds=1, workers=1)["runs"]
     # Wider than the targets, which are for the mean of 30 seeds.
     assert record["gamma"] < 1.5 * script.published("gamma", "ε-ODEMO", "zdt4")
     assert record["igd_by_f0"] < 1.5 * script.EXPECTED_IGD["zdt4"]

@@ -11,10 +11,10 @@ PROBLEM = ao.Problem({"x": ao.Real(0, 1)}, {"mass": "min"})
 
 def warnings_of_a_run(path, budget, printed, **options):
     command = ao.Command([sys.executable, "-c", f"print({printed})"], **options)
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        with ao.Optimizer(PROBLEM, budget=budget, storage=path) as optimizer:
-            optimizer.facts.pop("askodemo.fingerprint", None)
-            ao.run(optimizer, command)
+    optimizer = ao.Optimizer(PROBLEM, budget=budget, storage=path)
+    with optimizer, warnings.catch_warnings(record=True, action="always") as caught:
+        optimizer.facts.pop("askodemo.fingerprint", None)
+        ao.run(optimizer, command)
     return [str(each.message) for each in caught]
 
 

@@ -1,4 +1,4 @@
-"""Any sequence of calls and reopenings on a stored study, beside a plain oracle."""
+"""Any mix of features, and any calls and reopenings on a stored study, beside a plain oracle."""
 
 import dataclasses
 import math
@@ -6,6 +6,7 @@ import tempfile
 import warnings
 from pathlib import Path
 
+import attrs
 import numpy as np
 import pytest
 from hypothesis import Phase, settings
@@ -22,7 +23,8 @@ from hypothesis.stateful import (
 import askodemo as ao
 from tests.study.examples import BRISK
 
-BUDGET = 25
+FEATURES = "noise", "fidelity", "rule", "condition", "formula", "wrapper"
+COARSE_COST = 0.25
 NUMBERS = st.integers(0, 3).map(float)
 RESULTS = st.fixed_dictionaries({"f": NUMBERS}, optional={"g": NUMBERS})
 ROWS = st.integers(0, 99)
@@ -45,25 +47,63 @@ class Shape:
     direction: str = "min"
     needs_g: bool = False
     has_depth: bool = False
+    features: frozenset = frozenset()
+    reals: int = 1
 
     @property
     def outputs(self):
         return ["f", "g"][: 1 + self.needs_g]
 
     def problem(self):
+        features = self.features
         variables = {"x": ao.Real(0, 1), "kind": ao.Choice(self.labels)}
+        variables |= {f"x{number}": ao.Real(0, 1) for number in range(1, self.reals)}
         variables |= {"depth": ao.Integer(1, 3)} if self.has_depth else {}
-        return ao.Problem(variables, dict(zip(self.outputs, [self.direction, "min"], strict=False)))
+        if "condition" in features:
+            variables["ribs"] = ao.Integer(1, 4, when="kind == 'b'")
+        if "fidelity" in features:
+            variables["mesh"] = ao.Fidelity({"coarse": COARSE_COST, "fine": 1})
+        first = "double" if "formula" in features else "f"
+        return ao.Problem(
+            variables,
+            {first: self.direction} | ({"g": "min"} if self.needs_g else {}),
+            derived={"double": "2 * f"} if "formula" in features else {},
+            rules=["x <= 0.7 or kind == 'b'"] if "rule" in features else [],
+            noise=["f"] if "noise" in features else [],
+        )
+
+
+@dataclasses.dataclass(frozen=True)
+class Wrapper:
+    inner: object
+
+    def breed(self, context, count):
+        return ao.breed(self.inner, context, count)
 
 
 class Study(RuleBasedStateMachine):
     """Two optimizers share a file. `twin` has a file of its own, and is reopened only to revise."""
 
-    @initialize()
-    def begin(self):
+    def __init__(self, algorithms, budget):
+        super().__init__()
+        self.algorithms = algorithms
+        self.budget = budget
+
+    @initialize(
+        features=st.frozensets(st.sampled_from(FEATURES)), reals=st.integers(1, 12), number=ROWS
+    )
+    def begin(self, features, reals, number):
         self.folder = tempfile.TemporaryDirectory()
-        self.path, self.twin_path = Path(self.folder.name, "a.db"), Path(self.folder.name, "b.db")
-        self.rows, self.era, self.log, self.shape = [], 0, [], Shape()
+        self.path = Path(self.folder.name, "a.db")
+        self.twin_path = Path(self.folder.name, "b.db")
+        self.rows = []
+        self.era = 0
+        self.log = []
+        self.shape = Shape(features=features, reals=reals)
+        self.algorithm = self.algorithms[number % len(self.algorithms)]
+        if "wrapper" in features:
+            variation = Wrapper(self.algorithm.variation)
+            self.algorithm = attrs.evolve(self.algorithm, variation=variation)
         self.open_all()
 
     def teardown(self):
@@ -74,7 +114,8 @@ class Study(RuleBasedStateMachine):
 
     def opened(self, path):
         problem = self.shape.problem()
-        return ao.Optimizer(problem, BRISK, budget=BUDGET, seed=1, storage=path, pending="keep")
+        options = {"budget": self.budget, "seed": 1, "storage": path, "pending": "keep"}
+        return ao.Optimizer(problem, self.algorithm, **options)
 
     def open_all(self):
         self.handles, self.twin = (
@@ -92,7 +133,8 @@ class Study(RuleBasedStateMachine):
                     outcomes.append(getattr(optimizer, name)(*arguments))
                 except ao.InvalidInput:
                     outcomes.append("refused")
-            outcomes[-1] = "warned" if caught else outcomes[-1]
+            if any("was withdrawn" in str(each.message) for each in caught):
+                outcomes[-1] = "warned"
         assert isinstance(outcomes[0], ao.Change) or outcomes[0] == outcomes[1]
         return outcomes[0]
 
@@ -105,19 +147,37 @@ class Study(RuleBasedStateMachine):
     @rule(count=st.integers(1, 6))
     def ask(self, count):
         queued = {id for id, row in enumerate(self.rows) if row.queued and self.inside(row)}
-        room = BUDGET - len(self.rows)
         batch = self.call("ask", count)
-        assert len(batch) == min(count, len(queued) + room)
         assert set(batch.ids[: len(queued)]) <= queued
         for candidate in batch:
             if candidate.id not in queued:
                 assert candidate.id == len(self.rows)
-                assert not any(row.params == candidate.params for row in self.counting())
+                is_known = any(row.params == candidate.params for row in self.counting())
+                assert not is_known or "noise" in self.shape.features
                 self.rows.append(Row(candidate.params, self.era))
             row = self.rows[candidate.id]
             row.era, row.queued = self.era, False
             assert row.params == candidate.params
             assert self.inside(row)
+            is_plain = row.params["kind"] != "b"
+            assert not (is_plain and "rule" in self.shape.features and row.params["x"] > 0.7)
+            assert not is_plain or row.params.get("ribs", 1) == 1
+        left = self.budget - sum(COARSE_COST if self.is_coarse(row) else 1 for row in self.rows)
+        assert left >= 0
+        assert len(batch) == count or (left < 1 and len(batch) >= len(queued))
+        return batch
+
+    @rule(share=st.sampled_from([0.05, 0.2]), at_once=st.sampled_from([1, 3, 8]))
+    def search(self, share, at_once):
+        """Answer honestly for a while, which takes a long study past the default's thresholds."""
+        for _ in range(math.ceil(share * self.budget / at_once)):
+            for candidate in self.ask(at_once):
+                distance = float(np.sum((candidate.x[2:] % 1 - 0.3) ** 2))
+                x = candidate.params["x"]
+                self.tell([(candidate.id, {"f": x + distance, "g": 1 - x + distance})])
+
+    def is_coarse(self, row):
+        return row.params.get("mesh") == "coarse"
 
     @precondition(lambda self: self.rows)
     @rule(answers=st.lists(st.tuples(ROWS, RESULTS), min_size=1, max_size=4))
@@ -214,6 +274,7 @@ class Study(RuleBasedStateMachine):
             if row.status == "done"
             and row.era == self.era
             and self.inside(row)
+            and not self.is_coarse(row)
             and row.values.keys() >= set(self.shape.outputs)
         ]
 
@@ -222,8 +283,10 @@ class Study(RuleBasedStateMachine):
             f = row.values["f"] * (1 if self.shape.direction == "min" else -1)
             return f, row.values["g"] if self.shape.needs_g else 0
 
+        points = set(map(point, self.counting()))
+
         def beaten(row):
-            others = [point(each) for each in self.counting() if point(each) != point(row)]
+            others = points - {point(row)}
             return any(f <= point(row)[0] and g <= point(row)[1] for f, g in others)
 
         best = [row for row in self.counting() if not beaten(row)]
@@ -236,21 +299,30 @@ class Study(RuleBasedStateMachine):
         for history in ao.load(self.path), self.handles[0].history():
             assert history.params == [row.params for row in rows]
             assert history.status.tolist() == [row.status for row in rows]
-            assert np.array_equal(history.objectives.ravel(), np.ravel(values), equal_nan=True)
+            told = np.transpose([history[name] for name in names])
+            assert np.array_equal(told.ravel(), np.ravel(values), equal_nan=True)
             assert history.outdated.tolist() == [(self.era - r.era) * (not r.queued) for r in rows]
             assert history.withdrawn.tolist() == [row.withdrawn for row in rows]
             assert [change.kind for change in history.changes] == self.log
-            assert history.nondominated().ids.tolist() == self.front()
+            front = history.nondominated().ids.tolist()
+            if "noise" in self.shape.features:
+                assert all(rows[id] in self.counting() for id in front)
+            else:
+                assert front == self.front()
         archive = self.handles[0].archive().ids
-        assert set(archive) <= set(self.front())
+        assert set(archive) <= set(front)
         assert bool(len(archive)) == bool(self.front())
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("examples", [6, pytest.param(50, marks=pytest.mark.slow)])
-def test_a_stored_study_equals_the_oracle(examples):
+@pytest.mark.parametrize(
+    ("algorithms", "budget", "examples", "steps"),
+    [
+        ([BRISK, ao.nsga2(size=4)], 25, 8, 25),
+        pytest.param([BRISK, ao.moead(size=4), ao.auto()], 25, 40, 40, marks=pytest.mark.slow),
+        pytest.param([ao.auto()], 600, 4, 25, marks=pytest.mark.slow),
+    ],
+)
+def test_a_stored_study_equals_the_oracle(algorithms, budget, examples, steps):
     # Shrinking a failure would take minutes.
-    run_state_machine_as_test(
-        Study,
-        settings=settings(max_examples=examples, stateful_step_count=50, phases=[Phase.generate]),
-    )
+    chosen = settings(max_examples=examples, stateful_step_count=steps, phases=[Phase.generate])
+    run_state_machine_as_test(lambda: Study(algorithms, budget), settings=chosen)

@@ -326,7 +326,8 @@ def _strictly(choice: Choice, signs: str) -> float | str | None:
         return None
     lead = reading.source[: reading.at]
     sign = lead.rstrip()[-1:]
-    if sign not in signs or len(reading.name.split()) > 4:
+    is_fragment = reading.name.count("(") != reading.name.count(")")
+    if sign not in signs or is_fragment or len(reading.name.split()) > 4:
         return None
     text = reading.text.strip()
     found = split_number(text)

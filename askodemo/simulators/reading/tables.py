@@ -280,9 +280,11 @@ def _heads(upper: str, lower: str, row: str) -> bool:
 def _gives_units(line: str) -> bool:
     """Say whether a line below the headings holds their units, as `(s) (kg)` or `DEG DB` does."""
     words = line.translate(str.maketrans(SEPARATORS, " " * len(SEPARATORS))).split()
-    units = [each for each in words if each[0] in "([-" or UNIT_IN_WORDS.fullmatch(each)]
+    units = [each for each in words if each[0] in "([-$€£" or UNIT_IN_WORDS.fullmatch(each)]
     # Single letters are as likely to be the headings themselves.
-    return 3 * len(units) >= 2 * len(words) and any(len(word) > 1 for word in units)
+    return 3 * len(units) >= 2 * len(words) and any(
+        len(word) > 1 or not word.isalpha() for word in units
+    )
 
 
 def _has_row_names(header: str, headings: int, cells: list[str]) -> bool:

@@ -15,7 +15,7 @@ from askodemo.study.optimizer import Optimizer
 
 
 @attrs.frozen
-class Scenario:
+class Trial:
     """A problem with a made-up simulator. A part that raises in it has broken `rule`."""
 
     rule: str
@@ -27,6 +27,8 @@ class Scenario:
     feasible_share: float = 0.5
     """The share of the cube in which each constraint holds."""
     slope: float = 1.0
+    asks: tuple[int, ...] | None = None
+    """How many to ask each time after the start, if not what suits the role."""
 
     def play(
         self, opened: Callable[[], AbstractContextManager[Optimizer]], asks: Sequence[int]
@@ -60,10 +62,11 @@ class Scenario:
         return {name: outputs.get(name, 1 + unit.mean()) for name in problem.outputs}
 
 
-def scenarios(problem: Problem | None) -> list[Scenario]:
+def trials(problem: Problem | None) -> list[Trial]:
     """The studies, on the given problem or else on one of each kind."""
     plain = Problem.from_bounds([-1] * 4, [2] * 4)
     limited = Problem.from_bounds([0] * 3, [1] * 3, constraints=[AtMost(0), AtLeast(5)])
+    large = Problem.from_bounds([0] * 10, [1] * 10, objectives=3)
     mixed = Problem(
         {
             "gain": Real(1e-3, 1e3, log=True),
@@ -85,19 +88,20 @@ def scenarios(problem: Problem | None) -> list[Scenario]:
         rules=["a + b + c == 1", "bore <= a"],
     )
     every = [
-        Scenario("plain study", "real variables", plain, long=True),
-        Scenario("constraints", "constraints", limited, long=True, budget=500),
-        Scenario("constraints", "nothing feasible", limited, feasible_share=-1),
-        Scenario("mixed variables", "every kind of variable and three objectives", mixed),
-        Scenario("tiny populations", "a start from one result", plain, tiny=True),
-        Scenario(
-            "one dimension", "one variable and one objective", Problem.from_bounds([0], [1], 1)
+        Trial("plain study", "real variables", plain, long=True),
+        Trial("constraints", "constraints", limited, long=True, budget=500),
+        Trial("constraints", "nothing feasible", limited, feasible_share=-1),
+        Trial("mixed variables", "every kind of variable and three objectives", mixed),
+        Trial("tiny populations", "a start from one result", plain, tiny=True),
+        Trial("one dimension", "one variable and one objective", Problem.from_bounds([0], [1], 1)),
+        Trial("ties", "equal objectives everywhere", plain, slope=0),
+        Trial("rules", "rules, formulas and a conditional variable", ruled),
+        Trial("real sizes", "ten variables and hundreds of results", large, asks=(300, 7, 40)),
+        Trial(
+            "real sizes", "forty variables", Problem.from_bounds([0] * 40, [1] * 40), asks=(8, 2)
         ),
-        Scenario("ties", "equal objectives everywhere", plain, slope=0),
-        Scenario("rules", "rules, formulas and a conditional variable", ruled),
     ]
     if problem is None:
         return every
-    return [
-        attrs.evolve(each, problem=problem) for each in every if each.problem in (plain, limited)
-    ]
+    general = [each for each in every if each.problem in (plain, limited, large)]
+    return [attrs.evolve(each, problem=problem) for each in general]

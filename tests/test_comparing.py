@@ -1,0 +1,90 @@
+import math
+
+import attrs
+import numpy as np
+import pytest
+from pymoo.core.problem import ElementwiseProblem
+from pymoo.core.variable import Binary, Choice, Integer, Real
+from pymoo.problems import get_problem
+from pymoo.problems.single.traveling_salesman import create_random_tsp_problem
+
+import askodemo as ao
+from askodemo.problems import PaperProblem, from_pymoo
+from tests.study.examples import BEAM, PLANE, beam, plane
+
+SMALL = ao.nsga2(size=10)
+BLIND = attrs.evolve(SMALL, initializer=ao.RandomInitializer(1000))
+ALGORITHMS = {"blind": BLIND, "$NSGA-II": SMALL, "twin": BLIND}
+
+
+def test_it_tells_a_better_algorithm_from_an_equal_one():
+    problems = {"zdt1": PaperProblem("zdt1"), "beam": (BEAM, beam)}
+    found = ao.compare(ALGORITHMS, problems, budget=200, seeds=7, batch=10)
+    # Seven seeds without overlap, in the first of Holm's four steps.
+    assert found.p_value["$NSGA-II", "zdt1"] == pytest.approx(4 * 2 / math.comb(14, 7))
+    assert found.p_value["twin", "zdt1"] == 1
+    _, _, better, twin, *_ = str(found).splitlines()
+    assert better.endswith("better")
+    assert twin.endswith("no clear difference")
+    volumes = [front.hypervolume(found.reference["beam"]) for front in found.fronts["twin", "beam"]]
+    assert found.hypervolume["twin", "beam"] == pytest.approx(volumes)
+    assert (np.diff(found.convergence["twin", "beam"]) >= 0).all()
+    figure = found.plot()
+    figure.canvas.draw()
+    assert [ax.get_title() for ax in figure.axes] == list(problems)
+
+
+def test_workers_change_nothing_and_few_seeds_are_pointed_out():
+    def flaky(candidate):
+        return plane(candidate) if candidate.id % 5 else 1 / 0
+
+    one, two = (
+        ao.compare(ALGORITHMS, {"plane": (PLANE, flaky)}, budget=30, seeds=2, workers=workers)
+        for workers in (1, 2)
+    )
+    assert str(one) == str(two)
+    assert "too few to show any difference" in str(one)
+
+
+@pytest.mark.parametrize(
+    ("algorithms", "problems", "message"),
+    [
+        ([SMALL], {"a": (PLANE, plane)}, "a dict by name"),
+        ({"a": ao.nsga2}, {"a": (PLANE, plane)}, "the algorithm 'a'"),
+        (ALGORITHMS, {"b": PLANE}, "'b' must be a pair"),
+        (ALGORITHMS, {"c": (PLANE, lambda _: 1 / 0)}, "every evaluation of 'c' failed: Zero"),
+    ],
+)
+def test_bad_input_is_named(algorithms, problems, message):
+    with pytest.raises(ao.AskodemoError, match=message):
+        ao.compare(algorithms, problems, budget=5, seeds=1)
+
+
+def test_a_pymoo_problem_keeps_its_equalities():
+    theirs = get_problem("g15")
+    problem, evaluate = from_pymoo(theirs)
+    optimizer = ao.Optimizer(problem, ao.nsga2(), seed=1)
+    optimizer.tell(batch := optimizer.ask(50), evaluate(batch))
+    assert not len(optimizer.front())
+    best = theirs.pareto_set()[0]
+    optimizer.add(best, evaluate(best))
+    assert optimizer.front().objectives[0] == pytest.approx(theirs.pareto_front()[0])
+
+
+def test_a_pymoo_problem_keeps_its_mixed_variables():
+    class Mixed(ElementwiseProblem):
+        def _evaluate(self, x, out):
+            out["F"] = x["on"] + len(x["alloy"]) + 10 * x["ribs"] + x["width"]
+
+    kinds = {"on": Binary(), "alloy": Choice(options=["tin", "steel"])}
+    kinds |= {"ribs": Integer(bounds=(0, 9)), "width": Real(bounds=(0, 1))}
+    problem, evaluate = from_pymoo(Mixed(vars=kinds))
+    optimizer = ao.Optimizer(problem)
+    optimizer.enqueue({"on": True, "alloy": "steel", "ribs": 3, "width": 0.5})
+    assert evaluate(optimizer.ask()).tolist() == [36.5]
+
+
+@pytest.mark.parametrize("theirs", [ElementwiseProblem(n_var=2), create_random_tsp_problem(5)])
+def test_a_pymoo_problem_that_cannot_be_posed_is_refused_by_name(theirs):
+    with pytest.raises(ao.InvalidInput, match=f"{type(theirs).__name__} cannot be converted"):
+        from_pymoo(theirs)
