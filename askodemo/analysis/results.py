@@ -232,6 +232,8 @@ class Results(PlainPickle):
         Returns:
             The feasible, `counting` rows that no other such row dominates.
         """
+        if not self.problem.objectives:
+            return attrs.evolve(self[:0], why_empty="the study has no objective, and so no front")
         designs = by_design(self) if self.problem.noise else self
         rows = np.flatnonzero(designs.feasible & designs.counting)
         if not len(rows):

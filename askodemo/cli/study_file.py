@@ -25,7 +25,7 @@ from askodemo.space.per_objective import as_setting, as_vector
 from askodemo.space.variables import Variable
 from askodemo.storage.stored_problem import ProblemMismatch
 
-SETTINGS = "budget", "seed", "storage", "rules", "noise"
+SETTINGS = "budget", "seed", "storage", "rules", "noise", "outputs"
 TABLES = "variables", "objectives", "constraints", "derived", "units", "algorithm", "simulator"
 COMMAND_KEYS = (
     *("templates", "files", "stdin", "output", "patterns", "read", "fail_if", "exit_codes"),
@@ -167,7 +167,7 @@ def read_study(path: Path) -> Study:
                 raise InvalidInput(f"{key} stands above the first [table]; move it to [simulator]")
         _check_keys(content, [*SETTINGS, *TABLES, "start"])
         tables = {name: _table(content.get(name, {}), name) for name in TABLES}
-        for name in "variables", "objectives":
+        for name in ["variables"] if content.get("outputs") else ["variables", "objectives"]:
             if not tables[name]:
                 raise InvalidInput(
                     f"[{name}] is missing or empty; `askodemo init` writes an example"
@@ -176,6 +176,7 @@ def read_study(path: Path) -> Study:
             {name: _variable(name, given) for name, given in tables["variables"].items()},
             {name: _keyword(given) for name, given in tables["objectives"].items()},
             {name: _constraint(name, given) for name, given in tables["constraints"].items()},
+            outputs=content.get("outputs"),
             derived=tables["derived"],
             rules=content.get("rules"),
             noise=_noise(content.get("noise")),

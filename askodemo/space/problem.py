@@ -39,9 +39,10 @@ class Problem(PlainPickle):
 
     Args:
         variables: Each name with its `Real`, `Integer`, `Ordinal`, `Choice` or `Fidelity`.
-        objectives: Each name with `"min"` or `"max"`.
+        objectives: Each name with `"min"` or `"max"`. Without any, a study runs only its `plan`.
         constraints: Each name with its `AtMost`, `AtLeast` or `Between`. It may be an objective
             too. A constraint on a known value is enforced like a rule.
+        outputs: Further numbers that every evaluation gives. They are kept and explained.
         derived: Named formulas over variables, outputs and each other. Any may be an objective
             or a constraint. One that needs no output is a known value, which is never modelled
             and may also be a function of `params`.
@@ -79,13 +80,15 @@ class Problem(PlainPickle):
     rules: tuple[Definition, ...]
     noise: Mapping[str, float | None]
     units: Mapping[str, str]
+    _listed_outputs: tuple[str, ...]
 
     def __init__(
         self,
         variables: Mapping[str, Variable],
-        objectives: Mapping[str, str],
+        objectives: Mapping[str, str] | None = None,
         constraints: Mapping[str, Constraint] | None = None,
         *,
+        outputs: Iterable[str] | None = None,
         derived: Mapping[str, Definition] | None = None,
         rules: Iterable[Definition] | None = None,
         noise: Iterable[str] | Mapping[str, float | None] | None = None,
@@ -99,16 +102,21 @@ class Problem(PlainPickle):
             tuple(checks.listed(() if rules is None else rules, "rules")),
             _deviations(() if noise is None else noise),
             _named(units, "units", '{"mass": "kg"}'),
+            tuple(checks.listed(() if outputs is None else outputs, "outputs")),
         )
-        if not self.variables or not self.objectives:
-            raise InvalidInput("a problem needs at least one variable and one objective")
+        if not self.variables or not (self.objectives or self._listed_outputs):
+            raise InvalidInput(
+                "a problem needs at least one variable and one objective, or, for a plan alone, "
+                'outputs such as ["mass"]'
+            )
+        _check_names([*self.variables, *self._listed_outputs])
         self._check_roles()
         _check_names([*self.variables, *dict.fromkeys([*self.judged, *self.derived])])
         _check_kinds(self.variables, Variable, "variable", "Real, Integer, Ordinal or Choice")
         _check_kinds(self.constraints, Constraint, "constraint", "AtMost, AtLeast or Between")
         for name, direction in self.objectives.items():
             checks.one_of(direction, f"objective {name!r}", ("min", "max"))
-        if self.definitions.outputs_used:
+        if self.definitions.outputs_used or self._listed_outputs:
             _check_names([*self.variables, *self.quantities])
         self._check_noise_and_units()
         self.restrictions.require_no_linear_contradiction()
@@ -151,8 +159,8 @@ class Problem(PlainPickle):
     def outputs(self) -> tuple[str, ...]:
         """What an evaluation must give, in order.
 
-        First come the objectives and constraints that are not derived, then the other names that
-        formulas use, in order of first use.
+        First come the objectives and constraints that are not derived, then the names given as
+        `outputs`, then the other names that formulas use, in order of first use.
         """
         return tuple(name for name in self.quantities if name not in self.derived)
 
@@ -170,7 +178,8 @@ class Problem(PlainPickle):
 
         :meta private:
         """
-        return tuple(dict.fromkeys([*self.judged, *self.definitions.outputs_used, *self.derived]))
+        others = *self._listed_outputs, *self.definitions.outputs_used, *self.derived
+        return tuple(dict.fromkeys([*self.judged, *others]))
 
     @cached_property
     def fidelity(self) -> str | None:
@@ -187,7 +196,8 @@ class Problem(PlainPickle):
 
         :meta private:
         """
-        return Definitions(self.variables, self.judged, self.derived, self.rules)
+        declared = *self.judged, *self._listed_outputs
+        return Definitions(self.variables, declared, self.derived, self.rules)
 
     @cached_property
     def restrictions(self) -> Rules:
@@ -208,6 +218,8 @@ class Problem(PlainPickle):
         return self._arguments() | {"derived": derived, "rules": list(map(packed, self.rules))}
 
     def __setstate__(self, state: Mapping[str, Any]) -> None:
+        state = dict(state)
+        object.__setattr__(self, "_listed_outputs", tuple(state.pop("outputs", ())))
         derived = {name: unpacked(each) for name, each in state["derived"].items()}
         for name, part in {**state, "derived": derived}.items():
             value = tuple(map(unpacked, part)) if name == "rules" else MappingProxyType(part)
@@ -222,12 +234,17 @@ class Problem(PlainPickle):
         return f"Problem({', '.join(shown)})"
 
     def _arguments(self) -> dict[str, Any]:
-        parts = attrs.asdict(self, recurse=False).items()
-        return {name: list(part) if name == "rules" else dict(part) for name, part in parts}
+        parts = attrs.asdict(self, recurse=False)
+        parts["outputs"] = parts.pop("_listed_outputs")
+        return {
+            name: list(part) if isinstance(part, tuple) else dict(part)
+            for name, part in parts.items()
+        }
 
     def _items(self) -> tuple[object, ...]:
         ordered = self.variables, self.objectives, self.constraints, self.derived
-        return *(tuple(part.items()) for part in ordered), self.rules, self.noise, self.units
+        others = self.rules, self.noise, self.units, self._listed_outputs
+        return *(tuple(part.items()) for part in ordered), *others
 
     def _check_roles(self) -> None:
         for name in self.variables:
@@ -272,7 +289,7 @@ class Problem(PlainPickle):
                 raise WrongType(f'the unit of {name!r} must be text such as "mm", not {unit!r}')
 
     def _warn_of_near_misses(self) -> None:
-        meant = {*self.judged, *self.noise, *self.units}
+        meant = {*self.judged, *self._listed_outputs, *self.noise, *self.units}
         for output in self.definitions.outputs_used:
             users = [key for key, each in self.definitions.formulas.items() if output in each.names]
             others = [
@@ -283,7 +300,7 @@ class Problem(PlainPickle):
                 warn(
                     f"derived {users[0]!r} uses {output!r} (did you mean {close[0]!r}?), which "
                     "becomes an output that every evaluation must give; if that is meant, "
-                    "list it in `units` to silence this"
+                    "list it in `outputs` to silence this"
                 )
 
 
@@ -295,9 +312,13 @@ def with_variables(problem: Problem, variables: Mapping[str, Variable]) -> Probl
     """The problem with equal variables in place of its own, which may differ in removed labels."""
     if all(variables[name] is each for name, each in problem.variables.items()):
         return problem
-    fields = attrs.asdict(problem, recurse=False)
-    other: Problem = restore(Problem, fields | {"variables": dict(variables)})
+    other: Problem = restore(Problem, problem._arguments() | {"variables": dict(variables)})
     return other
+
+
+def listed_outputs(problem: Problem) -> tuple[str, ...]:
+    """Return the names that the problem was given as `outputs`."""
+    return problem._listed_outputs
 
 
 def quantities_of(

@@ -10,7 +10,7 @@ import attrs
 from askodemo.errors import StudyMismatch
 from askodemo.space.constraints import AtLeast, AtMost, Between
 from askodemo.space.definitions import AbsentFunction, Definition, function_name
-from askodemo.space.problem import Problem, with_variables
+from askodemo.space.problem import Problem, listed_outputs, with_variables
 from askodemo.space.variables import (
     Choice,
     Fidelity,
@@ -36,6 +36,7 @@ _KINDS = {
 def problem_to_json(problem: Problem) -> dict[str, Any]:
     """What a problem does not use is left out, and of a function only its name is kept."""
     known = {
+        "outputs": list(listed_outputs(problem)),
         "derived": {name: _stored_definition(each) for name, each in problem.derived.items()},
         "rules": [_stored_definition(rule) for rule in problem.rules],
         "noise": dict(problem.noise),
@@ -56,6 +57,7 @@ def problem_from_json(stored: dict[str, Any]) -> Problem:
             {name: _declared(**entry) for name, entry in stored["variables"].items()},
             stored["objectives"],
             {name: _declared(**entry) for name, entry in stored["constraints"].items()},
+            outputs=stored.get("outputs"),
             derived={name: _definition(each) for name, each in stored.get("derived", {}).items()},
             rules=[_definition(rule) for rule in stored.get("rules", ())],
             noise=stored.get("noise"),
@@ -140,7 +142,7 @@ def require_same_but_for_bounds(stored: Problem, given: Problem, path: Path) -> 
         if before.get(what) != after.get(what):
             raise refuse(f"the stored study has {what} = {before.get(what, 'nothing')}")
     if stored.outputs != given.outputs:
-        raise refuse(f"the stored study has its outputs in the order {list(stored.outputs)}")
+        raise refuse(f"the stored study has the outputs {list(stored.outputs)}, in this order")
 
 
 def _shape(variable: Variable) -> object:

@@ -134,7 +134,7 @@ class Optimizer:
         with self._ledger.reading() as runs:
             if runs.next_queued(1):
                 return False
-            if self._budget_left() <= 0:
+            if self._budget_left() <= 0 or not self.problem.objectives:
                 return True
             if runs.designs_left(1):
                 return False
@@ -474,6 +474,8 @@ class Optimizer:
         return search
 
     def _propose(self, count: int, is_single: bool) -> Ints:
+        if not self.problem.objectives:
+            return np.empty(0, dtype=np.int64)
         search = self._current_search()
         if is_single and (ids := self._reserve.append_next()) is not None:
             return ids
@@ -491,6 +493,11 @@ class Optimizer:
         if self._budget_left() <= 0:
             return Exhausted(
                 f"the budget of {self.budget} is spent; open the study with a larger one"
+            )
+        if not self.problem.objectives:
+            return Exhausted(
+                "nothing is queued, and the problem has no objective to search for; "
+                "queue points with plan(), or add an objective"
             )
         return Exhausted("every point of the space has been asked; loop while not optimizer.done")
 

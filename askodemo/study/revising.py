@@ -18,7 +18,13 @@ from askodemo.parts.space_filling import tiers
 from askodemo.runs.log import REVISE, Change, Entry
 from askodemo.runs.table import BREAKS_RULE, COARSE, DONE, FAILED, OUTDATED, OUTSIDE, Runs
 from askodemo.space.definitions import Definition, function_name
-from askodemo.space.problem import Problem, constraint_excess, objective_signs, quantities_of
+from askodemo.space.problem import (
+    Problem,
+    constraint_excess,
+    listed_outputs,
+    objective_signs,
+    quantities_of,
+)
 from askodemo.space.variables import Choice, label_text
 from askodemo.storage.lock import without_runs
 from askodemo.storage.stored_problem import problem_to_json
@@ -286,6 +292,7 @@ def _differences(old: Problem, new: Problem) -> list[str]:
         *_of_named("variable", old.variables, new.variables),
         *_of_named("objective", old.objectives, new.objectives),
         *_of_named("constraint", old.constraints, new.constraints),
+        *_of_named("output", *(dict.fromkeys(listed_outputs(each)) for each in (old, new))),
         *_of_named("derived", *({k: _text(v) for k, v in p.derived.items()} for p in (old, new))),
         *_of_named("noise in", old.noise, new.noise),
         *_of_named("unit of", old.units, new.units),

@@ -91,6 +91,8 @@ class Search:
         self._reset()
 
     def check_parts(self) -> None:
+        if not self.runs.problem.objectives:
+            return
         *roles, repeats = attrs.astuple(self.algorithm, recurse=False)
         for part in *roles, *repeats:
             check_part(part, self.context_after(0, self._starts.at(0)))
@@ -244,7 +246,7 @@ class Search:
         try:
             if self._means and self._means.renew(answers):
                 self._reset()
-            if answers > self._answers_seen:
+            if answers > self._answers_seen and self.runs.problem.objectives:
                 self._replay(self.runs.counting(self.runs.answers[self._answers_seen : answers]))
                 self._answers_seen = answers
         except BaseException:

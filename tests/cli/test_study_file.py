@@ -91,7 +91,7 @@ def test_every_option_of_command_has_its_key():
         ("timeout", "time_out", "[simulator]: unknown key 'time_out' (did you mean 'timeout'?)"),
         ("epsilon", "epsilom", "[algorithm]: unknown key 'epsilom' (did you mean 'epsilon'?)"),
         ("gain = 0.1", "gian = 0.1", "gian"),
-        ("eps-odemo", "nsga2", "name must be one of 'auto', 'eps-odemo'"),
+        ("eps-odemo", "spea2", "name must be one of 'auto', 'eps-odemo'"),
         ("200", '"200"', "budget must be a number, not '200'; leave out quotes"),
         ("200", "-1", "budget must be at least 0"),
         ("workers = 2", "workers = 0", "workers must be at least 1"),

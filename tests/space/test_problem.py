@@ -41,6 +41,10 @@ def test_a_problem_is_a_value_in_which_order_counts():
     [
         ({"variables": {}}, "at least one variable"),
         ({"objectives": {}}, "one objective"),
+        ({"outputs": "mass"}, "outputs must be a list"),
+        ({"outputs": ["x"]}, "clash"),
+        ({"outputs": ["F"]}, "clash"),
+        ({"outputs": [["a"]]}, "printable"),
         ({"objectives": ["f"]}, "must be a dict"),
         ({"objectives": {"f": "minimize"}}, "'min', 'max'"),
         ({"variables": {"x": (0, 1)}}, "variable 'x' must be an ao.Real"),
@@ -59,3 +63,14 @@ def test_a_problem_is_a_value_in_which_order_counts():
 def test_a_wrong_problem_says_what_is_wrong(change, message):
     with pytest.raises(ao.InvalidInput, match=message):
         ao.Problem(**{"variables": {"x": UNIT}, "objectives": {"f": "min"}} | change)
+
+
+def test_listed_outputs_follow_the_judged_ones_and_need_no_objective():
+    problem = ao.Problem({"x": UNIT}, {"b": "min"}, outputs=["a", "b"], derived={"d": "c + a"})
+    assert problem.outputs == ("b", "a", "c")
+    sweep = ao.Problem({"x": UNIT}, outputs=["pi", "a"], derived={"d": "2 * pi"})
+    assert sweep.outputs == ("pi", "a")
+    assert sweep.definitions.known == ()
+    assert sweep == pickle.loads(pickle.dumps(sweep))
+    assert sweep == eval(repr(sweep), {"Problem": ao.Problem, "Real": ao.Real})
+    assert sweep != ao.Problem({"x": UNIT}, outputs=["a", "pi"], derived={"d": "2 * pi"})
