@@ -146,6 +146,9 @@ class Study(RuleBasedStateMachine):
 
     @rule(count=st.integers(1, 6))
     def ask(self, count):
+        self.asked(count)
+
+    def asked(self, count):
         queued = {id for id, row in enumerate(self.rows) if row.queued and self.inside(row)}
         batch = self.call("ask", count)
         assert set(batch.ids[: len(queued)]) <= queued
@@ -171,7 +174,7 @@ class Study(RuleBasedStateMachine):
     def search(self, share, at_once):
         """Answer honestly for a while, which takes a long study past the default's thresholds."""
         for _ in range(math.ceil(share * self.budget / at_once)):
-            for candidate in self.ask(at_once):
+            for candidate in self.asked(at_once):
                 distance = float(np.sum((candidate.x[2:] % 1 - 0.3) ** 2))
                 x = candidate.params["x"]
                 self.tell([(candidate.id, {"f": x + distance, "g": 1 - x + distance})])
