@@ -57,6 +57,8 @@ class Designs:
                 self.repeated.setdefault(key, [first]).append(id)
             self.rows = id + 1
 
+    def ids_of(self, key: int) -> list[int]:
+        return self.repeated.get(key) or ([self.first[key]] if key in self.first else [])
+
     def runs_of(self, key: int) -> Ints:
-        ids = self.repeated.get(key) or ([self.first[key]] if key in self.first else [])
-        return np.array(ids, dtype=np.int64)
+        return np.array(self.ids_of(key), dtype=np.int64)

@@ -158,10 +158,6 @@ class Runs:
         """Return those of the ids whose results, once there, can reach the front."""
         return np.compress(self.aside[ids] == 0, ids)
 
-    def standing(self, ids: Ints) -> Ints:
-        """Return those of the ids that need no second run: `counting`, whatever their level."""
-        return np.compress(self.aside[ids] & ~COARSE == 0, ids)
-
     def level(self, ids: Ints) -> Ints:
         return self.levels.of(self.x[ids])
 
@@ -190,14 +186,17 @@ class Runs:
         return np.compress(self.status[ids] == DONE, ids)
 
     def has_run(self, design: int, level: int, before: float = math.inf) -> bool:
-        """Say whether a design has a standing run at a level, pending and failed ones included."""
-        if design not in self.designs.first:
-            return False
-        ids = self.standing(self.designs.runs_of(design))
-        return bool((self.level(ids[ids < before]) == level).any())
+        """Say whether a design needs no run at a level: it has one, if only pending or failed."""
+        # The gate asks this of each child, and plain Python is much quicker for so few rows.
+        column = self.levels.column
+        for id in self.designs.ids_of(design):
+            stands = id < before and not self.aside.item(id) & ~COARSE
+            if stands and (column is None or self.x.item(id, column) == level):
+                return True
+        return False
 
     def designs_left(self, most: float = math.inf) -> float:
-        """Count the designs with no standing run at the truth, up to `most`."""
+        """Count the designs that still need a run at the truth, up to `most`."""
         if self.region.size - len(self) >= most:
             return most
         asked = np.unique(self.design[self.where(self.aside == 0)])

@@ -175,9 +175,8 @@ def located(runs: Runs, points: Floats, levels: Ints | None = None) -> tuple[Flo
     x = cube.to_user(points)
     # An asked point is rounded and an added one is not, so a known design keeps its own digits.
     known = runs.designs.first
-    for row, design in enumerate(unit_keys(cube.snap(points)).tolist()):
-        if design in known:
-            x[row] = cube.pinned(runs.x[known[design]])
+    ids = np.array([known.get(key, -1) for key in unit_keys(cube.snap(points)).tolist()], np.int64)
+    x[ids >= 0] = cube.pinned(runs.x[ids[ids >= 0]])
     if runs.levels.column is not None:
         x[:, runs.levels.column] = runs.levels.truth if levels is None else levels
         # At another level, other variables may be inactive.
