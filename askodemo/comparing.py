@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import itertools
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -43,6 +43,7 @@ class _Run(NamedTuple):
     """The minimized front at each checkpoint."""
     front: Results
     archive: Results
+    failures: list[str]
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -69,6 +70,7 @@ class Comparison:
     archives: Mapping[Cell, list[Results]]
     evaluations: Ints
     convergence: Mapping[Cell, Floats]
+    _failures: Mapping[Cell, list[str]]
 
     def plot(self) -> "Figure":
         """Draw the median hypervolume and its quartiles against the evaluations.
@@ -111,7 +113,19 @@ class Comparison:
         least = _p_value(np.arange(len(values)), np.arange(len(values)) + len(values))
         if least * len(self.p_value) >= _LEVEL:
             footer += " That is too few to show any difference; use more seeds."
-        return "".join([*lines, footer])
+        return "".join(lines) + "\n".join([footer, *self._remarks()])
+
+    def _remarks(self) -> Iterator[str]:
+        """Tell of failures and empty fronts, which the figures would hide."""
+        for cell, fronts in self.fronts.items():
+            where = "{!r} on {!r}".format(*cell)
+            if reasons := self._failures[cell]:
+                count = f"{len(reasons)} evaluation" + "s" * (len(reasons) > 1)
+                first = reasons[0].partition("\n")[0]
+                yield f"{where}: {count} failed, the first with {first}"
+            if empty := sum(not len(front) for front in fronts):
+                runs = f"{empty} of {len(fronts)} runs"
+                yield f"{where}: {runs} found nothing feasible, and count as 0."
 
 
 def compare(
@@ -182,6 +196,7 @@ def compare(
         archives={cell: [each.archive for each in own] for cell, own in runs.items()},
         evaluations=evaluations,
         convergence=convergence,
+        failures={cell: [why for run in own for why in run.failures] for cell, own in runs.items()},
     )
 
 
@@ -250,7 +265,9 @@ def _run(
     spent = np.cumsum(history.costs).round(9)
     fronts = [history[spent <= count].nondominated() for count in evaluations]
     signs = objective_signs(problem)
-    return _Run([front.objectives * signs for front in fronts], fronts[-1], optimizer.archive())
+    minimized = [front.objectives * signs for front in fronts]
+    failures = list(history[history.status == "failed"].reason)
+    return _Run(minimized, fronts[-1], optimizer.archive(), failures)
 
 
 def _corner(runs: list[list[_Run]]) -> Floats:

@@ -88,3 +88,15 @@ def test_a_pymoo_problem_keeps_its_mixed_variables():
 def test_a_pymoo_problem_that_cannot_be_posed_is_refused_by_name(theirs):
     with pytest.raises(ao.InvalidInput, match=f"{type(theirs).__name__} cannot be converted"):
         from_pymoo(theirs)
+
+
+def test_failures_and_runs_without_a_front_are_pointed_out():
+    def flaky(candidate):
+        return plane(candidate) if candidate.id % 5 else 1 / 0
+
+    never = ao.Problem.from_bounds([0, 0], [1, 1], constraints=[ao.AtMost(0)])
+    problems = {"plane": (PLANE, flaky), "never": (never, lambda each: [*each.x, 1])}
+    lines = str(ao.compare({"small": SMALL}, problems, budget=10, seeds=2)).splitlines()
+    assert lines[-3].endswith("over 2 seeds.")
+    assert lines[-2].startswith("'small' on 'plane': 4 evaluations failed, the first with Zero")
+    assert lines[-1] == "'small' on 'never': 2 of 2 runs found nothing feasible, and count as 0."
