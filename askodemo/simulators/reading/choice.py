@@ -20,7 +20,13 @@ import numpy as np
 from askodemo.formats.false_rows import names_a_summary
 from askodemo.formats.numerals import Numeral
 from askodemo.simulators.reading.documents import CUT_OFF
-from askodemo.simulators.reading.quantities import UNIT_IN_WORDS, Unreadable, read_numeral
+from askodemo.simulators.reading.quantities import (
+    UNIT,
+    UNIT_IN_WORDS,
+    Unreadable,
+    read_numeral,
+    split_number,
+)
 from askodemo.simulators.reading.readings import NUMBER, Form, Reading, masked, without_unit
 from askodemo.simulators.reading.tables import LINKS
 from askodemo.simulators.reading.text_files import WORD
@@ -465,6 +471,9 @@ def reduce(readings: Iterable[Reading], take: str, last: int | None) -> Choice |
             if twice or (previous.headings and reading.form is Form.CELL):
                 cause = "it stands in two tables or columns, which may be about different things"
                 return Choice(Unreadable(cause), reading, rivals=rivals)
+        if reading.shape != previous.shape and len({_unit(reading), _unit(previous)} - {""}) > 1:
+            cause = "its values are in different units, which are not converted"
+            return Choice(Unreadable(cause), reading, rivals=(previous, reading))
         values.append(value)
         if not ((take == "max" and value <= extreme) or (take == "min" and value >= extreme)):
             chosen = reading
@@ -474,6 +483,12 @@ def reduce(readings: Iterable[Reading], take: str, last: int | None) -> Choice |
         result = float(getattr(np, take)(values))
     doubt = "is taken over several sections" if rivals else ""
     return Choice(result, chosen, f"{take} of {len(values)}", doubt, rivals)
+
+
+def _unit(reading: Reading) -> str:
+    found = split_number(reading.text) if isinstance(reading.text, str) else None
+    word = "".join(found[1].split()[:1]).rstrip(",;") if found else ""
+    return word if UNIT.fullmatch(word) else ""
 
 
 def _sums_up(cell: Reading) -> bool:

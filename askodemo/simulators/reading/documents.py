@@ -1,5 +1,6 @@
 """Nested data: objects in braces among other text, and whole JSON, YAML and XML files."""
 
+import itertools
 import json
 import re
 import reprlib
@@ -142,8 +143,9 @@ def read_path(file: TextFile, path: str, spread: bool) -> Iterator[Reading]:
             return
         for document in documents_in(file):
             found: Iterable[object] = [document]
-            for step in _steps(path):
-                found = _follow(found, step)
+            steps = _steps(path)
+            for at, step in enumerate(steps):
+                found = _follow(found, step, is_required=None in steps[:at])
             for value in found:
                 for item in value if spread and isinstance(value, list) else [value]:
                     file.seconds_left()
@@ -221,7 +223,9 @@ def _steps(path: str) -> list[str | int | None]:
     ]
 
 
-def _follow(values: Iterable[object], step: str | int | None) -> Iterator[object]:
+def _follow(
+    values: Iterable[object], step: str | int | None, is_required: bool
+) -> Iterator[object]:
     for value in values:
         if isinstance(value, list) and step is None:
             yield from value
@@ -231,6 +235,8 @@ def _follow(values: Iterable[object], step: str | int | None) -> Iterator[object
             yield from value.values()
         elif isinstance(value, dict) and str(step) in value:
             yield value[str(step)]
+        elif is_required and (value is None or isinstance(value, dict)):
+            raise _Broken(f"an item has no {step!r}; use a pattern to leave it out")
 
 
 def _as_text(value: object) -> str:
@@ -247,6 +253,7 @@ def is_xml(file: TextFile) -> bool:
 def xml_readings(file: TextFile, names: Iterable[str]) -> Iterator[Reading]:
     """Yield the elements and attributes whose names hold one of these. Each shape is a path."""
     keys = [name.lower() for name in names]
+    counter = itertools.count()
     try:
         for root, _ in _xml_parts(file):
             stack: list[tuple[ElementTree.Element, tuple[str, ...]]] = [(root, (root.tag,))]
@@ -256,7 +263,9 @@ def xml_readings(file: TextFile, names: Iterable[str]) -> Iterator[Reading]:
                 for name in [*element.attrib, ""]:
                     wanted = any(key in (name or element.tag).lower() for key in keys)
                     if wanted and name != _XML_LINE and (name or not len(element)):
-                        yield _xml_reading(file, element, name, tags)
+                        # Elements of one kind are several things, like a table's labelled rows.
+                        row = (f"element {next(counter)}",)
+                        yield _xml_reading(file, element, name, tags)._replace(row=row)
     except _Broken as error:
         yield from (_broken(file, name, error) for name in names)
 
@@ -270,10 +279,8 @@ def _xml_reading(
     path = "/".join([".", *tags[1:], *[f"@{attribute}"] * bool(attribute)])
     number = int(element.attrib[_XML_LINE])
     section = tags[1:] if attribute else tags[1:-1]
-    # Elements of one kind are records of several things, like the labelled rows of a table.
-    row = (f"{tag} in line {number}",)
     name = attribute or tag
-    return Reading(name, text, Form.FIELD, file.name, number, source, 0, path, section, row=row)
+    return Reading(name, text, Form.FIELD, file.name, number, source, 0, path, section)
 
 
 def _xml_steps(path: str) -> tuple[str, str]:
@@ -295,8 +302,13 @@ def _xml_values(file: TextFile, path: str) -> Iterator[Reading]:
         from_above = path.startswith(("/", ".//", f"{root.tag}/"))
         for element in (above if from_above else root).findall(steps):
             is_there = attribute in element.attrib if attribute else True
-            if is_there and element is not above and (is_last or element is not root):
-                yield _xml_reading(file, element, attribute, ())._replace(name=path, row=())
+            if element is above or (element is root and not is_last):
+                continue
+            if is_there:
+                yield _xml_reading(file, element, attribute, ())._replace(name=path)
+            elif not steps.endswith("*"):
+                advice = f"put [@{attribute}] after its name to leave it out"
+                raise _Broken(f"a <{element.tag}> has no {attribute!r}; {advice}")
 
 
 def _xml_parts(file: TextFile, whole: bool = False) -> Iterator[tuple[ElementTree.Element, bool]]:

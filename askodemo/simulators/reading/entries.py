@@ -22,7 +22,7 @@ from askodemo.simulators.reading.logs import LogReader
 from askodemo.simulators.reading.patterns import matching_lines, read_pattern
 from askodemo.simulators.reading.quantities import Unreadable, read_number
 from askodemo.simulators.reading.readings import NUMBER, Form, Reading, masked, without_unit
-from askodemo.simulators.reading.tables import VALUE, loose_cells, numbered_cells
+from askodemo.simulators.reading.tables import INTERRUPTED, VALUE, loose_cells, numbered_cells
 from askodemo.simulators.reading.text_files import WORD, Line, TextFile
 
 KEYS = "file", "after", "path", "pattern", "row", "column", "take", "last"
@@ -106,6 +106,7 @@ def _asked_for(recipe: Recipe, name: str, file: TextFile) -> Iterator[Reading]:
         readings = _in_rows(recipe.row, recipe.column, name, file)
     elif recipe.column is not None:
         readings = numbered_cells(file, recipe.column)
+        readings = _under_heading(readings, recipe.after) if recipe.after else readings
     else:
         readings = (each for each in readings_in(file, [name]) if _is_called(each, name))
     return _after(readings, matching_lines(file, recipe.after)) if recipe.after else readings
@@ -161,6 +162,30 @@ def _labelled_line(reading: Reading, label: str, column: int | None) -> Reading 
         return None
     at = len(line) - len(rest) + len(gap)
     return reading._replace(name=label, text=text, form=Form.PAIR, at=at, row=())
+
+
+def _under_heading(cells: Iterable[Reading], mark: re.Pattern[str]) -> Iterator[Reading]:
+    """Where a mark heads rows that have no table's structure, leave out those of other headings.
+
+    Another heading ends in the same words. Any other text may be a heading or a remark.
+    """
+    heading: list[str] = []
+    is_elsewhere = is_in_doubt = False
+    for cell in cells:
+        lines = cell.label.splitlines()
+        if lines and mark.search(cell.label):
+            heading = lines
+            is_elsewhere = is_in_doubt = False
+        elif heading and {*map(masked, lines)} - {*map(masked, heading)}:
+            title = next(filter(mark.search, heading), heading[0])
+            is_elsewhere = is_elsewhere or _ending(title) in map(_ending, lines)
+            is_in_doubt = True
+        if not is_elsewhere:
+            yield cell._replace(text=INTERRUPTED) if is_in_doubt else cell
+
+
+def _ending(line: str) -> list[str]:
+    return WORD.findall(NUMBER.sub("", line))[-2:]
 
 
 def _after(readings: Iterable[Reading], marks: Iterator[Line]) -> Iterator[Reading]:

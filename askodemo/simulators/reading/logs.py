@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 from askodemo.simulators.reading.documents import CUT_OFF, member_text, objects_in
 from askodemo.simulators.reading.quantities import UNIT, WRAPPER, Unreadable
-from askodemo.simulators.reading.readings import NUMBER, Form, Reading, masked
+from askodemo.simulators.reading.readings import NO_NUMBER, NUMBER, Form, Reading, masked
 from askodemo.simulators.reading.tables import (
+    INTERRUPTED,
     MISFIT,
     VALUE,
     Table,
@@ -35,11 +36,11 @@ _BEFORE_LABEL = re.compile(
         [\s*>+=•$"'-]*""",
     re.VERBOSE,
 )
+_LOST_NUMBER = re.compile(rf"\s*(?:{NO_NUMBER})")
 # R prints `$mass` or echoes `> mass`, and then `[1] 1.5`.
 _R_NAME = re.compile(r"^(?:(?:\$([\w.$]+))?\$`?|> (?:print\()?)(.+?)`?\)?[ \t]*\n(?=\[1\] )", re.M)
 # MATLAB and Octave put a value's type between its name and itself.
 _MATLAB_TYPE = re.compile(r"\s+(?:single|double|u?int\d+|logical|.*\bstruct.* fields:)")
-_INTERRUPTED = Unreadable("rows go on after other text; use a pattern")
 _VALUE_FIRST = Unreadable("a number stands on each side of it, and either may be its value")
 
 
@@ -148,7 +149,7 @@ class LogReader:
             if index < skip_to:
                 continue
             # A long table takes this short way, row after row.
-            goes_on = not (self._between or self._apart) and line.strip(" -=_|:+")
+            goes_on = not (self._between or self._apart) and line.strip().strip(" -=_|:+")
             if self._table and goes_on and (cells := self._table.cells(line)):
                 yield from self._row(cells, line, number)
                 continue
@@ -255,7 +256,7 @@ class LogReader:
             )
             related = found is not None and bool({*found[0].headings} & {*old.headings} - {""})
             if is_header != self._apart and not related:
-                in_doubt = list(self._row([_INTERRUPTED] * len(cells), line, number))
+                in_doubt = list(self._row([INTERRUPTED] * len(cells), line, number))
             found = found if is_header or self._apart else None
         if found:
             self._open(*found, line)
@@ -350,7 +351,7 @@ def _syntax(line: str) -> _Syntax:
     content = line.lstrip()
     # An item of a list lies a little deeper than a heading in the same column.
     indent = 2 * (len(line) - len(content)) + content.startswith("- ")
-    if not line.strip(_RULE_CHARACTERS):
+    if not line.strip().strip(_RULE_CHARACTERS):
         return _Syntax(indent, "", (), True, False, False, False, False)
     pairs = tuple(_pairs_in(line))
     values = {pair.value.start for pair in pairs if pair.has_number}
@@ -389,6 +390,9 @@ def _pairs_in(line: str) -> Iterator[_Pair]:
         if previous and len(words) == 2 and line[start - 1] == "=" and not segment[0].isspace():
             # The first word is the value of the pair before.
             skipped = 0 if NUMBER.match(segment) else len(words[0]) + 1
+        elif previous and _LOST_NUMBER.match(segment) and _LOST_NUMBER.match(line, sign.end()):
+            # In `mean: nan max: nan`, the second name is still `max`.
+            skipped = segment.find(words[0]) + len(words[0]) if len(words) == 2 else 0
         else:
             skipped = 0
         opening = _BEFORE_LABEL.match(segment[skipped:])

@@ -1,6 +1,7 @@
 """Tables among other text: delimited, or with their cells under their headings."""
 
 import re
+from collections import deque
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -17,8 +18,11 @@ VALUE = re.compile(r"[+-]?(?:[.,]?\d|(?:nan|inf|infinity|n/?a)$)|\*+$|-+$|$", re
 # These join the words of a sentence, so "center of mass" above three numbers is no three headings.
 LINKS = frozenset(WORD.findall("and after are at by for in is of on per the to was with"))
 MISFIT = Unreadable("a row has more or fewer cells than headings")
+INTERRUPTED = Unreadable("rows go on after other text; use a pattern")
+_SHIFTED = Unreadable("a row has an empty cell, which shifts those after it; name the column")
 _PHRASE = re.compile(r"\S+(?: \S+)*")
 _WORD = re.compile(r"\S+(?: [(\[][^()\[\]]*[)\]])?")
+_MOST_LINES_OF_A_HEADING = 3  # Guessed: a title, the headings and their units.
 _LONGEST_QUOTED_ROW = 2**17  # The csv module refuses a longer cell.
 
 
@@ -152,18 +156,42 @@ def table_at(above: Sequence[str], row: str, known: Table | None) -> tuple[Table
 
 
 def numbered_cells(file: TextFile, column: int) -> Iterator[Reading]:
-    """Yield the cell at a place, counted from 1, of each line that starts with a number."""
+    """Yield the cell at a place, counted from 1, of each line that starts with a number.
+
+    A cell's label is the last few lines of any text between its row and the row before.
+    """
     number = 0
     short = Unreadable(f"a row has no column {column}")
     name = f"column {column}"
+    between: deque[str] = deque(maxlen=_MOST_LINES_OF_A_HEADING)
+    full_row = ""
+    width = 0
     for block in file.blocks():
         for line in block.removesuffix("\n").split("\n"):
             number += 1
             words = line.split(maxsplit=1)
-            if words and VALUE.match(words[0].lstrip('"')) and line.strip(" -"):
-                cells = loose_cells(line)
-                text = cells[column - 1] if column <= len(cells) else short
-                yield Reading(name, text, Form.CELL, file.name, number, line, row=(cells[0],))
+            if not (words and VALUE.match(words[0].lstrip('"')) and line.strip(" -")):
+                if WORD.search(line):
+                    between.append(line)
+                continue
+            cells = loose_cells(line)
+            text = cells[column - 1] if column <= len(cells) else short
+            if between or len(cells) >= width:
+                full_row = line
+                width = len(cells)
+            elif _has_moved_left(column - 1, line, full_row):
+                text = _SHIFTED
+            label = "\n".join(between)
+            between.clear()
+            yield Reading(
+                name, text, Form.CELL, file.name, number, line, label=label, row=(cells[0],)
+            )
+
+
+def _has_moved_left(at: int, row: str, full_row: str) -> bool:
+    """Say whether a short row's cell lines up with a later one of a full row, not with its own."""
+    ends = [[word.end() for word in re.finditer(r"\S+", each)] for each in (row, full_row)]
+    return at < len(ends[0]) and set(ends[0]) < set(ends[1]) and ends[0][at] != ends[1][at]
 
 
 def loose_cells(line: str) -> list[str]:

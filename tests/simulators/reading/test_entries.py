@@ -136,3 +136,70 @@ def test_memory_does_not_grow_with_the_log(tmp_path):
         return peak_bytes(lambda: simulation_for(["mass"]).read(tmp_path))
 
     assert peak(600_000) < 1.5 * peak(60_000)
+
+
+# As CalculiX writes them.
+NODES = "".join(
+    f"\n {what} for set {nodes} and time  {time}\n\n  1  0.0  {value}\n  2  0.0  {2 * value}\n"
+    for time in (0.5, 1.0)
+    for what, nodes, value in [("displacements", "TIP", -time), ("forces", "FIX", -100 * time)]
+)
+PAGES = "FLOW\nstep  q\n1  2.0\n\f\nstep  q\n2  3.0\n"
+
+
+@pytest.mark.parametrize(
+    ("log", "entry", "value"),
+    [
+        (NODES, {"after": "displacements", "column": 3}, -2),
+        (NODES, {"after": "displacements", "column": 3, "take": "min"}, -2),
+        (NODES, {"after": "forces", "column": 3, "take": "max"}, -50),
+        ("banner\n" * 9 + NODES, {"after": "displacements", "column": 3, "take": "sum"}, -4.5),
+        (PAGES, {"after": "FLOW", "column": 2, "take": "sum"}, 5),
+        ("STEP 2\nmeshing\nsolving\ndone\n" + NODES, {"after": "STEP", "column": 3}, -200),
+        ("1   2.0   3.0\n2   4.0\n", {"column": 2}, 4),
+        (TRIPS.replace(' wait="6"', ""), {"path": "trip[@wait]/@wait", "take": "sum"}, 2),
+        ("mass = 1 kg\nmass = 2.5 kg (wet)\n", {"take": "max"}, 2.5),
+    ],
+)
+def test_an_entry_takes_only_what_belongs_together(from_log, log, entry, value):
+    outputs = from_log(log, read={"mass": entry})
+    assert (outputs["mass"], doubt(outputs)) == (value, "")
+
+
+@pytest.mark.parametrize(
+    ("log", "entry", "cause"),
+    [
+        (
+            "FLOW\n1  2.0\nHEAD\n1  9.0\n2  8.0\n",
+            {"after": "FLOW", "column": 2},
+            "after other text",
+        ),
+        ("1   2.0   3.0   4.0\n2         5.0   6.0\n", {"column": 2}, "empty cell"),
+        ("1   2.0   3.0   4.0\n2         5.0   6.0\n", {"column": 3}, "empty cell"),
+        ('{"runs": [{"loss": 3}, {"error": 1}]}', {"path": "runs[*].loss"}, "has no 'loss'"),
+        ('[{"a": {}}, {"a": {"b": 1}}]', {"path": "[*].a.b", "take": "sum"}, "has no 'b'"),
+        (TRIPS.replace(' wait="6"', ""), {"path": "trip/@wait", "take": "sum"}, "has no 'wait'"),
+        ("mass = 950 g\nmass = 1.2 kg\n", {"take": "max"}, "units"),
+    ],
+)
+def test_an_entry_fails_rather_than_mix_or_leave_out_values(from_log, log, entry, cause):
+    with pytest.raises(ao.EvaluationFailed, match=cause):
+        from_log(log, read={"mass": entry})
+
+
+@pytest.mark.parametrize("blank", ["\f", "\v", "\xa0", "\f  ", "\u3000"])
+def test_any_white_space_between_rows_is_a_gap(from_log, blank):
+    log = PAGES.replace("\f", blank).replace("q", "mass")
+    assert from_log(log)["mass"] == 3
+    assert from_log(log, read={"mass": {"take": "sum"}})["mass"] == 5
+
+
+def test_records_on_one_line_of_xml_are_several_things(from_log):
+    assert "several rows" in doubt(from_log(TRIPS, ["wait"]), "wait")
+
+
+@pytest.mark.parametrize("lost", ["nan", "-nan", "inf", "*****"])
+def test_a_line_that_lost_all_its_numbers_still_ends_the_series(from_log, lost):
+    log = f"Courant Number mean: 0.2 max: 0.7\nCourant Number mean: {lost} max: {lost}\n"
+    with pytest.raises(ao.EvaluationFailed):
+        from_log(log, ["max"])
