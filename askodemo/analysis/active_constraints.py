@@ -1,106 +1,76 @@
-"""The bounds, limits and rules that most of a front sits on."""
+"""The bounds, limits and rules that hold a front back, and what moving each would bring."""
 
-import math
-from collections.abc import Iterator
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from askodemo.analysis.results import Results, standard_errors_of
-from askodemo.arrays import Bools, Floats
-from askodemo.space.problem import Problem
-from askodemo.space.variables import Choice, Ordinal, bounds_of
+from askodemo.analysis.course import Course
+from askodemo.analysis.what_if import STEP, Goals, Wall, WhatIf
+from askodemo.arrays import Floats
 
-NEAR = 0.05
-"""Within this share of a range, a design is at a limit. A guess: a search stops a bit short."""
-# The first results span the space. Later ones crowd at the very limits that are to be judged.
-_EARLY_RESULTS = 30
-# A design must clear a noisy limit by 1.28 standard errors, so it cannot come much closer than 2.
-_STANDARD_ERRORS_OF_ROOM = 2
-
-
-class Binding(NamedTuple):
-    """`value` is the bound, the limit or the label's index. A rule's `name` describes it."""
-
-    kind: Literal["lower bound", "upper bound", "label", "lower limit", "upper limit", "rule"]
-    name: str
-    value: float
-    designs: int
+# Chosen on the tuning problems of examples/benchmarks/findings: the least gain that is stated, as
+# a share of `Course.scales`, and how many steps from a wall a design on the front may be.
+_LEAST_GAIN = 0.015
+_NEAR = 1.0
+_REACH = 3 * STEP
+# Set by cost.
+_ANCHORS = 8
+_MOST_WALLS = 24
 
 
-def bindings(front: Results, counting: Results) -> list[Binding]:
-    """What more than half of the front sits on, the commonest first."""
-    if not len(front):
+class Relief(NamedTuple):
+    """What the model expects if a wall is moved outward by `step`."""
+
+    wall: Wall
+    step: float
+    gains: Floats
+    """In each objective, in its units."""
+    extends: bool
+    """Whether the front would grow longer by the gains, or advance by all of them at once."""
+
+
+def reliefs(course: Course, model: WhatIf) -> list[Relief]:
+    """Find the walls that are worth moving, the most rewarding first.
+
+    The model's best designs are found near several on the front, with each wall in its place and
+    moved. Only walls that the search has come up against are tried.
+    """
+    anchors = course.spread_over_front(_ANCHORS)
+    steps = model.steps(anchors)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        pressing = (model.measured_margins(anchors) / steps > -_NEAR).sum(axis=0) * (steps > 0)
+    tried = np.argsort(-pressing, kind="stable")[: min(np.count_nonzero(pressing), _MOST_WALLS)]
+    if not len(tried):
         return []
-    early = counting[np.argsort(counting.ids)[:_EARLY_RESULTS]]
-    found = [*_limits(front, early), *_rules(front, early), *_bounds(front)]
-    most = [each for each in found if 2 * each.designs > len(front)]
-    return sorted(most, key=lambda each: (each.kind == "label", -each.designs))
 
+    size = len(course.scales)
+    ends = course.front[course.aims[course.front].argmin(axis=0)] if size > 1 else anchors[:0]
+    rows = np.concatenate([anchors, ends])
+    weights = np.vstack([np.ones((len(anchors), size)), np.eye(size)[: len(ends)]])
+    goals = Goals(
+        model.points[rows],
+        course.aims[rows],
+        weights,
+        np.full((len(rows), 1), _REACH),
+        np.zeros((len(rows), len(steps))),
+        np.zeros(len(rows)),
+    )
+    goals = goals._replace(starts=model.best(goals)[0])
+    cases = np.vstack([np.zeros(len(steps)), np.diag(steps)[tried]])
+    goals = Goals(*(np.concatenate([each] * len(cases)) for each in goals))
+    goals = goals._replace(allowances=cases.repeat(len(rows), axis=0))
+    distances = (model.best(goals)[1] - goals.references) / course.scales
+    losses = np.where(goals.weights, distances, -np.inf).max(axis=1).reshape(len(cases), -1)
+    gains = np.nan_to_num(losses[0] - losses[1:]).clip(0)
 
-def _bounds(front: Results) -> Iterator[Binding]:
-    for column, (name, variable) in enumerate(front.problem.variables.items()):
-        values = front.x[~front.inactive[:, column], column]
-        (lower, upper) = bounds_of(variable)
-        if lower == upper or name == front.problem.fidelity or not len(values):
-            continue
-        if isinstance(variable, Choice):
-            counts = np.bincount(values.astype(np.int64))
-            yield Binding("label", name, int(counts.argmax()), int(counts.max()))
-            continue
-        if isinstance(variable, Ordinal):
-            shares = np.searchsorted(variable.levels, values) / (len(variable.levels) - 1)
-        elif variable.log:
-            shares = np.log(values / lower) / math.log(upper / lower)
-        else:
-            shares = (values - lower) / (upper - lower)
-        # The last step may fall short of the upper bound.
-        step = getattr(variable, "step", None)
-        is_last = values + step * (1 - 1e-9) > upper if step else False
-        yield Binding("lower bound", name, lower, int((shares <= NEAR).sum()))
-        yield Binding("upper bound", name, upper, int(((shares >= 1 - NEAR) | is_last).sum()))
-
-
-def _limits(front: Results, early: Results) -> Iterator[Binding]:
-    errors = dict(zip(front.problem.quantities, standard_errors_of(front).T, strict=True))
-    for name, constraint in front.problem.constraints.items():
-        lower, upper = constraint.interval
-        for limit in {lower, upper} - {-math.inf, math.inf} if lower < upper else ():
-            scale = min(_spread(early[name]), abs(limit) or math.inf, upper - lower)
-            room = np.abs(front[name] - limit) - _STANDARD_ERRORS_OF_ROOM * errors[name]
-            designs = int((room <= NEAR * scale).sum())
-            yield Binding("lower limit" if limit == lower else "upper limit", name, limit, designs)
-
-
-def _rules(front: Results, early: Results) -> Iterator[Binding]:
-    rules = front.problem.restrictions
-    if not rules:
-        return
-    margins = _margins(front.problem, front.x)
-    typical = _margins(front.problem, early.x)
-    near: dict[str, Bools] = {}
-    for column, clause in enumerate(rules.clauses):
-        # Every design sits on an equation, and constraints are judged by their values.
-        if not (rules.equal[column] or clause.is_limit):
-            rows = -margins[:, column] <= NEAR * _spread(typical[:, column])
-            near[clause.description] = rows | near.get(clause.description, False)
-    for description, rows in near.items():
-        yield Binding("rule", description, 0.0, int(rows.sum()))
-
-
-def _margins(problem: Problem, x: Floats) -> Floats:
-    """Below 0 where a clause has room, and NaN where it is waived or has no measure."""
-    rules = problem.restrictions
-    definitions = problem.definitions
-    margins = np.full((len(x), len(rules.clauses)), np.nan)
-    margins[:, : len(rules.forms)] = rules.linear_margins(x)
-    names = [name for each in rules.clauses if not each.is_function for name in each.names]
-    if not definitions.absent or definitions.needs(names).isdisjoint(definitions.functions):
-        margins[:, len(rules.forms) :] = rules.other_margins(x)
-    return np.where(rules.waived(x), np.nan, margins)
-
-
-def _spread(values: Floats) -> float:
-    """The range without its outliers: for evenly spread values, twice the middle half."""
-    values = values[np.isfinite(values)]
-    return 2 * float(np.ptp(np.quantile(values, [0.25, 0.75]))) if len(values) else 0.0
+    found = []
+    for column, gain in zip(tried, gains, strict=True):
+        wall = model.walls[column]
+        advance = gain[: len(anchors)].mean()
+        growth = gain[len(anchors) :] * (gain[len(anchors) :] >= _LEAST_GAIN)
+        if advance >= _LEAST_GAIN and (gain[: len(anchors)] >= _LEAST_GAIN).mean() > 1 / 4:
+            found.append(Relief(wall, steps[column], advance * course.scales, False))
+        # Nearly every front ends at some bound, which is no news.
+        elif growth.any() and wall.kind != "bound":
+            found.append(Relief(wall, steps[column], growth * course.scales, True))
+    return sorted(found, key=lambda each: (each.extends, -(each.gains / course.scales).max()))

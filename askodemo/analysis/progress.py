@@ -1,13 +1,13 @@
-"""How good the front was after each evaluation, and whether it is still improving."""
+"""How good the front was after each evaluation."""
 
-from typing import Any, Literal, NamedTuple
+from typing import Any
 
 import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from askodemo.analysis.results import Results, with_estimates
-from askodemo.arrays import Bools, Floats, Ints
+from askodemo.analysis.results import Results, evaluations_spent, with_estimates
+from askodemo.arrays import Bools, Floats
 from askodemo.pareto.hypervolume import estimated_volumes, exact_volumes
 from askodemo.space.per_objective import PerObjective, as_setting, as_vector
 from askodemo.space.problem import objective_signs, with_unit
@@ -18,13 +18,6 @@ _FEWEST_STEPS = 25
 _MOST_STEPS = 500
 _FRONT_ROWS_IN_ALL_STEPS = 10**6
 _MARGIN = 0.1
-
-# Guesses. The recent part of a study is its last quarter, and a gain below 1% in it is level.
-_RECENT = 0.25
-_LEAST_GAIN = 0.01
-_FEWEST_RESULTS = 20
-_FEWEST_RECENT_RESULTS = 5
-_NOT_SEARCHED = "added", "enqueued", "replicate", "random", "orthogonal", "space-filling"
 
 
 @attrs.frozen(eq=False)
@@ -91,15 +84,6 @@ def progress_curve(
     return ProgressCurve(steps, values, label, named, spent_label)
 
 
-def evaluations_spent(results: Results, order: Ints) -> NDArray[Any]:
-    """Up to and with each row, in true runs. Earlier work is free, unless it is all there is."""
-    finished = results.status != "pending"
-    paid = np.where(finished, results.costs, 0.0)
-    # Rounded, so that ten runs at a tenth make one.
-    spent = np.cumsum((paid if paid.any() else finished)[order], dtype=float).round(9)
-    return spent if (spent % 1).any() else spent.astype(np.int64)
-
-
 def _default_corner(front: Floats, points: Floats) -> Floats:
     """Just beyond the front and the median result: early results count, and outliers do not."""
     worst = np.maximum(front.max(axis=0), np.median(points, axis=0))
@@ -109,47 +93,3 @@ def _default_corner(front: Floats, points: Floats) -> Floats:
     # Rounded up to a number that is short enough to be printed and typed again.
     short = np.array([float(f"{value:.4g}") for value in worst + 1.1 * margin])
     return np.where((short >= corner) & (short <= corner + margin), short, corner)
-
-
-class Trend(NamedTuple):
-    verdict: Literal["improving", "level", "unknown"]
-    since: float
-    """Where on the progress curve the recent part begins."""
-    before: float | None
-    """The curve's value there. None if nothing was feasible yet."""
-    is_point: bool = False
-    """Whether the front is so small that the objectives' values were judged, not the curve."""
-
-
-def trend(results: Results, masks: dict[str, Bools], curve: ProgressCurve) -> Trend:
-    """For a study with a front. It is judged from its first result that still counts."""
-    order = np.argsort(results.ids, kind="stable")
-    spent = evaluations_spent(results, order)
-    counting = results.counting[order]
-    start = spent[-1] - _RECENT * (spent[-1] - spent[counting][0])
-    since = float(spent[spent <= start][-1])
-    usable = (masks["front"] | masks["dominated"])[order]
-    before = None
-    if (usable & (spent <= since)).any():
-        before = float(curve.values[curve.evaluations <= since][-1])
-    if counting.sum() < _FEWEST_RESULTS:
-        return Trend("unknown", since, before)
-    if before is None:
-        return Trend("improving", since, before)
-    minimized = with_estimates(results).objectives * objective_signs(results.problem)
-    values = minimized[order][usable]
-    front = minimized[masks["front"]]
-    best = front.min(axis=0)
-    notable = _LEAST_GAIN * (np.median(values[:_FEWEST_RESULTS], axis=0) - best)
-    if is_point := bool((np.ptp(front, axis=0) <= notable).all()):
-        # A front that is all but one point has no size of its own to measure a gain by.
-        gains = (values[spent[usable] <= since] - best) > notable
-        is_improving = gains.any(axis=1).all()
-    else:
-        is_improving = before < (1 - _LEAST_GAIN) * curve.values[-1]
-    if is_improving:
-        return Trend("improving", since, before, is_point)
-    # A curve is level too when the simulator only fails, or the search has not begun.
-    searched = counting & ~np.isin(results.origin[order], _NOT_SEARCHED)
-    enough = (searched & (spent > since)).sum() >= _FEWEST_RECENT_RESULTS
-    return Trend("level" if enough else "unknown", since, before, is_point)

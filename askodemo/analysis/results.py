@@ -12,8 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from askodemo import checks
+from askodemo.analysis.course import Course
+from askodemo.analysis.findings import Findings
 from askodemo.analysis.measurements import Measurements
 from askodemo.analysis.surrogate import Surrogate
+from askodemo.analysis.wording import rounded
 from askodemo.arrays import Bools, Floats, Ints, Texts, read_only
 from askodemo.errors import InvalidInput, MissingName
 from askodemo.extras import require
@@ -43,6 +46,7 @@ if TYPE_CHECKING:
 _Rows = int | slice | Sequence[int] | Sequence[bool] | Ints | Bools
 _Table = TypeVar("_Table", bound="Results")
 WARNINGS = "askodemo.warnings"  # The fact that holds them, by key.
+_NOT_SEARCHED = "added", "enqueued", "replicate", "random", "orthogonal", "space-filling"
 _COLUMNS = (
     *("ids", "x", "status", "reason", "origin", "seconds", "outdated", "withdrawn"),
     *("breaks_rule", "costs", "parent", "_outputs", "_extras", "_inside"),
@@ -303,6 +307,18 @@ class Results(PlainPickle):
         corner = self._vector(as_setting(reference, "reference"), "reference")
         return hypervolume(self.nondominated()._minimized(), corner * objective_signs(self.problem))
 
+    def findings(self) -> list[str]:
+        """Say what the report says: what holds the front back, and whether more runs would pay.
+
+        It fits a model of each objective and constraint, which takes about a second.
+
+        Returns:
+            A sentence or three for each finding. The last is about more runs. There are none while
+            there is no front.
+        """
+        found = findings_of(self)
+        return [*map(str, [*found.on_the_problem(), found.on_more_runs()])] if found else []
+
     def surrogate(self) -> Surrogate:
         """Model the outputs, to predict them and to see which variables matter.
 
@@ -445,6 +461,36 @@ def by_design(results: _Table) -> _Table:
     return with_estimates(results)[kept]
 
 
+def findings_of(results: Results) -> Findings | None:
+    """None without a front."""
+    results = results[np.argsort(results.ids, kind="stable")]
+    designs = by_design(results)
+    designs = designs[designs.counting]
+    if not results.problem.objectives or not designs.feasible.any():
+        return None
+    spent = evaluations_spent(results, np.arange(len(results)))
+    course = Course(
+        results.problem,
+        designs.x,
+        designs._outputs,
+        standard_errors_of(designs),
+        designs.feasible,
+        ~np.isin(designs.origin, _NOT_SEARCHED),
+        spent[results.ids.searchsorted(designs.ids)],
+        float(spent[-1]),
+    )
+    return Findings(course)
+
+
+def evaluations_spent(results: Results, order: Ints) -> NDArray[Any]:
+    """Up to and with each row, in true runs. Earlier work is free, unless it is all there is."""
+    finished = results.status != "pending"
+    paid = np.where(finished, results.costs, 0.0)
+    # Rounded, so that ten runs at a tenth make one.
+    spent = np.cumsum((paid if paid.any() else finished)[order], dtype=float).round(9)
+    return spent if (spent % 1).any() else spent.astype(np.int64)
+
+
 def standard_errors_of(results: Results) -> Floats:
     """As `Results.standard_errors`, for all of `problem.quantities`."""
     if results._errors is not None:
@@ -459,7 +505,7 @@ def columns_to_show(columns: dict[str, list[Any]], names: Sequence[str]) -> dict
     for name in names:
         shown[name] = columns[name]
         if (errors := columns.get(ERROR_PREFIX + name)) is not None:
-            shown[f"± {name}"] = [float(f"{error:.2g}") for error in errors]
+            shown[f"± {name}"] = [rounded(error) for error in errors]
     return shown
 
 

@@ -5,8 +5,9 @@ import html
 from askodemo.analysis.axis_labels import limit_text
 from askodemo.analysis.classification import has_noisy_limit
 from askodemo.analysis.results import Results
+from askodemo.analysis.wording import in_unit, listed, value_text
 from askodemo.arrays import Bools
-from askodemo.report.markup import in_unit, listed, table, value_text
+from askodemo.report.markup import table
 from askodemo.space.definitions import Definition, function_name
 from askodemo.space.problem import Levels, Problem, with_unit
 from askodemo.space.variables import Choice, Fidelity, Integer, Ordinal, Real, label_text
@@ -100,7 +101,7 @@ def terms(problem: Problem, masks: dict[str, Bools]) -> str:
     if problem.noise:
         meanings["±"] = (
             "Runs of one design differ, so values are estimates from the whole study. "
-            "± and the error bars give 90% intervals."
+            "± and the error bars give one standard error."
         )
     if problem.fidelity:
         meanings["true run"] = "A run at the most exact level. A coarse run costs a part of one."

@@ -12,12 +12,12 @@ from numpy.typing import ArrayLike
 from askodemo.analysis.axis_labels import aim_text, unit_and_aim
 from askodemo.analysis.baselines import baselines
 from askodemo.analysis.classification import COUNTING
-from askodemo.analysis.progress import ProgressCurve, Trend
+from askodemo.analysis.outlook import Outlook
+from askodemo.analysis.progress import ProgressCurve
 from askodemo.analysis.results import Results, columns_of
+from askodemo.analysis.wording import in_unit
 from askodemo.arrays import Bools
 from askodemo.formats.export import ERROR_PREFIX, MARK_COLUMNS, csv_lines
-from askodemo.models.regression import HALF_WIDTH
-from askodemo.report.markup import in_unit
 from askodemo.space.problem import RESERVED_NAMES, Problem
 from askodemo.space.variables import LARGEST_INTEGER, Choice, Integer, Ordinal, Real, label_text
 
@@ -34,7 +34,7 @@ def chart_data(results: Results, masks: dict[str, Bools]) -> dict[str, Any]:
         columns[name]["inactive"] = np.flatnonzero(inactive).tolist()
     for name in problem.quantities:
         if errors := table.get(ERROR_PREFIX + name):
-            columns[name]["margins"] = _packed(HALF_WIDTH * np.array(errors))
+            columns[name]["margins"] = _packed(errors)
     standing = np.argmax(list(masks.values()), axis=0)
     return {
         "columns": list(columns.values()),
@@ -133,9 +133,9 @@ def _compromise(results: Results, masks: dict[str, Bools]) -> int | None:
 
 
 def progress_data(
-    results: Results, curve: ProgressCurve, trend: Trend | None
+    results: Results, curve: ProgressCurve, outlook: Outlook | None
 ) -> dict[str, Any] | None:
-    if trend is None:
+    if outlook is None:
         return None
     corner = ", ".join(
         in_unit(results.problem, name, f"{name}={value:.6g}")
@@ -151,13 +151,13 @@ def progress_data(
         note += " Every step uses the latest estimates."
     if not results.counting[results.status == "done"].all():
         note += " Results that do not count add nothing."
-    if trend.verdict != "unknown":
+    if outlook.verdict != "early":
         note += " The finding on progress rests on the shaded part."
     return {
         "evaluations": curve.evaluations.tolist(),
         "values": curve.values.tolist(),
         "label": curve.label,
         "spentLabel": curve.spent_label,
-        "recent": None if trend.verdict == "unknown" else trend.since,
+        "recent": None if outlook.verdict == "early" else outlook.since,
         "note": note,
     }

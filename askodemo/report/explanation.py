@@ -8,9 +8,10 @@ import numpy as np
 
 from askodemo.analysis.results import Results
 from askodemo.analysis.surrogate import Effect, Surrogate, drawn_effect, shows_changes
+from askodemo.analysis.wording import joined, listed
 from askodemo.arrays import Floats
 from askodemo.errors import InvalidInput
-from askodemo.report.markup import bold, joined, listed, note
+from askodemo.report.markup import bold, note
 from askodemo.space.problem import Problem
 from askodemo.space.variables import Choice, bounds_of, label_text
 

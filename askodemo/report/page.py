@@ -15,8 +15,8 @@ from typing import NamedTuple
 
 from askodemo import checks
 from askodemo.analysis.classification import check_results, standings
-from askodemo.analysis.progress import progress_curve, trend
-from askodemo.analysis.results import Results, by_design
+from askodemo.analysis.progress import progress_curve
+from askodemo.analysis.results import Results, by_design, findings_of
 from askodemo.extras import require
 from askodemo.formats.output_file import write_text
 from askodemo.report import appendix, summary
@@ -75,17 +75,17 @@ def page_text(results: Results, title: str, explain: bool) -> Callable[[Live | N
     designs = by_design(results)
     masks = standings(designs) if results.problem.noise else run_masks
     curve = progress_curve(results, run_masks)
-    tendency = trend(results, run_masks, curve) if len(curve.values) else None
+    found = findings_of(results)
     explained = explanation(results) if explain else Explanation()
     study = chart_data(designs, masks) | {
-        "progress": progress_data(results, curve, tendency),
+        "progress": progress_data(results, curve, found and found.outlook),
         "explained": explained.charts,
     }
     parts = {
         "title": html.escape(title),
         "verdict": summary.verdict(designs, masks),
         "counts": summary.counts(results, masks),
-        "findings": summary.findings(designs, masks, curve, tendency),
+        "findings": summary.findings(found),
         "compromise": summary.compromise(designs, masks),
         "explanation": explained.markup,
         "failures": summary.failures(results),

@@ -129,7 +129,7 @@ class Rules:
     def linear_margins(self, x: Floats) -> Floats:
         return x @ self.forms[:, :-1].T + self.forms[:, -1]
 
-    def other_margins(self, x: Floats) -> Floats:
+    def other_margins(self, x: Floats, given: Mapping[str, Any] | None = None) -> Floats:
         """Say how far each clause that is not linear is from holding: below 0 where it has room.
 
         An equation's margin is the difference of its sides. NaN stands for no measure.
@@ -137,7 +137,7 @@ class Rules:
         linear = len(self.forms)
         margins = np.full((len(x), len(self.clauses)), np.nan)
         columns = linear + np.flatnonzero(self.sloped[linear:])
-        values = self._values([self.clauses[column] for column in columns], x)
+        values = self._values([self.clauses[column] for column in columns], x, given)
         with np.errstate(all="ignore"):
             for column in columns:
                 measure = self._difference if self.equal[column] else self._margin
