@@ -256,6 +256,7 @@ def explaining() -> None:
     batch = optimizer.ask(12)
     optimizer.tell(batch, batch.x)
     surrogate = assert_type(optimizer.history().surrogate(), ao.Surrogate)
+    assert_type(optimizer.history().findings(), list[str])
     assert_type(surrogate.predict({"x0": 0.5, "x1": 0.5})["f0"], ao.Prediction)
     assert_type(surrogate.importance()["f0"]["x0"], float)
     assert_type(surrogate.accuracy()["f0"], float)
