@@ -272,7 +272,10 @@ def _stands_apart(earlier: Series, chosen: Series, name: str | None) -> bool:
         return bool(_words(old.name) & _RESULT_WORDS) and old.form is not Form.PROSE
     if old_section != new_section or (old_title and old_title != new_title):
         return True
-    return earlier.count == 1 and old.shape != new.shape and old.form is not Form.BURIED
+    # Series that take turns, as the residuals of two fields do, are not steps of one.
+    takes_turns = old.file == new.file and (chosen.first.number or 0) < (old.number or 0)
+    is_distinct = earlier.count == 1 or takes_turns
+    return is_distinct and old.shape != new.shape and old.form is not Form.BURIED
 
 
 def _claims(

@@ -203,3 +203,11 @@ def test_a_line_that_lost_all_its_numbers_still_ends_the_series(from_log, lost):
     log = f"Courant Number mean: 0.2 max: 0.7\nCourant Number mean: {lost} max: {lost}\n"
     with pytest.raises(ao.EvaluationFailed):
         from_log(log, ["max"])
+
+
+@pytest.mark.parametrize("read", [{}, {"residual": {"row": "residual"}}])
+def test_series_that_take_turns_are_about_different_things(from_log, read):
+    log = "".join(f"Solving for {field}, residual = {at}\n" for at, field in enumerate("UpUp"))
+    outputs = from_log(log, ["residual"], read=read)
+    assert outputs["residual"] == 3
+    assert "Solving for U" in doubt(outputs, "residual")
