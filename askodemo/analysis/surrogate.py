@@ -272,7 +272,8 @@ class Surrogate:
         return f"Surrogate({reprlib.repr(list(self._names))}, fitted to {len(self._x)} results)"
 
     def _features(self, x: Floats) -> Floats:
-        return features(self._cube.to_unit(x), self._cube.levels, self._cube.unordered)
+        cube = self._cube
+        return features(cube.to_unit(x), cube.levels, cube.unordered, cube.periodic)
 
     def _central(self, x: Floats) -> Floats:
         inputs = self._features(x)

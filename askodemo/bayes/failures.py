@@ -101,12 +101,16 @@ def _fitted(classifier: Classifier, done: Floats, failed: Floats, context: Conte
     typical = np.median(predict(x[succeeded]))
 
     def log_success(points: Floats) -> Floats:
-        log_chance = predict(features(points, context.levels, context.unordered))
+        log_chance = predict(_inputs(points, context))
         return np.minimum(log_chance - typical, 0.0)
 
     return log_success
 
 
 def _labelled(done: Floats, failed: Floats, context: Context) -> tuple[Floats, Bools]:
-    x = features(np.concatenate([done, failed]), context.levels, context.unordered)
+    x = _inputs(np.concatenate([done, failed]), context)
     return x, np.arange(len(x)) < len(done)
+
+
+def _inputs(points: Floats, context: Context) -> Floats:
+    return features(points, context.levels, context.unordered, context.periodic)

@@ -16,7 +16,7 @@ from askodemo.arrays import Floats, Ints
 from askodemo.bayes.fidelity import predictor_across
 from askodemo.bayes.training import Table, Target, TrainingData, is_imagined
 from askodemo.models.estimates import CONFIDENT_MARGIN, depends_on_noise
-from askodemo.models.model import Model, Predictor, Regressor, features
+from askodemo.models.model import Model, Predictor, Regressor
 
 # An odd number of normal quantiles. The 5th, 15th and 25th lie at about -1, 0 and 1 deviations.
 _QUANTILES = np.array([NormalDist().inv_cdf((place + 0.5) / 29) for place in range(29)])
@@ -99,9 +99,7 @@ class Posterior:
             mean, deviation = model(data.inputs(points))
             if regression is None:
                 return mean, deviation
-            z, spread = regression.latent(
-                features(points, data.context.levels, data.context.unordered)
-            )
+            z, spread = regression.latent(data.inputs(points))
             middle, *ends = target.sign * regression.output(np.array([z, z - spread, z + spread]))
             return mean, np.hypot(deviation, middle - np.minimum(*ends))
 

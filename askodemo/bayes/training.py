@@ -27,6 +27,7 @@ from askodemo.parts.checkpoints import last_checkpoint
 from askodemo.parts.context import Context
 from askodemo.parts.evaluations import Evaluations
 from askodemo.parts.evidence import Evidence
+from askodemo.parts.steps import offsets_between
 from askodemo.space.cube import UnitCube
 from askodemo.space.problem import constraint_excess, constraint_values, quantities_of
 
@@ -204,7 +205,7 @@ class TrainingData:
         return np.concatenate([true, evidence.x[(evidence.age == 0) & (evidence.level >= level)]])
 
     def inputs(self, points: Floats) -> Floats:
-        return features(points, self._levels, self.context.unordered)
+        return features(points, self._levels, self.context.unordered, self.context.periodic)
 
     def samples(self, target: Target, table: Table) -> Samples:
         """Read a target from the rows that have it."""
@@ -305,7 +306,7 @@ def around(points: Floats, centre: Floats, size: int, context: Context) -> tuple
     """Return up to `size` rows, and how many of them are the nearest. The rest grow sparser."""
     if len(points) <= size:
         return np.arange(len(points)), len(points)
-    offsets = points - centre
+    offsets = offsets_between(centre, points, context)
     offsets[:, context.unordered] = offsets[:, context.unordered] != 0
     order = np.argsort(np.einsum("ij,ij->i", offsets, offsets))
     far = int(size * _FAR_SHARE)

@@ -201,8 +201,8 @@ def _variable(name: str, given: object) -> Variable:
     with checks.located(f"variable {name!r}"):
         if not isinstance(given, dict):
             raise InvalidInput(f"write it as {_VARIABLE_FORMS}, not {reprlib.repr(given)}")
-        keys = "min", "max", "log", "integer", "step", "levels", "choices", "fidelity", "when"
-        _check_keys(given, keys)
+        options = "log", "integer", "step", "periodic", "when"
+        _check_keys(given, ("min", "max", "levels", "choices", "fidelity", *options))
         if given.keys() == {"fidelity"}:
             return ao.Fidelity(given["fidelity"])
         when = given.get("when")
@@ -210,13 +210,17 @@ def _variable(name: str, given: object) -> Variable:
             return ao.Ordinal(given["levels"], when=when)
         if given.keys() - {"when"} == {"choices"}:
             return ao.Choice(given["choices"], when=when)
-        if given.keys() - {"log", "integer", "step", "when"} != {"min", "max"}:
+        if given.keys() - options != {"min", "max"}:
             raise InvalidInput(f"it has the keys {list(given)}; write it as {_VARIABLE_FORMS}")
-        kind = ao.Integer if _switch(given, "integer", False) else ao.Real
-        bounds = (_number(given, "min"), _number(given, "max"))
+        bounds: Any = (_number(given, "min"), _number(given, "max"))
         log = _switch(given, "log", False)
         step: Any = _number(given, "step") if "step" in given else None
-        return kind(*bounds, log=log, step=step, when=when)
+        periodic = _switch(given, "periodic", False)
+        if not _switch(given, "integer", False):
+            return ao.Real(*bounds, log=log, step=step, when=when, periodic=periodic)
+        if periodic:
+            raise InvalidInput("an integer cannot be periodic; write step = 1 in its place")
+        return ao.Integer(*bounds, log=log, step=step, when=when)
 
 
 def _noise(given: Any) -> Any:

@@ -55,7 +55,7 @@ class Estimates:
         modelled: bool = True,
     ) -> None:
         cube = UnitCube(problem)
-        inputs = features(cube.to_unit(x), cube.levels, cube.unordered)
+        inputs = features(cube.to_unit(x), cube.levels, cube.unordered, cube.periodic)
         self.designs = designs = Designs.of(cube.pinned(x))
         self.values = np.column_stack([designs.means(column) for column in measured.T])
         self.errors, self.run_errors = np.zeros((2, *self.values.shape))

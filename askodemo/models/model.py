@@ -42,7 +42,8 @@ class Model(Protocol):
         """Learn from results.
 
         Args:
-            x: Points in the unit cube, with a column for each label of a `Choice`.
+            x: Points in the unit cube, with a column for each label of a `Choice`, and the two
+                coordinates of a circle for a periodic variable.
             y: The output at each point. Smaller is better.
 
         Returns:
@@ -134,10 +135,13 @@ def _fit_regressor(regressor: Any, x: Floats, y: Floats) -> Predictor:
     return predict
 
 
-def features(points: Floats, levels: Ints, unordered: Bools) -> Floats:
-    """The points without fixed variables, and with a column for each label of a `Choice`."""
+def features(points: Floats, levels: Ints, unordered: Bools, periodic: Bools) -> Floats:
+    """The points without fixed variables, with a column for each label, and with circles."""
     labelled = unordered & (levels > 2)
-    columns = [points[:, ~labelled & (levels != 1)]]
+    columns = [points[:, ~labelled & ~periodic & (levels != 1)]]
+    if periodic.any():
+        angles = 2 * np.pi * points[:, periodic]
+        columns += [(1 + np.cos(angles)) / 2, (1 + np.sin(angles)) / 2]
     for column in np.flatnonzero(labelled):
         labels = np.floor(points[:, column, None] * levels[column])
         columns.append(_LABEL_HEIGHT * (labels == np.arange(levels[column])))

@@ -129,6 +129,11 @@ class Context:
         return self._study.cube.unordered
 
     @property
+    def periodic(self) -> Bools:
+        """Which variables have 0 and 1 as one point."""
+        return self._study.cube.periodic
+
+    @property
     def objective_names(self) -> tuple[str, ...]:
         return tuple(self.problem.objectives)
 

@@ -6,6 +6,7 @@ import numpy as np
 from askodemo.arrays import Floats
 from askodemo.parts.children import Children
 from askodemo.parts.context import Context
+from askodemo.parts.steps import inside_cube, offsets_between
 from askodemo.pickling import PlainPickle
 
 # Guesses. Most steps move all variables, by a factor in this range. The others add the whole
@@ -38,7 +39,7 @@ class DifferenceSteps(PlainPickle):
         whole = draws[5] < _WHOLE
         scale = np.where(whole, _SCALE_RANGE * draws[4] + _LEAST_SCALE, 1.0)
         moved = whole | (rng.random(start.shape) < _MOVED)
-        points = np.clip(start + moved * scale * (head - tail), 0.0, 1.0)
+        points = inside_cube(start + moved * scale * offsets_between(tail, head, context), context)
         if _FEW_VARIABLES < context.dimension <= _MOST_VARIABLES:
             share = _MOST_TO_A_MEAN * (1 - _FEW_VARIABLES / context.dimension)
             averaged = rng.random(count) < share

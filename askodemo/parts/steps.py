@@ -3,6 +3,7 @@
 import attrs
 import numpy as np
 
+from askodemo.arrays import Floats
 from askodemo.parts.children import Children
 from askodemo.parts.context import Context
 from askodemo.parts.mutation import level_step
@@ -17,8 +18,8 @@ _LEAPS = 0.3  # The share of steps that are longer than the range, and so mostly
 class RandomSteps(PlainPickle):
     """Moves one, some or all variables of an archive member, by a step of any size.
 
-    A step that leaves the bounds stops on them. An integer or catalogue value moves by whole
-    levels, and a `Choice` takes any other label.
+    A step that leaves the bounds stops on them, unless they are periodic. An integer or catalogue
+    value moves by whole levels, and a `Choice` takes any other label.
     """
 
     origin = "steps"
@@ -35,7 +36,7 @@ class RandomSteps(PlainPickle):
         first = draws == draws.min(axis=1, keepdims=True)
         moved = first | (draws < float(dimension) ** (1.2 - 1.6 * share) / dimension)
         steps = size * rng.standard_normal((count, dimension))
-        points = np.clip(parents.x + moved * steps, 0.0, 1.0)
+        points = inside_cube(parents.x + moved * steps, context)
         if context.levels.any():
             # A step too small to reach another level does so by chance, and the first always.
             points = np.where(context.unordered, parents.x, context.snap(points))
@@ -43,3 +44,15 @@ class RandomSteps(PlainPickle):
             stuck = lucky & (context.levels > 1) & (points == parents.x)
             points = np.where(stuck, level_step(parents.x, context), points)
         return Children(points, parents.ids)
+
+
+def inside_cube(points: Floats, context: Context) -> Floats:
+    """Stop at the bounds, or go on from the other end of a periodic variable."""
+    return np.where(context.periodic, points % 1, points).clip(0.0, 1.0)
+
+
+def offsets_between(start: Floats, end: Floats, context: Context) -> Floats:
+    """Return `end - start`, by the shorter way round for a periodic variable."""
+    offsets = end - start
+    offsets[..., context.periodic] -= offsets[..., context.periodic].round()
+    return offsets

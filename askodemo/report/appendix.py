@@ -126,6 +126,8 @@ def _range_text(problem: Problem, name: str) -> str:
                 text += f" in steps of {variable.step:{digits}}"
             elif isinstance(variable, Integer):
                 text += ", whole numbers"
+            if isinstance(variable, Real) and variable.periodic:
+                text += ", periodic"
             return text + ", log scale" * variable.log
         case Ordinal():
             return listed([f"{level:.10g}" for level in variable.levels], _MOST_LEVELS)

@@ -32,6 +32,7 @@ class UnitCube:
     Attributes:
         levels: How many values each variable can take; 0 stands for a continuum.
         unordered: Which variables are a `Choice`.
+        periodic: Which variables' two ends are one point. It is the lower one.
         size: How many combinations of levels there are, whatever rules and conditions say.
         lowest: The smallest value of each variable that is ever proposed.
         highest: The largest.
@@ -48,6 +49,8 @@ class UnitCube:
         }
         self.levels = read_only(np.array([_levels(variable) for variable in variables]))
         self.unordered = read_only(np.array([isinstance(each, Choice) for each in variables]))
+        self.periodic = read_only(np.array([_is_periodic(each) for each in variables]))
+        self._circles = np.flatnonzero(self.periodic).tolist()
         self.size: float = math.prod(self.levels.tolist()) if self.levels.all() else math.inf
         logs = np.array([getattr(each, "log", False) for each in variables]) & (self.levels != 1)
         self._logs = np.flatnonzero(logs).tolist()
@@ -71,6 +74,11 @@ class UnitCube:
         self.affine = ~logs & np.array([isinstance(each, Real | Integer) for each in variables])
         self.width = self._span * [getattr(each, "step", None) or 1 for each in variables]
 
+        # Rules test for zero, which rounding would miss in a few ranges.
+        misses_zero = -start / np.where(self._span, self._span, 1) * self._span + start != 0
+        straddles = (self._lower < 0) & (self._upper > 0) & (self.levels == 0)
+        self._missed_zeros = np.flatnonzero(straddles & misses_zero).tolist()
+
         self.lowest = self._lower.copy()
         self.highest = self._upper.copy()
         self.lowest[self._fidelity] = self.highest[self._fidelity]
@@ -91,6 +99,8 @@ class UnitCube:
         if self._even.size:
             x[..., self._even] = self._cell(unit)
         x += self._start
+        for column in self._missed_zeros:
+            x[..., column] *= unit[..., column] != -self._start[column] / self._span[column]
         if self._logs:
             # exp(log(bound)) may miss the bound by a rounding error.
             share = unit[..., self._logs]
@@ -103,6 +113,8 @@ class UnitCube:
         np.copyto(x, shortened(x), where=self._short)
         np.minimum(x, self.highest, out=x)
         np.maximum(x, self.lowest, out=x)
+        if self._circles:
+            np.copyto(x, self.lowest, where=self.periodic & (x == self.highest))
         return x
 
     def values(self, column: int) -> Floats:
@@ -120,6 +132,8 @@ class UnitCube:
 
     def snap(self, unit: Floats) -> Floats:
         """Move each discrete coordinate to its level, and each inactive one to the middle."""
+        if self._circles:
+            unit = np.where(self.periodic & (unit == 1) & (self.levels == 0), 0.0, unit)
         if not (self._even.size or self._log_integers or self._definitions.conditions):
             return unit
         snapped = unit.copy()
@@ -163,6 +177,8 @@ class UnitCube:
         return stray & ~self.inactive(x)
 
     def _scaled(self, x: Floats) -> Floats:
+        if self._circles:
+            x = np.where(self.periodic & (x == self._upper), self._lower, x)
         if self._logs or self._tables or self._fidelity:
             x = x.copy()
             x[..., self._logs] = np.log(x[..., self._logs])
@@ -189,9 +205,13 @@ def _table(variable: Variable) -> Catalogue | Grid | None:
     return None
 
 
+def _is_periodic(variable: Variable) -> bool:
+    return isinstance(variable, Real) and variable.periodic and variable.lower < variable.upper
+
+
 def _levels(variable: Variable) -> int:
     if table := _table(variable):
-        return table.count
+        return table.count - _is_periodic(variable)
     if isinstance(variable, Fidelity):
         return 1
     lower, upper = bounds_of(variable)

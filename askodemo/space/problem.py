@@ -46,8 +46,8 @@ class Problem(PlainPickle):
         derived: Named formulas over variables, outputs and each other. Any may be an objective
             or a constraint. One that needs no output is a known value, which is never modelled
             and may also be a function of `params`.
-        rules: Formulas, or functions of `params`, that are true of every candidate. A formula
-            that names an inactive variable is waived.
+        rules: Formulas, or functions of `params`, that are true of every candidate. A test
+            that needs an inactive variable is waived.
         noise: The outputs that differ between runs of one design: a list of names, or each name
             with its standard deviation, where None means that it is to be learned.
         units: Labels for people, by name. Nothing is converted.

@@ -2,7 +2,10 @@
 
 Each step is the shortest that would bring the linearized margins of the active clauses to zero.
 A clause is active once it has been broken, and a variable is held once it has hit a bound.
+A count has no slope. It is brought down by setting the smallest variables to zero.
 """
+
+from functools import cached_property
 
 import numpy as np
 
@@ -44,6 +47,7 @@ class _Newton:
         self._reals = used & (cube.levels == 0)
         self._ordered = used & (cube.levels > 1) & ~cube.unordered
         self._spacing = np.where(cube.levels > 1, 1 / np.maximum(cube.levels, 1), _DIFFERENCE_STEP)
+        self._counted = rules.uses[rules.counting].any(axis=0) & (self._reals | self._ordered)
         flat = len(rules.forms) == len(rules.clauses) and cube.affine[used].all()
         self._constant_slopes = rules.forms[:, :-1] * cube.width if flat else None
 
@@ -76,6 +80,11 @@ class _Newton:
             if not place:
                 active[:] = False
                 held[:] = False
+            if self._counted.any():
+                unit[rows] = self._thinned(unit[rows], broken & rules.counting)
+                x = cube.to_user(unit[rows])
+                broken = rules.broken(x)
+                held[rows] |= self._counted & (x == cube.unpinned(self._zero))
             # Levels move first, and the real variables then take up what rounding has left.
             with_levels = self._ordered.any() and (not place or not self._reals.any())
             kept = False if with_levels else active[rows]
@@ -99,6 +108,31 @@ class _Newton:
             unit[rows] = after.clip(0.0, 1.0)
         unit[arrived] = allowed[arrived]
         return arrived
+
+    @cached_property
+    def _zero(self) -> Floats:
+        """The point at which each variable is 0, or as near to it as its bounds allow."""
+        cube = self._cube
+        return cube.to_unit(np.clip(0.0, cube.lowest, cube.highest)[None])[0]
+
+    def _thinned(self, unit: Floats, too_many: Bools) -> Floats:
+        """Set as many variables to zero as the broken counts need, about the smallest first."""
+        columns = np.flatnonzero(self._counted)
+        trials = np.repeat(unit[None], len(columns) + 1, axis=0)
+        trials[np.arange(len(columns)), :, columns] = self._zero[columns, None]
+        margins = self._rules.other_margins(self._cube.to_user(np.concatenate(trials)))
+        misses = np.abs(margins.reshape(len(trials), len(unit), -1))
+        too_many = too_many[:, len(self._rules.forms) :]
+        excess = np.nansum(misses * too_many, axis=2).T
+        gains = (excess[:, -1:] - excess[:, :-1]).clip(0)
+        # With some chance in the order, a small newcomer can take the place of a larger variable.
+        sizes = np.abs(unit - self._zero)[:, columns] * self._rng.random(gains.shape)
+        order = np.argsort(sizes, axis=1)
+        gains = np.take_along_axis(gains, order, axis=1)
+        rows, places = np.nonzero((gains > 0) & (gains.cumsum(axis=1) - gains < excess[:, -1:]))
+        chosen = columns[order[rows, places]]
+        unit[rows, chosen] = self._zero[chosen]
+        return unit
 
     def _step(
         self, unit: Floats, x: Floats, active: Bools, free: Bools, clearance: float

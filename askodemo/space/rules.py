@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -52,7 +53,8 @@ class Rules:
         call_functions: Which clauses need a Python function.
         limits: Which clauses are constraints on known values.
         uses: Of shape (clauses, variables): what each clause depends on.
-        waivers: Of the same shape: the variables that waive a clause by being inactive.
+        waivers: Of the same shape: the variables that may waive a clause by being inactive.
+        counting: Which clauses compare counts, such as that of the variables which are not zero.
     """
 
     def __init__(
@@ -75,6 +77,8 @@ class Rules:
         opaque = np.array([each.is_function for each in self.clauses], dtype=bool)
         self.equal = (operators == "==") & ~labelled
         self.sloped = (operators != "!=") & ~labelled & ~opaque
+        counting = np.array([self._counts(each.node) for each in self.clauses], dtype=bool)
+        self.counting = counting & self.sloped
         self._strict = (operators == "<") | (operators == ">")
         shape = len(clauses), len(variables)
         self.uses = np.zeros(shape, dtype=bool)
@@ -85,7 +89,7 @@ class Rules:
             self.call_functions[row] = everything = not needed.isdisjoint(definitions.functions)
             self.uses[row] = [everything or name in needed for name in variables]
             if not clause.is_limit:
-                waiving = definitions.conditions.keys() & clause.names
+                waiving = definitions.conditions.keys() & clause.node.names()
                 self.waivers[row] = [name in waiving for name in variables]
         continuous = np.array([name not in definitions.discrete for name in variables])
         self._forgiving = self.equal | ~(self.uses @ continuous)
@@ -122,9 +126,14 @@ class Rules:
         return np.asarray(self.broken(x, given)[:, ~self.limits].any(axis=1))
 
     def waived(self, x: Floats) -> Bools:
-        if not self.waivers.any():
-            return np.zeros((len(x), len(self.clauses)), dtype=bool)
-        return self._definitions.inactive(x) @ self.waivers.T
+        """Of shape (points, clauses): where the outcome hangs on an inactive variable."""
+        waived = np.zeros((len(x), len(self.clauses)), dtype=bool)
+        if self.waivers.any():
+            inactive = dict(zip(self._variables, self._definitions.inactive(x).T, strict=True))
+            for column in np.flatnonzero(self.waivers.any(axis=1)):
+                clause = self.clauses[column]
+                waived[:, column] = self._hangs(clause.node, x, inactive)
+        return waived
 
     def linear_margins(self, x: Floats) -> Floats:
         return x @ self.forms[:, :-1].T + self.forms[:, -1]
@@ -194,6 +203,37 @@ class Rules:
 
     def _value(self, node: Node, values: Mapping[str, Any]) -> Any:
         return evaluate(node, values, self._definitions.discrete)
+
+    def _hangs(self, node: Node, x: Floats, inactive: Mapping[str, Bools]) -> Any:
+        """Say where a value needs an inactive variable. A branch that is not taken needs none."""
+        if node.form == "name":
+            return inactive.get(node.detail, np.False_)
+        hanging = [self._hangs(part, x, inactive) for part in node.parts]
+
+        def is_true(part: Node) -> Any:
+            return self._value(part, self._definitions.values(part.names(), x)) != 0
+
+        if node.form == "if":
+            return hanging[0] | np.where(is_true(node.parts[0]), hanging[1], hanging[2])
+        hangs = reduce(np.logical_or, hanging, np.False_)
+        if node.form in ("and", "or"):
+            for part, is_open in zip(node.parts, hanging, strict=True):
+                decides = ~is_open & (is_true(part) == (node.form == "or"))
+                hangs = hangs & ~decides
+        return hangs
+
+    def _counts(self, node: Node) -> bool:
+        """Tell whether a comparison's sides change only where some test or sign does."""
+
+        def is_stepped(node: Node) -> bool:
+            if node.form == "name":
+                formula = self._definitions.formulas.get(node.detail)
+                return formula is not None and is_stepped(formula.tree)
+            if node.form in ("compare", "not") or node.detail in ("sign", "ceil"):
+                return True
+            return all(map(is_stepped, node.parts[node.form == "if" :]))
+
+        return node.form == "compare" and all(map(is_stepped, node.parts))
 
     def _margin(self, node: Node, values: Mapping[str, Any], wanted: bool = True) -> Any:
         """Measure how far a test is from the wanted outcome. Infinity stands for no measure."""

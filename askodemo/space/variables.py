@@ -60,6 +60,8 @@ class Real(_Declaration):
         step: Allow only `lower`, `lower + step` and so on, exact in decimal.
         when: A formula such as `"section == 'tube'"`. Where it is false the variable is
             inactive, and stays at its lower bound.
+        periodic: The two bounds are one point, as for an angle or a time of day. The search passes
+            from one end to the other, and proposes `lower` in place of `upper`.
 
     Example:
         >>> import askodemo as ao
@@ -72,6 +74,7 @@ class Real(_Declaration):
     log: bool
     step: float | None = None
     when: str | None = None
+    periodic: bool = False
 
     def __init__(
         self,
@@ -81,6 +84,7 @@ class Real(_Declaration):
         *,
         step: float | None = None,
         when: str | None = None,
+        periodic: bool = False,
     ) -> None:
         lower = checks.finite(lower, "Real's lower bound")
         upper = checks.finite(upper, "Real's upper bound")
@@ -97,7 +101,15 @@ class Real(_Declaration):
             )
         if step is not None and step < FINEST_STEP * max(-lower, upper):
             raise InvalidInput(f"step={step!r} is too fine for these bounds; leave it out")
-        self.__attrs_init__(lower, upper, bool(log), step, _condition(when))
+        checks.instance(periodic, bool, "periodic", "True or False")
+        if periodic and log:
+            raise InvalidInput("a periodic variable has no log scale; leave out one of the two")
+        if periodic and step and Grid(lower, upper, step).nearest(np.array([upper])) != upper:
+            raise InvalidInput(
+                f"step={step!r} does not divide the period from {lower!r} to {upper!r}; "
+                "choose a step that does"
+            )
+        self.__attrs_init__(lower, upper, bool(log), step, _condition(when), periodic)
 
     def encode(self, value: object, name: str) -> float:
         number = checks.finite(value, f"variable {name!r}")

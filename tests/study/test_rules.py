@@ -182,3 +182,57 @@ def test_a_listed_space_is_what_brute_force_gives():
         if x[0] - 2 * x[1] + x[2] >= 1 and x[3] * x[0] != 2
     }
     assert set(map(tuple, ao.Optimizer(problem, seed=0).ask(999).x.tolist())) == allowed
+
+
+@pytest.mark.parametrize(
+    "rule",
+    [
+        "outer - (inner if section == 'tube' else 0) <= 30",
+        "inner <= 15 if section == 'tube' else outer <= 30",
+        "(section == 'tube' and inner <= 15) or (section == 'bar' and outer <= 30)",
+        "outer <= 30 and (section != 'tube' or inner <= 15)",
+        "not (outer > 30 or (section == 'tube' and inner > 15))",
+    ],
+)
+def test_only_a_test_that_needs_an_inactive_variable_is_waived(rule):
+    variables = {
+        "section": ao.Choice(["bar", "tube"]),
+        "outer": ao.Real(20, 80),
+        "inner": ao.Real(10, 70, when="section == 'tube'"),
+    }
+    batch = ao.Optimizer(ao.Problem(variables, {"mass": "min"}, rules=[rule]), seed=1).ask(30)
+    assert all(eval(rule, dict(each.params)) for each in batch)
+    assert {each.params["section"] for each in batch} == {"bar", "tube"}
+
+
+def count_of(names, test):
+    return " + ".join(f"({name} {test})" for name in names)
+
+
+@pytest.mark.parametrize(
+    ("variable", "more"),
+    [
+        (ao.Real(-1, 48), []),
+        (ao.Integer(0, 1000), []),
+        (ao.Real(0, 1), [" + ".join("abcdefghijkl") + " == 1"]),
+    ],
+)
+def test_at_most_two_variables_are_not_zero(variable, more):
+    names = "abcdefghijkl"
+    used = {"used": count_of(names, "!= 0")}
+    variables = dict.fromkeys(names, variable)
+    problem = ao.Problem(variables, {"loss": "min"}, derived=used, rules=["used <= 2", *more])
+    are_used = ao.Optimizer(problem, seed=1).ask(20).x != 0
+    assert are_used.sum(axis=1).max() == 2
+    assert len(np.unique(are_used, axis=0)) > 10
+
+
+@pytest.mark.slow
+def test_the_search_finds_the_best_three_of_eight_additives():
+    ideal = np.array([0.7, 0.1, 0, 0.4, 0, 0.2, 0.9, 0])
+    rule = count_of("abcdefgh", "> 0") + " <= 3"
+    problem = ao.Problem(dict.fromkeys("abcdefgh", ao.Real(0, 1)), {"loss": "min"}, rules=[rule])
+    optimizer = ao.Optimizer(problem, budget=60, seed=0)
+    while batch := optimizer.ask(2):
+        optimizer.tell(batch, ((batch.x - ideal) ** 2).sum(axis=1, keepdims=True))
+    assert optimizer.front()["loss"][0] == pytest.approx(0.05, abs=0.002)

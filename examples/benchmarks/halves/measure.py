@@ -15,6 +15,7 @@ from statistics import fmean, geometric_mean
 from typing import NamedTuple
 
 from ..configurations import CONFIGURATIONS
+from ..efficiency.score import STORED, is_two_objective
 from ..jobs import Record, positive, run_missing
 from . import situations
 
@@ -56,8 +57,8 @@ SMOOTH = Halves(
     "coco:3:5:2 coco:5:10:2 coco:13:3:2 coco:29:5:2 coco:41:5:2 pymoo:zdt1:6",
 )
 PARALLEL = Halves(
-    "coco:28:5:1 coco:12:5:1 coco:14:10:1 pymoo:osy",
-    "coco:3:5:2 coco:5:10:2 coco:29:5:2 pymoo:truss2d",
+    " ".join(f"twelve:{name}" for name in STORED if is_two_objective(name)),
+    "coco:3:5:2 coco:5:10:2 coco:29:5:2 pymoo:wfg7:6:2 pymoo:truss2d",
 )
 LIMITED = Halves(
     "coco:28:5:1 coco:12:5:1 coco:42:3:1 pymoo:zdt2:6 pymoo:dtlz2:6:3 pymoo:welded_beam",

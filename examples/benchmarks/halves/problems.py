@@ -1,12 +1,13 @@
 """Published problems by name, and the gap that some results leave on them.
 
-    coco:F:D:I      bbob-biobj's function F, with D variables, instance I
-    mixint:F:D:I    the same from bbob-biobj-mixint
-    labels:F:D:I    that, with its integers shuffled into unordered labels
-    bbob:F:D:I      one objective
-    pymoo:NAME      with the numbers of variables and objectives after it, if it takes them
-    hidden:NAME     pymoo's, but a run that breaks a constraint fails
-    arch:NAME       SBArchOpt's, which fail in some region
+coco:F:D:I      bbob-biobj's function F, with D variables, instance I
+mixint:F:D:I    the same from bbob-biobj-mixint
+labels:F:D:I    that, with its integers shuffled into unordered labels
+bbob:F:D:I      one objective
+pymoo:NAME      with the numbers of variables and objectives after it, if it takes them
+hidden:NAME     pymoo's, but a run that breaks a constraint fails
+arch:NAME       SBArchOpt's, which fail in some region
+twelve:NAME     one of the efficiency benchmark's, with its stored reference
 """
 
 import contextlib
@@ -23,8 +24,8 @@ import numpy as np
 
 import askodemo as ao
 
-from ..efficiency.score import SMALLEST_GAP, feasible_objectives, scaled_hypervolume
-from ..efficiency.tasks import Floats
+from ..efficiency.score import SMALLEST_GAP, STORED, feasible_objectives, scaled_hypervolume
+from ..efficiency.tasks import Floats, load_task
 from ..hard_problems import wfg_reference
 
 REFERENCE_EVALUATIONS = 40_000
@@ -66,6 +67,9 @@ class Reference(NamedTuple):
 @functools.cache
 def load(name: str) -> Task:
     source, *details = name.split(":")
+    if source == "twelve":
+        task = load_task(":".join(details))
+        return Task(task.problem, lambda points: np.array(list(map(task.evaluate, points))))
     if source in ("pymoo", "hidden", "arch"):
         return _from_pymoo(source, *details)
     function = _coco_function(source, *map(int, details))
@@ -91,6 +95,8 @@ def load(name: str) -> Task:
 @functools.cache
 def reference(name: str, folder: Path) -> Reference:
     """COCO's best known hypervolume, WFG's exact front, or else an evolved one."""
+    if stored := name.startswith("twelve") and STORED[name.partition(":")[2]]:
+        return Reference(*(np.array(stored[field]) for field in Reference._fields))
     if name.startswith("coco"):
         return _coco_reference(*map(int, name.split(":")[1:]))
     if name.startswith("pymoo:wfg"):
