@@ -49,6 +49,14 @@ def simulate(candidate: ao.Candidate) -> dict[str, float]:
     return {"mass": width, "stiffness": width**2, "stress": 100 / width}
 
 
+def sweep() -> None:
+    study = ao.Optimizer(ao.Problem(VARIABLES, outputs=["mass"]))
+    assert_type(study.plan("grid", 3), NDArray[np.int64])
+    study.plan([{"width": 2, "depth": 1.2}])
+    study.budget = 20
+    assert_type(study.ask(fixed={"depth": 1.2}), ao.Candidate)
+
+
 def own_loop() -> ao.Results:
     with ao.Optimizer(PROBLEM, ao.eps_demo(), budget=200, seed=1, storage=Path("a.db")) as study:
         candidate = assert_type(study.ask(), ao.Candidate)
@@ -265,6 +273,7 @@ def explaining() -> None:
 
 if __name__ == "__main__":
     results(own_loop())
+    sweep()
     changing()
     ready_made_loop()
     algorithms()

@@ -70,7 +70,7 @@ class Results(PlainPickle):
         x: The points, of shape (rows, variables). A `Choice` is its index.
         status: `"done"`, `"failed"` or `"pending"`.
         reason: Why a row failed, else empty. A retried row keeps it until it has a result.
-        origin: The operator that made each row, or `"added"`, `"enqueued"` or `"replicate"`.
+        origin: The operator that made each row, or `"added"`, `"enqueued"` or `"planned"`.
         seconds: From the ask to the answer.
         epsilon: The size of the boxes that thinned these rows, if any did.
         outdated: How often the simulator has changed since each row was run. 0 for a current one.

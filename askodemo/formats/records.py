@@ -152,29 +152,7 @@ class Records:
             [name for name in self.problem.variables if name not in definitions.conditions],
             f"line {self.sheet.lines[record.row]} has no id, so it needs every variable",
         )
-        params: dict[str, Label] = {}
-        written: dict[str, Numeral] = {}
-        for name, variable in self.problem.variables.items():
-            cell = self.cell(record.row, name)
-            if name in definitions.conditions and _is_blank(cell, variable):
-                continue
-            try:
-                if isinstance(variable, Choice):
-                    params[name] = label_in(cell, variable)
-                    continue
-                numeral = self._numbers.read(cell, name)
-                params[name] = number_in(numeral, variable)
-            except InvalidInput as error:
-                raise self.sheet.error(record.row, name, str(error)) from None
-            if isinstance(variable, Real):
-                written[name] = numeral
-        params = definitions.completed(params)
-        for name in definitions.conditions:
-            if name not in params:
-                cause = f"{name!r} is active in this row, so it needs a value"
-                self.sheet.require([name], cause)
-                raise self.sheet.error(record.row, name, cause)
-        return params, written
+        return point_in(self.sheet, record.row, self.problem, self._numbers)
 
     def lacks_point(self, record: Record) -> bool:
         """Say whether a variable's cell is empty, as when a run failed before it was chosen."""
@@ -337,6 +315,36 @@ class Records:
             hint = ", or remove the row if it holds units" if is_first else ""
             raise self.sheet.error(row, column, f"{error}{hint}") from None
         return numeral if math.isfinite(numeral.value) else None
+
+
+def point_in(
+    sheet: Sheet, row: int, problem: Problem, numbers: DecimalMarks
+) -> tuple[dict[str, Label], dict[str, Numeral]]:
+    """Return a row's variables, and how the real ones are written."""
+    definitions = problem.definitions
+    params: dict[str, Label] = {}
+    written: dict[str, Numeral] = {}
+    for name, variable in problem.variables.items():
+        cell = sheet.columns[name][row] if name in sheet.columns else ""
+        if name in definitions.conditions and _is_blank(cell, variable):
+            continue
+        try:
+            if isinstance(variable, Choice):
+                params[name] = label_in(cell, variable)
+                continue
+            numeral = numbers.read(cell, name)
+            params[name] = number_in(numeral, variable)
+        except InvalidInput as error:
+            raise sheet.error(row, name, str(error)) from None
+        if isinstance(variable, Real):
+            written[name] = numeral
+    params = definitions.completed(params)
+    for name in definitions.conditions:
+        if name not in params:
+            cause = f"{name!r} is active in this row, so it needs a value"
+            sheet.require([name], cause)
+            raise sheet.error(row, name, cause)
+    return params, written
 
 
 def _is_blank(cell: str, variable: Variable) -> bool:

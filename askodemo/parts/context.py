@@ -175,13 +175,17 @@ class Context:
         Returns:
             Which rows could be asked as they are.
         """
-        return self._study.region.allows(points)
+        region = self._study.region
+        if region.cube.held:
+            stays = np.isclose(self.snap(points), region.cube.snap(points), rtol=0, atol=1e-12)
+            return np.asarray(region.allows(points) & stays.all(axis=1))
+        return region.allows(points)
 
     def repair(self, points: Floats) -> Floats:
         """Move points that break a rule to the boundary of the allowed region.
 
         The optimizer does this to whatever a variation proposes. A part needs it only to judge
-        its points as they will be asked.
+        its points as they will be asked. In an ask with `fixed`, it also sets those values.
 
         Args:
             points: Rows in the unit cube.
@@ -190,7 +194,9 @@ class Context:
             Rows that `allows` accepts, each about as near to the given one as can be.
         """
         region = self._study.region
-        return region.repaired(points, self.rng, self.population.x) if region.rules else points
+        if region.rules:
+            points = region.repaired(points, self.rng, self.population.x)
+        return region.cube.onto_slice(points)
 
     def inactive(self, points: Floats) -> Bools:
         """Find the variables that their `when` switches off.
@@ -371,6 +377,13 @@ def real_ids(ids: Ints, table: Evaluations) -> Ints:
         ids = ids.copy()
         ids[imagined] = with_ids(table, ids[imagined]).parent
     return ids
+
+
+def within(context: Context, region: Region) -> Context:
+    """Return the context of an ask that is held to a slice of the space."""
+    # What a part keeps for one slice must serve no other, or a reopened study would differ.
+    cache: dict[Hashable, Any] = context.cached(within, region, dict)
+    return attrs.evolve(context, study=context._study._replace(region=region), cache=cache)
 
 
 def with_own_cache(context: Context, empty: bool) -> Context:

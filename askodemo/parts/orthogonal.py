@@ -34,17 +34,27 @@ class OrthogonalInitializer(PlainPickle):
     works_ahead = True
 
     def design_size(self, context: Context) -> int:
-        levels, generators = _layout(self.levels, context.dimension)
-        size: int = levels ** len(generators)
-        return size
+        return array_size(self.levels, context.dimension)
 
     def design(self, context: Context, count: int) -> Floats:
-        levels, generators = _layout(self.levels, context.dimension)
+        levels = _layout(self.levels, context.dimension)[0]
         rows = np.arange(context.ask_number, context.ask_number + count)
-        grid = _shuffled_digits(rows, levels, len(generators)) @ generators % levels
+        grid = array_rows(levels, context.dimension, rows)
         # Equation 8, but a discrete variable's end levels own as much of it as the others do.
         points: Floats = np.where(context.levels, (grid + 0.5) / levels, grid / (levels - 1))
         return points
+
+
+def array_size(levels: int | None, dimension: int) -> int:
+    levels, generators = _layout(levels, dimension)
+    size: int = levels ** len(generators)
+    return size
+
+
+def array_rows(levels: int, dimension: int, rows: Ints) -> Ints:
+    """Return these rows of the array. An entry is the number of a level."""
+    generators = _layout(levels, dimension)[1]
+    return _shuffled_digits(rows, levels, len(generators)) @ generators % levels
 
 
 def _shuffled_digits(rows: Ints, levels: int, length: int) -> Ints:
@@ -69,7 +79,7 @@ def _shuffled_digits(rows: Ints, levels: int, length: int) -> Ints:
 def _layout(levels: int | None, dimension: int) -> tuple[int, Ints]:
     """The levels, and for each column its weight on each digit of the row number."""
     if levels is None:
-        levels = 21 if dimension <= 22 else next(filter(_is_prime, itertools.count(dimension - 1)))
+        levels = 21 if dimension <= 22 else next_prime(dimension - 1)
     # Equations 6 and 7: the least J that gives a column for each variable.
     digits = next(j for j in itertools.count(1) if (levels**j - 1) // (levels - 1) >= dimension)
     columns: list[Ints] = []
@@ -77,6 +87,10 @@ def _layout(levels: int | None, dimension: int) -> tuple[int, Ints]:
         mixed = (earlier * t + basic for earlier in columns.copy() for t in range(1, levels))
         columns += itertools.islice(itertools.chain([basic], mixed), dimension - len(columns))
     return levels, read_only(np.array(columns).T % levels)
+
+
+def next_prime(least: int) -> int:
+    return next(filter(_is_prime, itertools.count(least)))
 
 
 def _is_prime(number: int) -> bool:

@@ -60,6 +60,7 @@ class Progress:
         if budget and running and (new := self._answered - (self._answered_at_start or 0)) > 0:
             line += f", {_clock(max(budget - self._answered, 0) * (now - self._start) / new)} left"
         if self._bar is not None:
+            self._bar.total = budget or None
             self._bar.n = min(self._answered, budget or self._answered)
             self._bar.set_description_str(line)
         elif self._line != before:

@@ -195,18 +195,23 @@ class Runs:
                 return True
         return False
 
-    def designs_left(self, most: float = math.inf) -> float:
+    def designs_left(self, most: float = math.inf, region: Region | None = None) -> float:
         """Count the designs that still need a run at the truth, up to `most`."""
-        if self.region.size - len(self) >= most:
+        region = region or self.region
+        if region.size - len(self) >= most:
             return most
-        asked = np.unique(self.design[self.where(self.aside == 0)])
-        if self.region.designs is None:
-            return min(self.cube.size - len(asked), most)
-        return min(int(np.isin(unit_keys(self.region.designs), asked, invert=True).sum()), most)
+        ids = self.where(self.aside == 0)
+        asked = np.unique(self.design[ids[region.cube.on_slice(self.x[ids])]])
+        if region.designs is None:
+            return min(region.size - len(asked), most)
+        return min(int(np.isin(unit_keys(region.designs), asked, invert=True).sum()), most)
 
-    def next_queued(self, count: int) -> list[int]:
+    def next_queued(self, count: int, region: Region | None = None) -> list[int]:
         """Return the ids to hand out next. One that is not `askable` waits until it is again."""
-        return list(islice((id for id in self._queue if self.askable[id]), min(count, len(self))))
+        ids = (id for id in self._queue if self.askable[id])
+        if region is not None:
+            ids = (id for id in ids if region.cube.on_slice(self.x[[id]])[0])
+        return list(islice(ids, min(count, len(self))))
 
     def columns(self, ids: Ints) -> dict[str, NDArray[Any]]:
         """Return a copy of all that is stored of these rows, apart from their notes."""

@@ -1,6 +1,9 @@
 """The map between the user's units and the unit cube that the algorithm's parts see."""
 
+import copy
 import math
+from collections.abc import Mapping
+from typing import Self
 
 import numpy as np
 
@@ -38,6 +41,7 @@ class UnitCube:
         highest: The largest.
         affine: Which variables' values are evenly spaced along their axis.
         width: For those, the change of value that the axis's whole length stands for.
+        held: The columns that `holding` keeps at one value.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -87,7 +91,32 @@ class UnitCube:
             if bounds := short_bounds(*bounds_of(variables[column])):
                 self._short[column] = True
                 self.lowest[column], self.highest[column] = bounds
-        self._resting = self._scaled(self.unpinned(np.full(len(variables), 0.5)))
+        self._resting = self.scaled(self.unpinned(np.full(len(variables), 0.5)))
+        self.held: list[int] = []
+
+    def holding(self, values: Mapping[int, float]) -> Self:
+        """Return the slice in which these columns have these values. Its axes are this cube's."""
+        part = copy.copy(self)
+        part.held = list(values)
+        part.lowest = self.lowest.copy()
+        part.highest = self.highest.copy()
+        part.lowest[part.held] = part.highest[part.held] = list(values.values())
+        is_held = np.isin(range(len(self.levels)), part.held)
+        part.levels = read_only(np.where(is_held, 1, self.levels))
+        part.width = np.where(is_held, 0.0, self.width)
+        part.size = math.prod(part.levels.tolist()) if part.levels.all() else math.inf
+        return part
+
+    def onto_slice(self, unit: Floats) -> Floats:
+        """Move the held coordinates of points to their places."""
+        if self.held:
+            unit = unit.copy()
+            unit[..., self.held] = self.scaled(self.lowest)[self.held]
+        return unit
+
+    def on_slice(self, x: Floats) -> Bools:
+        """Say which points in the user's units have the held values."""
+        return np.asarray((x[:, self.held] == self.lowest[self.held]).all(axis=1))
 
     def to_user(self, unit: Floats) -> Floats:
         """The points in the user's units, with real values short enough for a solver's field."""
@@ -120,27 +149,28 @@ class UnitCube:
     def values(self, column: int) -> Floats:
         """Return every value of a discrete variable."""
         numbers = np.arange(self.levels[column], dtype=float)
-        table = self._tables.get(column)
+        table = None if column in self.held else self._tables.get(column)
         return table.level(numbers) if table else self.lowest[column] + numbers
 
     def to_unit(self, x: Floats) -> Floats:
         """Return where points that lie inside the bounds are in the cube."""
         if not self._definitions.conditions:
-            return self._scaled(x)
+            return self.scaled(x)
         inactive = self.inactive(x)
-        return np.where(inactive, self._resting, self._scaled(np.where(inactive, self.lowest, x)))
+        return np.where(inactive, self._resting, self.scaled(np.where(inactive, self.lowest, x)))
 
     def snap(self, unit: Floats) -> Floats:
         """Move each discrete coordinate to its level, and each inactive one to the middle."""
         if self._circles:
             unit = np.where(self.periodic & (unit == 1) & (self.levels == 0), 0.0, unit)
+        unit = self.onto_slice(unit)
         if not (self._even.size or self._log_integers or self._definitions.conditions):
             return unit
         snapped = unit.copy()
         snapped[..., self._even] = (self._cell(unit) + 0.5) / self._cells
         if self._log_integers or self._definitions.conditions:
             x = self.to_user(unit)
-            snapped[..., self._log_integers] = self._scaled(x)[..., self._log_integers]
+            snapped[..., self._log_integers] = self.scaled(x)[..., self._log_integers]
             np.copyto(snapped, self._resting, where=self.inactive(x))
         return snapped
 
@@ -176,7 +206,8 @@ class UnitCube:
             stray[:, column] = table.level(table.index(x[:, column])) != x[:, column]
         return stray & ~self.inactive(x)
 
-    def _scaled(self, x: Floats) -> Floats:
+    def scaled(self, x: Floats) -> Floats:
+        """`to_unit` as if every variable were active."""
         if self._circles:
             x = np.where(self.periodic & (x == self._upper), self._lower, x)
         if self._logs or self._tables or self._fidelity:

@@ -2,7 +2,7 @@
 
 import math
 import reprlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -43,23 +43,30 @@ def read_point(problem: Problem, params: Any) -> Floats:
 
 def read_points(problem: Problem, params: Any) -> tuple[Floats, bool]:
     """Of shape (points, variables), and whether `params` is one point. A fidelity is the truth."""
-    if hasattr(params, "columns") and hasattr(params, "to_dict"):
-        rows = params[[name for name in params.columns if name in problem.variables]]
-        return _table(problem, rows.to_dict("records")), False
-    if hasattr(params, "ids") and hasattr(params, "params"):
-        return _table(problem, params.params), False
-    if isinstance(params, Mapping):
-        lists = {name: list(each) for name, each in params.items() if _is_list(each)}
+    params = list(params) if isinstance(params, Iterator) else params
+    rows = rows_of(problem, params)
+    return _table(problem, [params] if rows is None else rows), rows is None
+
+
+def rows_of(problem: Problem, table: Any) -> list[Any] | None:
+    """Return the points in a table of any form, or None if it is no table."""
+    if hasattr(table, "columns") and hasattr(table, "to_dict"):
+        frame = table[[name for name in table.columns if name in problem.variables]]
+        return list(frame.to_dict("records"))
+    if hasattr(table, "ids") and hasattr(table, "params"):
+        return list(table.params)
+    if isinstance(table, Mapping):
+        lists = {name: list(each) for name, each in table.items() if _is_list(each)}
         if len(lengths := set(map(len, lists.values()))) > 1:
             raise WrongLength(f"the lists for {list(lists)} differ in length; make them equal")
         if lists:
             rows = [{name: each[row] for name, each in lists.items()} for row in range(*lengths)]
-            return _table(problem, [{**params, **row} for row in rows]), False
-    elif not hasattr(params, "keys") and not hasattr(params, "_fields") and np.iterable(params):
-        params = checks.listed(params, "params")
-        if all(_is_list(each) or hasattr(each, "keys") or hasattr(each, "x") for each in params):
-            return _table(problem, params), False
-    return _table(problem, [params]), True
+            return [{**table, **row} for row in rows]
+    elif not hasattr(table, "keys") and not hasattr(table, "_fields") and np.iterable(table):
+        items = checks.listed(table, "params")
+        if all(_is_list(each) or hasattr(each, "keys") or hasattr(each, "x") for each in items):
+            return items
+    return None
 
 
 def at_truth(problem: Problem, params: Any) -> Any:

@@ -43,7 +43,7 @@ class Region:
 
     def __init__(self, problem: Problem, cube: UnitCube) -> None:
         self._problem = problem
-        self._cube = cube
+        self.cube = cube
         self.rules = problem.restrictions
         self._samples: dict[tuple[int, int], Floats] = {}
 
@@ -56,7 +56,7 @@ class Region:
         """Say which points break no rule, as they would be asked."""
         if not self.rules:
             return np.ones(len(unit), dtype=bool)
-        return self.rules.allow(self._cube.to_user(unit))
+        return self.rules.allow(self.cube.to_user(unit))
 
     def repaired(self, unit: Floats, rng: np.random.Generator, anchors: Floats) -> Floats:
         """Move each point that is not allowed to about the nearest one on the boundary.
@@ -66,7 +66,7 @@ class Region:
         """
         if not self.rules:
             return unit
-        unit, arrived = projected(self._cube, self.rules, unit, rng, _QUICK_CYCLES)
+        unit, arrived = projected(self.cube, self.rules, unit, rng, _QUICK_CYCLES)
         if not arrived.all():
             anchors = np.concatenate([anchors[self.allows(anchors)], self.witnesses])
             outer = unit[~arrived]
@@ -102,7 +102,7 @@ class Region:
         if self._listed is not None or not self.rules:
             return self._listed
         # Real variables leave either a continuum, or the few solutions of some equations.
-        if self._distinct(self.witnesses) > (63 if self._cube.levels.all() else 16):
+        if self._distinct(self.witnesses) > (63 if self.cube.levels.all() else 16):
             return None
         rng = np.random.default_rng(0)
         drawn = self._drawn(rng)
@@ -117,32 +117,32 @@ class Region:
     @property
     def size(self) -> float:
         """How many points are allowed. Where they are too many to count, an upper bound."""
-        return self._cube.size if self.designs is None else len(self.designs)
+        return self.cube.size if self.designs is None else len(self.designs)
 
     @cached_property
     def _listed(self) -> Floats | None:
         if not (self.rules or self._problem.definitions.conditions):
             return None
-        x = _all_designs(self._problem, self._cube)
-        return None if x is None else self._cube.to_unit(x)
+        x = _all_designs(self._problem, self.cube)
+        return None if x is None else self.cube.to_unit(x)
 
     def _distinct(self, unit: Floats) -> int:
-        return len(np.unique(self._cube.snap(unit).round(8), axis=0))
+        return len(np.unique(self.cube.snap(unit).round(8), axis=0))
 
     def _drawn(self, rng: np.random.Generator) -> Floats:
         found, uniform = self._search(rng, _SAMPLE_SIZE)
         if uniform:
-            return self._cube.snap(found)
+            return self.cube.snap(found)
         starts = np.resize(found if len(found) else self.witnesses, (_SAMPLE_SIZE, found.shape[1]))
         # Variables that no rule reads need no walk.
         drawn = np.where(self.rules.uses.any(axis=0), starts, rng.random(starts.shape))
         starts = np.where(self.allows(drawn)[:, None], drawn, starts)
-        return self._cube.snap(_walked(self._cube, self.rules, starts, rng))
+        return self.cube.snap(_walked(self.cube, self.rules, starts, rng))
 
     def _search(self, rng: np.random.Generator, wanted: int) -> tuple[Floats, bool]:
         """Up to that many allowed points, and whether they are a full and uniform sample."""
-        hits = np.empty((0, len(self._cube.levels)))
-        moved = np.empty((0, len(self._cube.levels)))
+        hits = np.empty((0, len(self.cube.levels)))
+        moved = np.empty((0, len(self.cube.levels)))
         for done in range(1, _SEARCH_ROUNDS + 1):
             draws = rng.random((min(_DRAWS_IN_A_ROUND, 64 * wanted), hits.shape[1]))
             hits = np.concatenate([hits, draws[self.allows(draws)]])
@@ -150,7 +150,7 @@ class Region:
                 return hits[:wanted], True
             if len(hits) * _SEARCH_ROUNDS < wanted * done:
                 points, arrived = projected(
-                    self._cube, self.rules, draws[:wanted], rng, _THOROUGH_CYCLES
+                    self.cube, self.rules, draws[:wanted], rng, _THOROUGH_CYCLES
                 )
                 moved = np.concatenate([moved, points[arrived]])
                 if len(hits) + len(moved) >= wanted / 2:
@@ -159,7 +159,7 @@ class Region:
 
     def _bisected(self, inner: Floats, outer: Floats) -> Floats:
         """Return the last allowed point on the way from each inner point to its outer one."""
-        outer = np.where(self._cube.unordered, inner, outer)
+        outer = np.where(self.cube.unordered, inner, outer)
         inner = np.where(self.allows(outer)[:, None], outer, inner)
         for _ in range(_BISECTIONS):
             middle = (inner + outer) / 2
@@ -169,9 +169,9 @@ class Region:
         return inner
 
     def _unsatisfiable(self, rng: np.random.Generator, certain: bool) -> InvalidInput:
-        draws = rng.random((_SAMPLE_SIZE, len(self._cube.levels)))
-        moved, _ = projected(self._cube, self.rules, draws, rng, _QUICK_CYCLES)
-        broken = self.rules.broken(self._cube.to_user(np.concatenate([draws, moved])))
+        draws = rng.random((_SAMPLE_SIZE, len(self.cube.levels)))
+        moved, _ = projected(self.cube, self.rules, draws, rng, _QUICK_CYCLES)
+        broken = self.rules.broken(self.cube.to_user(np.concatenate([draws, moved])))
         culprits = np.asarray(broken.any(axis=0))
         # Drop each clause without which every point that was tried still fails.
         for clause in np.argsort(broken.sum(axis=0), kind="stable"):

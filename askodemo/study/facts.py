@@ -12,6 +12,7 @@ FINGERPRINT = "askodemo.fingerprint"
 # Present while the last run's simulator differed from the fingerprint.
 UNMATCHED = "askodemo.fingerprint_unmatched"
 START_NAMES = "askodemo.start_names"
+PLANS = "askodemo.plans"
 
 
 class Facts(MutableMapping[str, Any]):

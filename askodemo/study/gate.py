@@ -28,6 +28,8 @@ from askodemo.parts.context import Context
 from askodemo.parts.mutation import mutate_one
 from askodemo.runs.designs import Keys, design_keys, unit_keys
 from askodemo.runs.table import NewRuns, Runs
+from askodemo.space.cube import UnitCube
+from askodemo.space.region import Region
 
 # Guesses. A refused child is bred again, then mutated, so many times, before a random point takes
 # its place.
@@ -45,8 +47,11 @@ _SHARE_KEPT_FOR_THE_TRUTH = Fraction(1, 10)
 class Gate:
     """Serves one group of children. Only the first `rows` of the table count as known."""
 
-    def __init__(self, runs: Runs, context: Context, rows: float = math.inf) -> None:
+    def __init__(
+        self, runs: Runs, context: Context, rows: float = math.inf, region: Region | None = None
+    ) -> None:
         self._runs = runs
+        self._region = region or runs.region
         self._context = context
         self._rows = rows
         self._spent = runs.spent
@@ -57,7 +62,7 @@ class Gate:
         self._designs: list[Keys] = []
 
     def pass_design(self, design: Children) -> NewRuns:
-        if self._runs.region.rules and not (allowed := self._context.allows(design.points)).all():
+        if self._runs.region.rules and not (allowed := self._region.allows(design.points)).all():
             self._mend(self._admit(design[allowed]), None)
             # Repairing these would crowd the boundary, so evenly spread points take their places.
             self._replace(design[~allowed], None)
@@ -108,7 +113,7 @@ class Gate:
 
     def _samples(self) -> Iterator[Floats]:
         """Yield groups of allowed points."""
-        region = self._runs.region
+        region = self._region
         rng = self._context.rng
         if region.rules:
             fruitless = 0
@@ -131,7 +136,7 @@ class Gate:
         """Let children pass until `most` have, and return the others."""
         runs = self._runs
         levels = self._affordable(children)
-        x, designs = located(runs, children.points, levels)
+        x, designs = located(runs, children.points, levels, self._region.cube)
         allowed = runs.region.rules.allow(x) if runs.region.rules else np.ones(len(x), dtype=bool)
         repeats = repeats_of(children).tolist()
         known = runs.designs.first
@@ -169,9 +174,11 @@ class Gate:
         return new_runs(children, children.points, np.concatenate(self._designs))
 
 
-def located(runs: Runs, points: Floats, levels: Ints | None = None) -> tuple[Floats, Keys]:
-    """Return points of the cube in the user's units, and their designs."""
-    cube = runs.cube
+def located(
+    runs: Runs, points: Floats, levels: Ints | None = None, cube: UnitCube | None = None
+) -> tuple[Floats, Keys]:
+    """Return points of the cube, or of a slice of it, in the user's units, and their designs."""
+    cube = cube or runs.cube
     x = cube.to_user(points)
     # An asked point is rounded and an added one is not, so a known design keeps its own digits.
     known = runs.designs.first

@@ -61,6 +61,7 @@ class Ledger:
             self._check_writable()
             runs = self.runs
             savepoint = runs.savepoint()
+            budget = self.budget
             try:
                 self._depth = depth + 1
                 self._task = task
@@ -69,6 +70,7 @@ class Ledger:
                     runs.commit()
             except BaseException:
                 runs.roll_back(savepoint)
+                self.budget = budget
                 raise
             finally:
                 self._depth = depth
@@ -142,10 +144,14 @@ class FileLedger(Ledger):
                 self._follow_file()
                 with super().writing() as runs:
                     savepoint = runs.savepoint()
+                    budget = self.budget
                     yield runs
                     # Ctrl-C can strike on either side of the commit.
                     self._stale = True
                     self._file.write(runs, savepoint)
+                    if self.budget != budget:
+                        settings = self._file.settings()
+                        self._file.write_settings(settings._replace(budget=self.budget))
                     file_transaction.close()
                 self._stale = False
 

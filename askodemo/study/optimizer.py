@@ -24,7 +24,9 @@ from askodemo.runs.log import Change
 from askodemo.runs.table import DONE, ENQUEUED, PENDING, NewRuns, Runs
 from askodemo.space.points import at_truth, is_one, read_point
 from askodemo.space.problem import Problem
-from askodemo.study import answers, changes, inputs
+from askodemo.space.region import Region
+from askodemo.space.slices import read_fixed, slice_of
+from askodemo.study import answers, changes, inputs, plans
 from askodemo.study.breeding_ahead import Reserve
 from askodemo.study.candidate import Batch, Candidate
 from askodemo.study.facts import Facts
@@ -97,6 +99,7 @@ class Optimizer:
         self._algorithm = algorithm or auto()
         self._claims = storage is not None and pending == "retry"
         self._storage: Path | None = None
+        self._last_slice: tuple[dict[int, float], Region] | None = None
         self._ledger = Ledger(problem, budget, seed)
         self._ledger.runs.region.require_a_point()
         self._start_search().check_parts()
@@ -120,8 +123,16 @@ class Optimizer:
         """How many points the study may ask in all. Retries and added results are free.
 
         With a `Fidelity` it counts runs of the last level, and a coarse run takes its share of one.
+        It can be set, to None too, and is then stored. A lower one takes back nothing that is
+        asked or queued.
         """
         return self._ledger.budget
+
+    @budget.setter
+    def budget(self, budget: int | None) -> None:
+        budget = None if budget is None else checks.whole(budget, "budget", at_least=0)
+        with self._ledger.writing():
+            self._ledger.budget = budget
 
     @property
     def seed(self) -> int:
@@ -172,14 +183,18 @@ class Optimizer:
         return Facts(self._ledger)
 
     @overload
-    def ask(self, n: None = None) -> Candidate: ...
+    def ask(self, n: None = None, *, fixed: Mapping[str, object] | None = None) -> Candidate: ...
     @overload
-    def ask(self, n: int) -> Batch: ...
-    def ask(self, n: int | None = None) -> Candidate | Batch:
+    def ask(self, n: int, *, fixed: Mapping[str, object] | None = None) -> Batch: ...
+    def ask(
+        self, n: int | None = None, *, fixed: Mapping[str, object] | None = None
+    ) -> Candidate | Batch:
         """Hand out points to evaluate: queued ones first, then new ones.
 
         Args:
             n: How many. None asks for a single candidate.
+            fixed: Values that some variables must have this time, such as the alloy in stock. The
+                search chooses the others to suit. Queued points with other values wait.
 
         Returns:
             A candidate, or with `n` a batch, which is shorter only when little is left to ask.
@@ -189,17 +204,18 @@ class Optimizer:
         """
         count = 1 if n is None else checks.whole(n, "n", at_least=0)
         with self._ledger.writing() as runs:
-            ids = runs.next_queued(count)
+            region = None if fixed is None else self._slice(fixed)
+            ids = runs.next_queued(count, region)
             # Coarse runs leave room for more than were sure to fit, so it is counted again.
             while (room := min(count - len(ids), self._budget_left())) > 0:
-                if not len(new := self._propose(int(room), count == 1)):
+                if not len(new := self._propose(int(room), count == 1, region)):
                     break
                 ids += new.tolist()
             runs.hand_out(np.array(ids, dtype=np.int64), self._claims)
             if n is not None:
                 return _batch(runs, np.array(ids, dtype=np.int64))
             if not ids:
-                raise self._exhausted()
+                raise self._exhausted(fixed)
             return Candidate(
                 runs.problem, ids[0], runs.x[ids[0]].copy(), int(runs.attempts[ids[0]])
             )
@@ -303,6 +319,43 @@ class Optimizer:
             ids = runs.append(NewRuns(columns), ENQUEUED)
             runs.enqueue(ids)
             return int(ids[0])
+
+    def plan(self, kind: plans.Kind, count: int | None = None) -> Ints:
+        """Queue a design of experiments, to be asked next.
+
+        Its runs cost budget, and take the place of the search's first design. With objectives, the
+        search goes on after them. A design that the study has is not run again, so a finer plan
+        builds on a coarser one.
+
+        The same call queues nothing the second time. Only a study with no objective runs its plan
+        anew after a change, such as wider bounds or `outdate`.
+
+        Args:
+            kind: `"grid"`, `"latin"`, `"sobol"`, `"orthogonal"`, or `"one-at-a-time"`, which varies
+                the first enqueued design, or else the centre. Or a table of designs: a list of
+                dicts, a dict of lists, a data frame, `Results`, or a CSV or Excel file's path.
+            count: For `"latin"` and `"sobol"`, the runs: by default ten for each variable. For the
+                others, the levels of a variable: by default 3, or for `"orthogonal"` a prime that
+                suits the variables. Designs that break a rule are left out of these, with a
+                warning. A grid takes every label of a `Choice`.
+
+        Returns:
+            The ids of the plan's runs.
+
+        Raises:
+            InvalidInput: The plan is too large, or does not fit the budget. It says by how much.
+
+        Example:
+            >>> import askodemo as ao
+            >>> problem = ao.Problem({"width": ao.Real(1, 5)}, outputs=["mass"])
+            >>> optimizer = ao.Optimizer(problem)
+            >>> optimizer.plan("grid", 3)
+            array([0, 1, 2])
+            >>> optimizer.ask(10).x.ravel()
+            array([1., 3., 5.])
+        """
+        with self._ledger.writing() as runs:
+            return plans.queue(runs, kind, count, self.budget, self.seed)
 
     def add(self, params: Values, values: Values) -> int:
         """Record a result from earlier work, at no budget.
@@ -473,27 +526,34 @@ class Optimizer:
         self._search = search
         return search
 
-    def _propose(self, count: int, is_single: bool) -> Ints:
+    def _propose(self, count: int, is_single: bool, region: Region | None) -> Ints:
         if not self.problem.objectives:
             return np.empty(0, dtype=np.int64)
         search = self._current_search()
-        if is_single and (ids := self._reserve.append_next()) is not None:
+        if is_single and region is None and (ids := self._reserve.append_next()) is not None:
             return ids
         most = _MOST_NUMBERS_IN_ONE_ASK // len(self.problem.variables)
         if count > most and (self.problem.noise or search.runs.designs_left(count) > most):
             raise InvalidInput(f"{count} candidates are too many at once; ask for {most} at most")
-        return search.propose(count)
+        return search.propose(count, region)
+
+    def _slice(self, fixed: Mapping[str, object]) -> Region | None:
+        """The latest is kept, since finding the points that rules allow takes a moment."""
+        values = read_fixed(self.problem, fixed)
+        if values and (self._last_slice is None or self._last_slice[0] != values):
+            self._last_slice = values, slice_of(self.problem, self._ledger.runs.cube, values)
+        return self._last_slice[1] if values and self._last_slice else None
 
     def _budget_left(self) -> float:
         """Return how many runs of the truth still fit."""
         ledger = self._ledger
         return math.inf if ledger.budget is None else (ledger.budget - ledger.runs.spent) // 1
 
-    def _exhausted(self) -> Exhausted:
+    def _exhausted(self, fixed: Mapping[str, object] | None = None) -> Exhausted:
         if self._budget_left() <= 0:
-            return Exhausted(
-                f"the budget of {self.budget} is spent; open the study with a larger one"
-            )
+            return Exhausted(f"the budget of {self.budget} is spent; set a larger one")
+        if fixed:
+            return Exhausted(f"no point with {dict(fixed)} is left to ask; fix other values")
         if not self.problem.objectives:
             return Exhausted(
                 "nothing is queued, and the problem has no objective to search for; "

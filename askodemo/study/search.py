@@ -14,13 +14,14 @@ from askodemo.arrays import Bools, Floats, Ints, read_only, with_room
 from askodemo.parts import returns
 from askodemo.parts.checkpoints import next_checkpoint
 from askodemo.parts.children import Children
-from askodemo.parts.context import Context, StudyView
+from askodemo.parts.context import Context, StudyView, within
 from askodemo.parts.evaluations import Columns, Evaluations, rescaled
 from askodemo.parts.evidence import Evidence
 from askodemo.parts.roles import Algorithm, check_part
 from askodemo.runs.table import BRED, COARSE, DESIGN, ENQUEUED, FAILED, PENDING, Runs
 from askodemo.space.extended_cube import to_extended_unit
 from askodemo.space.problem import constraint_excess, objective_signs
+from askodemo.space.region import Region
 from askodemo.study.changes import wanted_again
 from askodemo.study.gate import Gate, located
 from askodemo.user_warnings import warn
@@ -97,18 +98,25 @@ class Search:
         for part in *roles, *repeats:
             check_part(part, self.context_after(0, self._starts.at(0)))
 
-    def propose(self, count: int) -> Ints:
+    def propose(self, count: int, region: Region | None = None) -> Ints:
         """Append up to `count` pending rows, all from the first part whose turn it is.
+
+        Args:
+            count: The most rows.
+            region: The slice of the space to which the ask is held, if any.
 
         Returns:
             Their ids. There are none if nothing is left to ask.
         """
         runs = self.runs
-        context = self.context()
-        gate = Gate(runs, context)
-        if repeats := self.repeats(context, count):
+        context = self.context() if region is None else within(self.context(), region)
+        gate = Gate(runs, context, region=region)
+        repeats = self.repeats(context, count)
+        if repeats and region:
+            repeats = repeats[context.allows(repeats.points)]
+        if repeats:
             return runs.append(gate.pass_design(repeats), ENQUEUED)
-        if not (count := int(runs.designs_left(count))):
+        if not (count := int(runs.designs_left(count, region))):
             return np.empty(0, dtype=np.int64)
         if rows := min(count, self._design_left(context)):
             design = returns.design(self.algorithm.initializer, context, rows)

@@ -37,6 +37,7 @@ class Row:
     status: str = "pending"
     values: dict = dataclasses.field(default_factory=dict)
     queued: bool = False
+    untried: bool = False
     withdrawn: bool = False
     taken_back: list = dataclasses.field(default_factory=list)
 
@@ -99,6 +100,7 @@ class Study(RuleBasedStateMachine):
         self.rows = []
         self.era = 0
         self.log = []
+        self.plans = {}
         self.shape = Shape(features=features, reals=reals)
         self.algorithm = self.algorithms[number % len(self.algorithms)]
         if "wrapper" in features:
@@ -123,18 +125,20 @@ class Study(RuleBasedStateMachine):
             self.opened(self.twin_path),
         )
 
-    def call(self, name, *arguments):
+    def call(self, name, *arguments, **options):
         """On the two handles in turn, and on the twin, which must do the same."""
         self.handles.reverse()
         outcomes = []
         for optimizer in self.handles[0], self.twin:
             with warnings.catch_warnings(record=True, action="always") as caught:
                 try:
-                    outcomes.append(getattr(optimizer, name)(*arguments))
+                    outcomes.append(getattr(optimizer, name)(*arguments, **options))
                 except ao.InvalidInput:
                     outcomes.append("refused")
             if any("was withdrawn" in str(each.message) for each in caught):
                 outcomes[-1] = "warned"
+            if isinstance(outcomes[-1], np.ndarray):
+                outcomes[-1] = outcomes[-1].tolist()
         assert isinstance(outcomes[0], ao.Change) or outcomes[0] == outcomes[1]
         return outcomes[0]
 
@@ -144,13 +148,50 @@ class Study(RuleBasedStateMachine):
     def inside(self, row):
         return row.params["kind"] in self.shape.labels
 
+    def left(self):
+        return self.budget - sum(COARSE_COST if self.is_coarse(row) else 1 for row in self.rows)
+
+    def require_allowed(self, row):
+        assert self.inside(row)
+        is_plain = row.params["kind"] != "b"
+        assert not (is_plain and "rule" in self.shape.features and row.params["x"] > 0.7)
+        assert not is_plain or row.params.get("ribs", 1) == 1
+
+    @rule(kind=st.sampled_from(["latin", "sobol", "one-at-a-time"]), count=st.integers(2, 4))
+    def plan(self, kind, count):
+        ids = self.call("plan", kind, count)
+        if (kind, count) in self.plans:
+            assert ids == self.plans[kind, count]
+        elif ids == "refused":
+            variables = len(self.shape.problem().variables)
+            assert self.left() < (1 + count * variables if kind == "one-at-a-time" else count)
+        else:
+            assert len(ids) == len(set(ids))
+            assert len(ids) == count or kind == "one-at-a-time"
+            self.plans[kind, count] = ids
+            known = [row.params for row in self.counting()]
+            new = self.twin.history()[len(self.rows) :]
+            assert set(new.ids) <= set(ids)
+            for params in new.params:
+                assert params not in known
+                self.rows.append(Row(params, self.era, queued=True, untried=True))
+                self.require_allowed(self.rows[-1])
+            assert self.left() >= 0
+
+    @rule(count=st.integers(1, 6), fixed=st.sampled_from([{"kind": "b"}, {"x": 0.3, "kind": "b"}]))
+    def ask_fixed(self, count, fixed):
+        self.asked(count, fixed)
+
     @rule(count=st.integers(1, 6))
     def ask(self, count):
         self.asked(count)
 
-    def asked(self, count):
-        queued = {id for id, row in enumerate(self.rows) if row.queued and self.inside(row)}
-        batch = self.call("ask", count)
+    def asked(self, count, fixed=None):
+        def fits(row):
+            return self.inside(row) and row.params.items() >= (fixed or {}).items()
+
+        queued = {id for id, row in enumerate(self.rows) if row.queued and fits(row)}
+        batch = self.call("ask", count, fixed=fixed)
         assert set(batch.ids[: len(queued)]) <= queued
         for candidate in batch:
             if candidate.id not in queued:
@@ -159,15 +200,13 @@ class Study(RuleBasedStateMachine):
                 assert not is_known or "noise" in self.shape.features
                 self.rows.append(Row(candidate.params, self.era))
             row = self.rows[candidate.id]
-            row.era, row.queued = self.era, False
+            row.era, row.queued, row.untried = self.era, False, False
             assert row.params == candidate.params
-            assert self.inside(row)
-            is_plain = row.params["kind"] != "b"
-            assert not (is_plain and "rule" in self.shape.features and row.params["x"] > 0.7)
-            assert not is_plain or row.params.get("ribs", 1) == 1
-        left = self.budget - sum(COARSE_COST if self.is_coarse(row) else 1 for row in self.rows)
-        assert left >= 0
-        assert len(batch) == count or (left < 1 and len(batch) >= len(queued))
+            assert fits(row)
+            self.require_allowed(row)
+        assert self.left() >= 0
+        may_run_out = self.left() < 1 or ("x" in (fixed or {}) and self.shape.reals == 1)
+        assert len(batch) == count or (may_run_out and len(batch) >= len(queued))
         return batch
 
     @rule(share=st.sampled_from([0.05, 0.2]), at_once=st.sampled_from([1, 3, 8]))
@@ -202,7 +241,7 @@ class Study(RuleBasedStateMachine):
             assert outcome == ("refused" if conflicts else None)
             if row.status != "done":
                 row.status, row.values = "done", dict(values)
-                row.queued = row.withdrawn = False
+                row.queued = row.withdrawn = row.untried = False
             elif not conflicts:
                 row.values |= {name: values[name] for name in names}
 
@@ -212,7 +251,7 @@ class Study(RuleBasedStateMachine):
         id, row = self.pick(number)
         assert (self.call("fail", id, "crash") == "refused") == (row.status == "done")
         if row.status == "pending":
-            row.status, row.queued = "failed", False
+            row.status, row.queued, row.untried = "failed", False, False
 
     @precondition(lambda self: self.rows)
     @rule(number=ROWS)
@@ -237,6 +276,8 @@ class Study(RuleBasedStateMachine):
     def outdate(self):
         self.call("outdate", "new mesh")
         self.era += 1
+        for row in self.rows:
+            row.era += row.untried
         self.log.append("outdate")
 
     @rule(which=st.integers(0, 1))
