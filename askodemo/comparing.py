@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import itertools
+import threading
 from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -23,6 +24,7 @@ from askodemo.plots.canvas import literal
 from askodemo.running.outcomes import Evaluate, Failure, outcome_of
 from askodemo.running.progress import someone_watches
 from askodemo.simulators.command import Command
+from askodemo.simulators.processes import cancelled_by
 from askodemo.space.problem import Problem, objective_signs
 from askodemo.study.optimizer import Optimizer
 
@@ -33,6 +35,7 @@ if TYPE_CHECKING:
 
 _LEVEL = 0.05  # The customary level of significance.
 _MARGIN = 0.1  # The customary distance of the reference point past the nadir, in extents.
+_MOST_SEEDS_COUNTED = 8  # Up to here the rank test is exact, as in scipy.
 _CHECKPOINTS = 20  # Enough for a smooth plot.
 
 Cell = tuple[str, str]
@@ -229,13 +232,21 @@ def _mapped(
 
     processes = WorkerProcesses(run, None)
     threads = ThreadPoolExecutor(workers)
+    ended = threading.Event()
+
+    def run_apart(job: Any) -> object:
+        with cancelled_by(ended):
+            return processes(job)
+
     try:
-        for job, outcome in zip(jobs, threads.map(processes, jobs), strict=True):
+        for job, outcome in zip(jobs, threads.map(run_apart, jobs), strict=True):
             if isinstance(outcome, Failure):
                 raise EvaluationFailed(f"{job[0]!r} on {job[1]!r} raised {outcome.reason}")
             assert isinstance(outcome, _Run)
             yield outcome
     finally:
+        # After Ctrl-C or an error, the runs that are under way are not waited for.
+        ended.set()
         threads.shutdown(cancel_futures=True)
         processes.close()
 
@@ -285,9 +296,15 @@ def _corner(runs: list[list[_Run]]) -> Floats:
 
 
 def _p_value(these: Floats | Ints, those: Floats | Ints) -> float:
-    from scipy.stats import mannwhitneyu
+    from scipy.stats import mannwhitneyu, rankdata
 
-    return float(np.nan_to_num(mannwhitneyu(these, those).pvalue, nan=1.0))
+    if len(these) > _MOST_SEEDS_COUNTED:
+        return float(np.nan_to_num(mannwhitneyu(these, those).pvalue, nan=1.0))
+    # With ties, scipy would approximate, and find a difference in three seeds that cannot show one.
+    ranks = rankdata([*these, *those])
+    ranks -= ranks.mean()
+    sums = np.abs(np.sum(list(itertools.combinations(ranks, len(these))), axis=1))
+    return float(np.mean(sums >= sums[0]))
 
 
 def _corrected_p_values(volumes: Mapping[Cell, Floats], first: str) -> dict[Cell, float]:

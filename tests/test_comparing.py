@@ -1,4 +1,5 @@
 import math
+import time
 
 import attrs
 import numpy as np
@@ -9,6 +10,7 @@ from pymoo.problems import get_problem
 from pymoo.problems.single.traveling_salesman import create_random_tsp_problem
 
 import askodemo as ao
+from askodemo.comparing import _p_value
 from askodemo.problems import PaperProblem, from_pymoo
 from tests.study.examples import BEAM, PLANE, beam, plane
 
@@ -100,3 +102,26 @@ def test_failures_and_runs_without_a_front_are_pointed_out():
     assert lines[-3].endswith("over 2 seeds.")
     assert lines[-2].startswith("'small' on 'plane': 4 evaluations failed, the first with Zero")
     assert lines[-1] == "'small' on 'never': 2 of 2 runs found nothing feasible, and count as 0."
+
+
+@pytest.mark.parametrize(
+    ("other", "expected"),
+    [
+        ([1, 1, 1], 2 / math.comb(6, 3)),
+        ([0, 0, 1, 1, 1, 1], 2 * math.comb(6, 4) / math.comb(12, 4)),
+    ],
+)
+def test_ties_among_few_seeds_make_no_difference_significant(other, expected):
+    assert _p_value(np.zeros(len(other)), np.array(other)) == pytest.approx(expected)
+
+
+@pytest.mark.slow
+def test_an_error_ends_the_runs_that_are_under_way(tmp_path):
+    def endless(candidate):
+        time.sleep(30)
+        (tmp_path / "waited").touch()
+
+    problems = {"broken": (PLANE, lambda _: 1 / 0), "endless": (PLANE, endless)}
+    with pytest.raises(ao.EvaluationFailed, match="broken"):
+        ao.compare({"a": SMALL}, problems, budget=1, seeds=1, workers=2)
+    assert not (tmp_path / "waited").exists()

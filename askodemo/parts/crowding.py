@@ -4,8 +4,6 @@ Both work in generations. Here a generation is as many answers as the population
 whatever order and batches they were asked.
 """
 
-from collections.abc import Callable
-
 import attrs
 import numpy as np
 
@@ -55,13 +53,7 @@ class CrowdedCrossover(PlainPickle):
 
 
 @attrs.frozen(getstate_setstate=False)
-class CrowdedSurvival(PlainPickle):
-    """After each generation, keeps the best fronts of parents and children, as NSGA-II does.
-
-    Args:
-        size: How many members to keep, and how many answers make a generation.
-    """
-
+class _Generations(PlainPickle):
     size: int = attrs.field(default=100, validator=fields.count())
     takes_groups = True
 
@@ -69,14 +61,31 @@ class CrowdedSurvival(PlainPickle):
         return _best(context.history, self.size)
 
     def update(self, context: Context, newcomers: Evaluations) -> Evaluations:
-        def survivors(parents: Evaluations, children: Evaluations) -> Evaluations:
-            return _best(parents + children, self.size)
+        population = context.population
+        history = context.history
+        size = self.size
+        before = len(history) - len(newcomers)
+        for end in range(before - before % size + size, len(history) + 1, size):
+            generation = history[end - size : end]
+            children = generation[~np.isin(generation.ids, population.ids)]
+            population = self._survivors(population, children)
+        return population
 
-        return _by_generations(context, newcomers, self.size, survivors)
+    def _survivors(self, parents: Evaluations, children: Evaluations) -> Evaluations:
+        return _best(parents + children, self.size)
 
 
 @attrs.frozen(getstate_setstate=False)
-class PairwiseSurvival(PlainPickle):
+class CrowdedSurvival(_Generations):
+    """After each generation, keeps the best fronts of parents and children, as NSGA-II does.
+
+    Args:
+        size: How many members to keep, and how many answers make a generation.
+    """
+
+
+@attrs.frozen(getstate_setstate=False)
+class PairwiseSurvival(_Generations):
     """After each generation, drops the loser of each child and its parent, as GDE3 does.
 
     If neither beats the other, both stay, and the most crowded rows then give way one by one.
@@ -84,15 +93,6 @@ class PairwiseSurvival(PlainPickle):
     Args:
         size: How many members to keep, and how many answers make a generation.
     """
-
-    size: int = attrs.field(default=100, validator=fields.count())
-    takes_groups = True
-
-    def start(self, context: Context) -> Evaluations:
-        return _best(context.history, self.size)
-
-    def update(self, context: Context, newcomers: Evaluations) -> Evaluations:
-        return _by_generations(context, newcomers, self.size, self._survivors)
 
     def _survivors(self, parents: Evaluations, children: Evaluations) -> Evaluations:
         pool = parents + children
@@ -110,19 +110,3 @@ class PairwiseSurvival(PlainPickle):
 
 def _best(pool: Evaluations, size: int, one_by_one: bool = False) -> Evaluations:
     return pool[operators.best_by_crowding(pool.objectives, pool.violation, size, one_by_one)]
-
-
-def _by_generations(
-    context: Context,
-    newcomers: Evaluations,
-    size: int,
-    survivors: Callable[[Evaluations, Evaluations], Evaluations],
-) -> Evaluations:
-    """Return the population after each generation that the newcomers have completed."""
-    population = context.population
-    history = context.history
-    before = len(history) - len(newcomers)
-    for end in range(before - before % size + size, len(history) + 1, size):
-        generation = history[end - size : end]
-        population = survivors(population, generation[~np.isin(generation.ids, population.ids)])
-    return population

@@ -1,14 +1,14 @@
 """Withdraws and outdates results, and logs every change to a study."""
 
 import math
-import reprlib
 from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
 
+from askodemo import checks
 from askodemo.arrays import Bools, Ints
-from askodemo.errors import InvalidInput, WrongType
+from askodemo.errors import InvalidInput
 from askodemo.runs.log import OUTDATE, REVISE, WITHDRAW, Change, Entry
 from askodemo.runs.table import COARSE, DONE, FAILED, PENDING, Runs
 from askodemo.study import inputs
@@ -18,9 +18,8 @@ _Wanted = Literal["again", "archive"]
 """The designs that a revision has chosen to run again, and the best from before `outdate`."""
 
 
-def read_reason(reason: object) -> str:
-    if not isinstance(reason, str):
-        raise WrongType(f'reason must be text such as "finer mesh", not {reprlib.repr(reason)}')
+def read_reason(reason: str) -> str:
+    checks.instance(reason, str, "reason", 'text such as "finer mesh"')
     if not reason.strip():
         raise InvalidInput("the reason is empty; say in a few words why, for the study's log")
     return inputs.read_reason(reason)

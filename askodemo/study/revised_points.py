@@ -1,6 +1,5 @@
 """Carries a study's points over to other variables."""
 
-import reprlib
 from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from askodemo import checks
 from askodemo.arrays import Bools, Floats
-from askodemo.errors import InvalidInput, MissingName, WrongType
+from askodemo.errors import InvalidInput, MissingName
 from askodemo.runs.log import REVISE
 from askodemo.runs.table import Runs
 from askodemo.space.problem import Problem, with_variables
@@ -83,11 +82,8 @@ def values_of(runs: Runs, name: str) -> list[Any]:
     return list(map(variables[name].decode, column.tolist()))
 
 
-def _check_names(earlier: object, old: Mapping[str, Variable], new: Mapping[str, Variable]) -> None:
-    if not isinstance(earlier, Mapping):
-        raise WrongType(
-            f'earlier must be a dict such as {{"depth": 3}}, not {reprlib.repr(earlier)}'
-        )
+def _check_names(earlier: Any, old: Mapping[str, Variable], new: Mapping[str, Variable]) -> None:
+    checks.instance(earlier, Mapping, "earlier", 'a dict such as {"depth": 3}')
     options = sorted(old.keys() ^ new.keys())
     for name in earlier:
         if name not in options:

@@ -4,7 +4,6 @@ import contextlib
 import json
 import math
 import os
-import reprlib
 import sys
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -13,7 +12,7 @@ import numpy as np
 
 from askodemo import checks
 from askodemo.arrays import Floats, Ints
-from askodemo.errors import StudyInUse, WrongType
+from askodemo.errors import StudyInUse
 from askodemo.parts.space_filling import tiers
 from askodemo.runs.log import REVISE, Change, Entry
 from askodemo.runs.table import BREAKS_RULE, COARSE, DONE, FAILED, OUTDATED, OUTSIDE, Runs
@@ -71,8 +70,7 @@ def revise(
         >>> print(ao.revise("revised.db", after, earlier={"depth": 3}))
         Added variable 'depth'. Results that still count: 1 of 1.
     """
-    if not isinstance(problem, Problem):
-        raise WrongType(f"problem must be an ao.Problem, not {reprlib.repr(problem)}")
+    checks.instance(problem, Problem, "problem", "an ao.Problem")
     for function in problem.definitions.absent:
         function({})  # It raises, and says what to do.
     with contextlib.ExitStack() as stack:

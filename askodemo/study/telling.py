@@ -13,8 +13,9 @@ from typing import Any
 import attrs
 import numpy as np
 
+from askodemo import checks
 from askodemo.analysis.results import Results
-from askodemo.errors import ConflictingResult, InvalidInput, UnknownCandidate, WrongType
+from askodemo.errors import ConflictingResult, InvalidInput, UnknownCandidate
 from askodemo.formats.decoding import read_bytes
 from askodemo.formats.records import Record, Records, read_records
 from askodemo.formats.sheet import MOST_MEGABYTES
@@ -90,10 +91,8 @@ def tell_csv(optimizer: Optimizer, path: str | os.PathLike[str]) -> Told:
         >>> told.added, told.failed
         (1, 1)
     """
-    if not isinstance(optimizer, Optimizer):
-        raise WrongType(f"optimizer must be an ao.Optimizer, not {reprlib.repr(optimizer)}")
-    if not isinstance(path, str | os.PathLike):
-        raise WrongType(f"path must be a file's name, not {reprlib.repr(path)}")
+    checks.instance(optimizer, Optimizer, "optimizer", "an ao.Optimizer")
+    checks.instance(path, str | os.PathLike, "path", "a file's name")
     data = read_bytes(path, MOST_MEGABYTES)
     return tell_records(optimizer, [read_records(data, os.fspath(path), optimizer.problem)])
 
