@@ -179,7 +179,9 @@ def exponential_crossover(
     count, dimension = targets.shape
     starts = rng.integers(dimension, size=(count, 1))
     lengths = rng.geometric(np.maximum(1 - _column(rate), 1e-12), (count, 1))
-    return np.where((np.arange(dimension) - starts) % dimension < lengths, mutants, targets)
+    # Indexing wraps around, and is much quicker than a remainder.
+    places = np.arange(dimension)
+    return np.where(places.take(places - starts) < lengths, mutants, targets)
 
 
 def sbx(first: Floats, second: Floats, eta: float, rng: np.random.Generator) -> Floats:

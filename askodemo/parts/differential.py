@@ -55,14 +55,18 @@ class DifferentialEvolution(PlainPickle):
         rng = context.rng
         pool = context.population
         if self.uses_archive and len(context.archive) >= _SMALLEST_BREEDING_ARCHIVE:
-            pool = context.archive + pool
+            # The gate's redraws follow at once, and find the points of this table fetched.
+            groups = context.archive, pool
+            pool = context.cached(DifferentialEvolution, groups, lambda: groups[0] + groups[1])
         elite = len(pool) - len(context.population)
         targets = np.arange(context.ask_number, context.ask_number + count) % len(pool)
         start = np.where(targets < elite, 0, elite)
         size = np.where(targets < elite, elite, max(len(pool) - elite, _PARTNERS))
         donors = start + operators.other_rows(targets - start, size, 3, rng)
 
-        x = pool[np.vstack([targets, donors % len(pool)])].x.reshape(_PARTNERS, count, -1)
+        rows = np.concatenate([targets, donors.ravel() % len(pool)])
+        x = pool.x.take(rows, axis=0) if count > 1 else pool[rows].x
+        x = x.reshape(_PARTNERS, count, -1)
         if len(context.population) < _PARTNERS:
             # Random points stand in for the donors that a small population lacks.
             x = np.array(x)

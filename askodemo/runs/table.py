@@ -208,6 +208,8 @@ class Runs:
 
     def next_queued(self, count: int, region: Region | None = None) -> list[int]:
         """Return the ids to hand out next. One that is not `askable` waits until it is again."""
+        if not self._queue:
+            return []
         ids = (id for id in self._queue if self.askable[id])
         if region is not None:
             ids = (id for id in ids if region.cube.on_slice(self.x[[id]])[0])
@@ -296,10 +298,12 @@ class Runs:
     def update(self, ids: Ints, columns: Columns) -> None:
         """Change cells. Unless a method above calls it, `review` or `reindex` must follow."""
         if len(ids):
+            # For one row, a slice is written several times as fast.
+            rows = slice(id := ids.item(), id + 1) if len(ids) == 1 else ids
             for name, values in columns.items():
                 column = getattr(self, name)
                 self._journal.append((name, ids, column[ids]))
-                column[ids] = values
+                column[rows] = values
 
     def review(self, ids: Ints) -> None:
         """Bring `aside` in line with the rows' eras and outputs."""
@@ -387,8 +391,8 @@ class Runs:
         for id in ids.tolist():
             if self.reason[id] is not None:
                 self._clear_failure(id)
-        waited = np.maximum(time.time() - self.asked_at[ids], 0.0)
-        seconds = np.where(np.isnan(waited), self.seconds[ids], waited)
+        seconds = np.maximum(time.time() - self.asked_at[ids], 0.0)
+        np.copyto(seconds, self.seconds[ids], where=np.isnan(seconds))
         if self._queue:
             self._unqueue(ids)
         self.update(ids, columns | {"seconds": seconds, "asked_at": math.nan, "claimed": False})

@@ -8,7 +8,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterator
 from fractions import Fraction
-from itertools import islice
+from itertools import islice, repeat
 
 import attrs
 import numpy as np
@@ -136,22 +136,32 @@ class Gate:
         """Let children pass until `most` have, and return the others."""
         runs = self._runs
         levels = self._affordable(children)
-        x, designs = located(runs, children.points, levels, self._region.cube)
+        cube = self._region.cube
+        repeats = repeats_of(children)
+        # Late in a search most children are old, and those are spared the conversion.
+        first = _first_runs(runs, cube, children.points)
+        is_old = (first >= 0) & (first < self._rows) & (levels == runs.levels.truth) & ~repeats
+        is_old[is_old] = runs.aside[first[is_old]] == 0
+        (rows,) = (~is_old).nonzero()
+        x, designs = located(runs, children.points[rows], levels[rows], cube, first[rows])
         allowed = runs.region.rules.allow(x) if runs.region.rules else np.ones(len(x), dtype=bool)
-        repeats = repeats_of(children).tolist()
         known = runs.designs.first
         passes = np.zeros(len(x), dtype=bool)
-        for row, run in enumerate(zip(designs.tolist(), levels.tolist(), strict=True)):
-            is_old = run in self._taken or (run[0] in known and runs.has_run(*run, self._rows))
-            if allowed[row] and (repeats[row] or not is_old) and len(self._taken) < most:
+        for place, run in enumerate(zip(designs.tolist(), levels[rows].tolist(), strict=True)):
+            is_taken = run in self._taken or (run[0] in known and runs.has_run(*run, self._rows))
+            if (
+                allowed[place]
+                and (not is_taken or repeats[rows[place]])
+                and len(self._taken) < most
+            ):
                 self._taken.add(run)
-                passes[row] = True
+                passes[place] = True
+        rows = rows[passes]
         if runs.levels.column is not None:
-            self._spent += sum(runs.levels.costs[level] for level in levels[passes])
-        converted = attrs.evolve(children, points=x)
-        self._passed.append(converted if passes.all() else converted[passes])
+            self._spent += sum(runs.levels.costs[level] for level in levels[rows])
+        self._passed.append(attrs.evolve(children[rows], points=x[passes]))
         self._designs.append(designs[passes])
-        return children[~passes]
+        return children[np.delete(np.arange(len(children)), rows)]
 
     def _affordable(self, children: Children) -> Ints:
         """Return the levels that the children ask for, but the truth at the end of the budget."""
@@ -174,16 +184,26 @@ class Gate:
         return new_runs(children, children.points, np.concatenate(self._designs))
 
 
+def _first_runs(runs: Runs, cube: UnitCube, points: Floats) -> Ints:
+    """Return the first id of each point's design, or -1."""
+    keys = unit_keys(cube.snap(points)).tolist()
+    return np.fromiter(map(runs.designs.first.get, keys, repeat(-1)), np.int64, len(keys))
+
+
 def located(
-    runs: Runs, points: Floats, levels: Ints | None = None, cube: UnitCube | None = None
+    runs: Runs,
+    points: Floats,
+    levels: Ints | None = None,
+    cube: UnitCube | None = None,
+    first: Ints | None = None,
 ) -> tuple[Floats, Keys]:
     """Return points of the cube, or of a slice of it, in the user's units, and their designs."""
     cube = cube or runs.cube
     x = cube.to_user(points)
     # An asked point is rounded and an added one is not, so a known design keeps its own digits.
-    known = runs.designs.first
-    ids = np.array([known.get(key, -1) for key in unit_keys(cube.snap(points)).tolist()], np.int64)
-    x[ids >= 0] = cube.pinned(runs.x[ids[ids >= 0]])
+    first = _first_runs(runs, cube, points) if first is None else first
+    if (known := first >= 0).any():
+        x[known] = cube.pinned(runs.x[first[known]])
     if runs.levels.column is not None:
         x[:, runs.levels.column] = runs.levels.truth if levels is None else levels
         # At another level, other variables may be inactive.
