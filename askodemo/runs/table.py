@@ -298,12 +298,12 @@ class Runs:
     def update(self, ids: Ints, columns: Columns) -> None:
         """Change cells. Unless a method above calls it, `review` or `reindex` must follow."""
         if len(ids):
-            # For one row, a slice is written several times as fast.
-            rows = slice(id := ids.item(), id + 1) if len(ids) == 1 else ids
+            # One plain value goes to one row many times as fast by its id as by an array.
+            row = ids.item() if len(ids) == 1 else ids
             for name, values in columns.items():
                 column = getattr(self, name)
                 self._journal.append((name, ids, column[ids]))
-                column[rows] = values
+                column[ids if type(values) is np.ndarray else row] = values
 
     def review(self, ids: Ints) -> None:
         """Bring `aside` in line with the rows' eras and outputs."""
