@@ -26,6 +26,20 @@ class Measurements:
         with one_thread():
             return Estimates(self.problem, self.x, self.quantities)
 
+    def doubt(self) -> str:
+        """Name the runs with wild readings, if there are any."""
+        wild = {name: self.ids[rows] for name, rows in self.estimates.wild.items() if rows.any()}
+        if not wild:
+            return ""
+        ids = np.unique(np.concatenate(list(wild.values()))).tolist()
+        return (
+            f"{'run' if len(ids) == 1 else 'runs'} {', '.join(map(str, ids))} gave "
+            f"{' or '.join(map(repr, wild))} far from what the other runs predict, so the "
+            "estimates and the front leave such a reading out. If it may be right, run its design "
+            f"again. If it is wrong, call optimizer.withdraw({ids}, 'wild reading'), or: "
+            f'askodemo withdraw STUDY {" ".join(map(str, ids))} --reason "wild reading"'
+        )
+
     def __setstate__(self, state: dict[str, object]) -> None:
         # Release 2's pickles also hold their fitted models.
         vars(self).update({name: state[name] for name in attrs.fields_dict(Measurements)})

@@ -39,6 +39,7 @@ from askodemo.space.problem import (
     params_of,
 )
 from askodemo.space.variables import Choice, Integer
+from askodemo.user_warnings import warn
 
 if TYPE_CHECKING:
     import pandas
@@ -240,6 +241,9 @@ class Results(PlainPickle):
             return attrs.evolve(self[:0], why_empty="the study has no objective, and so no front")
         designs = by_design(self) if self.problem.noise else self
         rows = np.flatnonzero(designs.feasible & designs.counting)
+        if len(rows) and (measurements := self._measurements) and (doubt := measurements.doubt()):
+            warn(doubt)
+            rows = rows[~measurements.estimates.suspect[measurements.designs_of(designs.ids[rows])]]
         if not len(rows):
             return attrs.evolve(designs[rows], why_empty=designs._why_no_front())
         return designs[rows[undominated(designs._minimized()[rows], keep_equal=True)]]
@@ -408,6 +412,21 @@ class Results(PlainPickle):
     def _vector(self, setting: PerObjective, what: str, default: float | None = None) -> Floats:
         return as_vector(setting, list(self.problem.objectives), what, default)
 
+    def _out_of_reach(self, objective: str) -> str:
+        """Say so if no result has come up to a limit on this objective."""
+        if objective not in self.problem.constraints:
+            return ""
+        values = self[objective][self.counting]
+        lower, upper = self.problem.constraints[objective].interval
+        is_minimized = self.problem.objectives[objective] == "min"
+        best = values.min() if is_minimized else values.max()
+        if best <= upper if is_minimized else best >= lower:
+            return ""
+        return (
+            f". The limit on {objective!r} may be out of reach: its best value is {best:.6g}, "
+            "so loosen the limit to see the nearest part of the front"
+        )
+
     def _why_no_front(self) -> str:
         done, failed = self.status == "done", self.status == "failed"
         if not len(self):
@@ -421,6 +440,7 @@ class Results(PlainPickle):
                 f"none of the {usable.sum()} {what} ("
                 + ", ".join(f"{count} violate {name!r}" for name, count in counts if count)
                 + "); the archive holds the least violating"
+                + "".join(self._out_of_reach(name) for name in self.problem.objectives)
             )
         if done.any():
             causes = {

@@ -60,6 +60,7 @@ class Observations:
         expected_front: The front that outdated, coarse or other rows suggest, if there are any.
         caution: How safe to play, from 0 to 1, or None to go by the progress. Coarse runs take
             the risks, so it is 0 for them, and above the progress for a true run beside them.
+        whole_front: The front without the limits on objectives, if there are any.
     """
 
     objectives: Floats
@@ -71,6 +72,7 @@ class Observations:
     partition: Partition | None = attrs.field(default=None, kw_only=True, repr=False)
     expected_front: Floats | None = attrs.field(default=None, kw_only=True)
     caution: float | None = attrs.field(default=None, kw_only=True)
+    whole_front: Floats | None = attrs.field(default=None, kw_only=True)
 
 
 @runtime_checkable
@@ -212,6 +214,9 @@ class _HypervolumeScore:
         if wide or observed.at_end:
             self._reference = np.maximum(nadir + extent, values.max(axis=0))
             extent = np.maximum(extent, usual_lag(front, values))
+        # The wanted part of a front may start as one point, and must be free to grow at once.
+        if observed.whole_front is not None:
+            extent = np.maximum(extent, extent_of(observed.whole_front, values))
         # A best value that comes up again and again is probably as low as the output can go.
         ties = np.count_nonzero(np.abs(values - ideal) <= 1e-9 * extent, axis=0)
         bottomed = (rng.random(len(ties)) * (ties - 1) > _TIES) & (nadir > ideal)

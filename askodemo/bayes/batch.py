@@ -84,6 +84,7 @@ class Outlook:
             partition=data.partition if is_true else None,
             expected_front=expected if data.evidence and len(expected) else None,
             caution=caution,
+            whole_front=data.wanted.whole_front if data.wanted else None,
         )
 
     def parents(self) -> Context:

@@ -62,8 +62,9 @@ class Posterior:
         self._problem = data.context.problem
         self.log_success = log_success
         self._objectives = [self._predictor(target) for target in data.objective_targets()]
+        slack = data.wanted.slack if data.wanted else {}
         self._limits = [
-            (self._predictor(target), self._run_error(target))
+            (self._predictor(target), self._run_error(target), slack.get(target.name, 0.0))
             for target in data.constraint_targets()
         ]
 
@@ -74,8 +75,9 @@ class Posterior:
         hopeless = mean >= _HOPELESS
         mean = np.where(hopeless, self._data.tuning.objectives.max(axis=0), mean)
         log_feasible = np.where(hopeless.any(axis=1), _VETO, 0.0)
-        for predict, noise in self._limits:
+        for predict, noise, slack in self._limits:
             excess, spread = predict(points)
+            excess = excess - slack
             if noise:
                 # A point must lie so far inside the limit to meet it confidently after one run.
                 excess = excess + CONFIDENT_MARGIN * spread * noise / np.hypot(spread, noise)

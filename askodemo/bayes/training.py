@@ -11,6 +11,7 @@ from typing import NamedTuple, Self, TypeVar
 import numpy as np
 
 from askodemo.arrays import Floats, Ints
+from askodemo.bayes.limits import wanted_part
 from askodemo.models.estimates import Estimates, cautious_excess
 from askodemo.models.model import (
     Model,
@@ -166,6 +167,7 @@ class TrainingData:
 
     Attributes:
         front: The rows of `designs` that are feasible and not dominated.
+        wanted: The part of the front that limits on objectives leave, if there are any.
         local: The rows of `designs` to fit to. The first `near` of them are nearest to `centre`.
         sources: The oldest first, and in each age the coarsest. The last is today's truth.
         regressions: The model behind the estimates of each noisy output.
@@ -179,6 +181,13 @@ class TrainingData:
         self.partition = frontier.partition
         if designs.estimates:
             self.front = front_of(designs.table.objectives, designs.violation)
+            self.partition = None
+        self.wanted = wanted_part(
+            designs.table.objectives, designs.excess, designs.violation, context
+        )
+        if self.wanted and not len(self.front):
+            self.designs = designs = designs._replace(violation=self.wanted.violation)
+            self.front = self.wanted.front
             self.partition = None
         # They know nothing of the evidence, so beside it they would overstate the doubt.
         self.regressions = designs.estimates.models if designs.estimates and not evidence else {}

@@ -16,8 +16,8 @@ from askodemo.models.regression import (
     Regression,
     least_noise,
     repeats_exactly,
-    tune,
 )
+from askodemo.models.wild_readings import robust_regression
 from askodemo.space.cube import UnitCube
 from askodemo.space.problem import Problem, constraint_excess, constraint_values
 
@@ -44,6 +44,7 @@ class Estimates:
         run_errors: Of the same shape: the standard deviation of one more run.
         models: The regression of each noisy output that has one.
         noisy: The outputs with `noise`, less those whose replicates show that they have none.
+        wild: For each of those, the runs whose readings were left out as wild.
     """
 
     def __init__(
@@ -60,6 +61,7 @@ class Estimates:
         self.values = np.column_stack([designs.means(column) for column in measured.T])
         self.errors, self.run_errors = np.zeros((2, *self.values.shape))
         self.noisy = list[str]()
+        self.wild = dict[str, Bools]()
         self.models = dict[str, Regression]()
         columns = [problem.quantities.index(name) for name in problem.noise]
         outputs = list(zip(measured.T[columns], problem.noise.values(), strict=True))
@@ -68,12 +70,19 @@ class Estimates:
         for name, column, found in zip(problem.noise, columns, estimated, strict=True):
             if found:
                 self.noisy.append(name)
+                self.wild[name] = found.wild
                 self.values[:, column], self.errors[:, column], self.run_errors[:, column] = (
                     found.table
                 )
             if found and found.model:
                 self.models[name] = found.model
         self._follow_formulas(problem, x[designs.first])
+
+    @property
+    def suspect(self) -> Bools:
+        """Which designs have had only wild runs. Such a run may be right, so they are unknown."""
+        is_wild = np.any([np.zeros(len(self.designs.of_row)), *self.wild.values()], axis=0)
+        return np.asarray(np.bincount(self.designs.of_row, ~is_wild) == 0)
 
     def _follow_formulas(self, problem: Problem, x: Floats) -> None:
         """Compute derived values from the estimates, and their errors from random draws."""
@@ -105,6 +114,7 @@ class _Estimate(NamedTuple):
     table: Floats
     """Of shape (3, designs): the values, their errors, and the errors of one more run."""
     model: Regression | None
+    wild: Bools
 
 
 # The search, the choice of replicates and `front()` each ask about the same rows, again and again.
@@ -127,14 +137,14 @@ def _estimate(
     table = np.array([designs.means(y), sizes / designs.counts**0.5, sizes])
     fitted = np.bincount(designs.of_row, ~ordinary) == 0
     rows = np.flatnonzero(fitted[designs.of_row])
+    wild = np.zeros(len(y), dtype=bool)
     if not tuning_rows or fitted.sum() < _FEWEST_DESIGNS_FOR_A_MODEL or not np.ptp(y[rows]):
-        return _Estimate(table, None)
-    early = rows[:tuning_rows]
-    model = Regression(tune(inputs[early], y[early], deviation, True), inputs[rows], y[rows])
+        return _Estimate(table, None, wild)
+    model, wild[rows] = robust_regression(inputs[rows], y[rows], deviation, tuning_rows)
     z, spread = model.latent(inputs[designs.first[fitted]])
     slope = model.slope(z)
     table[:, fitted] = model.output(z), OVERCONFIDENCE * spread * slope, model.noise(z) * slope
-    return _Estimate(table, model)
+    return _Estimate(table, model, wild)
 
 
 def depends_on_noise(problem: Problem, name: str) -> bool:

@@ -130,17 +130,22 @@ def tune(
     least = least_noise(y) if noisy else 0.0
     rows = _tuning_rows(x, y)
 
-    def most_probable(sign: float) -> tuple[Hyperparameters, float]:
+    def most_probable(sign: float) -> tuple[Tuner, Floats, float]:
         warp = Warp.of(y[rows], sign, deviation or 1.0)
         tuner = Tuner(_prior(warp.spread, deviation, least), warp, x[rows], y[rows])
         logs, loss = tuner.most_probable(_EVALUATIONS, _TOLERANCE)
-        if noisy and deviation is None:
-            logs = _with_mean_noise(tuner, logs, len(rows))
-        return tuner.hyperparameters(logs), loss + len(rows) * math.log(warp.spread)
+        return tuner, logs, loss + len(rows) * math.log(warp.spread)
 
-    plain, loss = most_probable(1.0)
-    mirrored, mirrored_loss = most_probable(-1.0)
-    return mirrored if mirrored_loss < loss - _EVIDENCE_FOR_MIRRORING else plain
+    tuner, logs, loss = most_probable(1.0)
+    lowest, middle, highest = np.quantile(y, [0, 0.5, 1])
+    # Compressing the small values can only pay if they are the longer tail.
+    if middle - lowest > highest - middle:
+        mirrored = most_probable(-1.0)
+        if mirrored[2] < loss - _EVIDENCE_FOR_MIRRORING:
+            tuner, logs, _ = mirrored
+    if noisy and deviation is None:
+        logs = _with_mean_noise(tuner, logs, len(rows))
+    return tuner.hyperparameters(logs)
 
 
 def _tuning_rows(x: Floats, y: Floats) -> Ints:
@@ -192,8 +197,11 @@ class Regression:
         self._warp = warp = hyperparameters.warp.covering(y)
         self._kernel = kernel = hyperparameters.kernel
         self._noise = hyperparameters.noise
-        designs = Designs.of(x)
-        x = x[designs.first]
+        self._noise_in_t = hyperparameters.noise_in_t
+        self._noise_in_z = hyperparameters.noise_in_z
+        self._designs = designs = Designs.of(x)
+        self._t = warp.scaled(y)
+        self._x = x = x[designs.first]
         means = designs.means(warp.scaled(y))
         scatter = designs.scatter(warp.scaled(y))
         basis = x[_representatives(x, _MOST_BASIS_POINTS)]
@@ -214,6 +222,40 @@ class Regression:
             noise /= (_POOLED_FREEDOM + designs.counts - 1) * designs.counts
             self._posterior = condition(z - 1, noise + kernel.jitter)
             t = warp.unwarped(1 + between @ self._posterior.weights)
+        self._readings = (z, noise + kernel.jitter) if len(basis) == len(x) else None
+
+    def surprises(self, reach: float) -> Floats:
+        """Return how many deviations each run lies from what the other runs predict (5.12).
+
+        The warp skews a prediction, so a deviation is measured out to `reach` of them.
+        """
+        warp = self._warp
+        rows = self._designs.of_row
+        mean, variance = (each[rows] for each in self._without_own_runs())
+        z = warp.warped(self._t)
+        others = self._designs.counts[rows] - 1
+        sum_of_others = np.bincount(rows, z)[rows] - z
+        noise = self._noise(warp.unwarped(mean).clip(0))
+        # A design's own replicates overrule its neighbours, which cannot know of a narrow peak.
+        from_own = np.abs(z - sum_of_others / others.clip(1)) / np.sqrt(2 * self._noise(self._t))
+        gain = variance / (others * variance + noise)
+        mean = mean + gain * (sum_of_others - others * mean)
+        expected = warp.unwarped(mean)
+        miss = self._t - expected
+        doubt = np.sqrt(gain * noise + self._noise_in_z + self._kernel.jitter)
+        far = warp.unwarped(mean + np.sign(miss) * reach * doubt)
+        deviation = np.hypot((far - expected) / reach, math.sqrt(self._noise_in_t))
+        return np.minimum(np.abs(miss) / deviation, np.where(others, from_own, np.inf))
+
+    def _without_own_runs(self) -> tuple[Floats, Floats]:
+        """Return the mean and the variance of z at each design, from the other designs."""
+        if self._readings is None:
+            # Among so many designs, one has little say in its own estimate.
+            mean, deviation = self.latent(self._x)
+            return mean, deviation**2
+        z, noise = self._readings
+        left_out = 1 / self._posterior.precisions()
+        return z - self._posterior.weights * left_out, np.abs(left_out - noise)
 
     def mean(self, points: Floats) -> Floats:
         """Return the output's median at each point, which costs less than `latent`."""

@@ -45,6 +45,7 @@ _MOST_SHARE = 0.25
 _LATEST_DESIGNS = 20
 _LEAST_WORTH = 0.25
 _PROGRESS_WITHOUT_BUDGET = 0.5
+_WORTH_OF_A_FIND = 100.0  # So much that it is checked at once, from a tenth of the budget on.
 
 
 class _Review(NamedTuple):
@@ -147,11 +148,23 @@ def _review(results: Evaluations, context: Context) -> _Review | None:
     if not estimates.noisy or not len(rows):
         return None
     worth = _worth(problem, estimates)
+    worth[_may_be_a_find(results, estimates, context)] = _WORTH_OF_A_FIND
     rows = rows[np.argsort(-worth[rows], kind="stable")[:_CONTENDERS]]
     is_learning = any(problem.noise[name] is None for name in estimates.noisy)
     probes = min(1 + count // _ANSWERS_FOR_A_PROBE, _MOST_PROBES) if is_learning else 0
     runs = estimates.designs.counts[rows]
     return _Review(count, set(_keys(designs.x)), designs[rows], runs, worth[rows], probes)
+
+
+def _may_be_a_find(results: Evaluations, estimates: Estimates, context: Context) -> Ints:
+    """Return the designs whose one reading counts as wild, but would lead the front if true."""
+    suspects = np.flatnonzero(estimates.suspect & (estimates.designs.counts == 1))
+    readings = results.objectives[estimates.designs.first[suspects]]
+    signs = context.objective_signs
+    feasible = (constraint_excess(context.problem, estimates.values) <= 0).all(axis=1)
+    rivals = estimates.values[feasible, : len(signs)] * signs
+    is_beaten = (rivals <= readings[:, None]).all(axis=2).any(axis=1)
+    return suspects[~is_beaten]
 
 
 def _worth(problem: Problem, estimates: Estimates) -> Floats:

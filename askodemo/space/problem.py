@@ -80,7 +80,7 @@ class Problem(PlainPickle):
     rules: tuple[Definition, ...]
     noise: Mapping[str, float | None]
     units: Mapping[str, str]
-    _listed_outputs: tuple[str, ...]
+    _listed_outputs: tuple[str, ...] = attrs.field(alias="outputs")  # So that `evolve` works.
 
     def __init__(
         self,

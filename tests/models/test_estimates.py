@@ -65,7 +65,7 @@ def test_nothing_is_fitted_again_until_a_result_changes(monkeypatch, outputs):
 
     optimizer.add([0.0], np.full(outputs, -0.1))
     assert optimizer.front()["f"].tolist() != before
-    assert len(fits) == outputs
+    assert len(fits) == 2 * outputs  # One fit of each looks for wild readings.
 
 
 def test_later_rows_are_fitted_without_tuning_again(monkeypatch):
