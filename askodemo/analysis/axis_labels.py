@@ -6,6 +6,11 @@ from askodemo.space.constraints import AtLeast, AtMost, Between, Constraint
 from askodemo.space.problem import Problem
 
 
+def main_outputs(problem: Problem) -> tuple[str, ...]:
+    """What is shown unasked: objectives and constraints, or without an objective all outputs."""
+    return problem.judged if problem.objectives else problem.quantities
+
+
 def aim_text(problem: Problem, name: str) -> str | None:
     if name in problem.objectives:
         return problem.objectives[name]

@@ -1,5 +1,6 @@
 """Evaluations sorted for people: by how they stand to the front, and failures by their cause."""
 
+import itertools
 import re
 
 import numpy as np
@@ -10,12 +11,21 @@ from askodemo.arrays import Bools
 from askodemo.models.estimates import depends_on_noise
 from askodemo.space.problem import Problem
 
-COUNTING = "front", "dominated", "infeasible"
+COUNTING = "front", "dominated", "feasible", "infeasible"
 SET_ASIDE = "outdated", "coarse", "partial", "breaks a rule", "out of bounds"
 """The standings of rows that have values and cannot reach the front."""
 
 MOST_CAUSES = 15
-_NUMBER = re.compile(r"[-+]?\d+(\.\d+)?([eE][-+]?\d+)?")
+# A number, a hexadecimal id, or a word with a slash in it. An exit code is a cause in itself.
+_PARTICULAR = re.compile(
+    r"""
+    (?P<cause> \b (?:exit(?:ed\ with)?\ (?:code|status) | signal) \ -?\w+)
+    | (?<![^\s'"(\[=]) (?:[A-Za-z]:|[\w.~-]*) [/\\] [^\s'"():,;\]]+
+    | \b (?:0x[0-9a-f]+ | (?=[a-f-]*\d)[0-9a-f]{6,}(?:-[0-9a-f]{4,})*) \b (?!\.\d)
+    | (?:(?<!\w)[-+])? \d+ (?:\.\d+)? (?:[ed][-+]?\d+)?
+    """,
+    re.VERBOSE | re.IGNORECASE,
+)
 
 
 def check_results(results: object) -> None:
@@ -27,9 +37,13 @@ def standings(results: Results) -> dict[str, Bools]:
     """A mask for each standing, best first. Every row has exactly one."""
     results = with_estimates(results)
     front = np.isin(results.ids, results.nondominated().ids)
+    others = results.feasible & results.counting & ~front
+    # Without an objective, no result beats another.
+    is_search = bool(results.problem.objectives)
     masks = {
         "front": front,
-        "dominated": results.feasible & results.counting & ~front,
+        "dominated": others & is_search,
+        "feasible": others & (not is_search),
         "infeasible": results.counting & ~results.feasible,
     }
     left = (results.status == "done") & ~results.counting
@@ -61,20 +75,32 @@ def has_noisy_limit(problem: Problem) -> bool:
     return any(depends_on_noise(problem, name) for name in problem.constraints)
 
 
+def feasible_count(masks: dict[str, Bools]) -> int:
+    """Of the standings of designs: how many count and meet every constraint."""
+    return int((masks["front"] | masks["dominated"] | masks["feasible"]).sum())
+
+
 def by_cause(failed: Results) -> list[tuple[str, list[int]]]:
     """Row positions by the first line of their reason, largest group first.
 
-    Numbers tell causes apart, as exit codes do, unless there are too many causes to list.
+    Lines that differ only in numbers, ids or paths are one cause, with "…" where they differ.
     """
-    causes = [
+    lines = [
         reason.strip().partition("\n")[0].strip() or "no reason given" for reason in failed.reason
     ]
-    blur = len(set(causes)) > MOST_CAUSES
-    groups: dict[str, list[int]] = {}
-    for row, cause in enumerate(causes):
-        groups.setdefault(_NUMBER.sub("…", cause) if blur else cause, []).append(row)
-    named = [
-        (causes[rows[0]] if len({causes[row] for row in rows}) == 1 else pattern, rows)
-        for pattern, rows in groups.items()
-    ]
+    pieces = {line: _pieces(line) for line in set(lines)}
+    groups: dict[tuple[str, ...], list[int]] = {}
+    for row, line in enumerate(lines):
+        groups.setdefault(tuple(pieces[line][::2]), []).append(row)
+    named = []
+    for rows in groups.values():
+        variants = zip(*(pieces[line] for line in {lines[row] for row in rows}), strict=True)
+        named.append(("".join("…" if len({*each}) > 1 else each[0] for each in variants), rows))
     return sorted(named, key=lambda group: -len(group[1]))
+
+
+def _pieces(line: str) -> list[str]:
+    """Cut a line into its wording and its particulars, in turn."""
+    spans = [found.span() for found in _PARTICULAR.finditer(line) if not found["cause"]]
+    cuts = [0, *itertools.chain(*spans), len(line)]
+    return [line[start:end] for start, end in itertools.pairwise(cuts)]

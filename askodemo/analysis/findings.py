@@ -67,7 +67,7 @@ class Findings:
                 advice = "More runs are likely to find better designs."
             case "level":
                 claim = f"{subject} has levelled off."
-                advice = f"Three times as many would probably gain less than {NOTABLE:.0%}."
+                advice = f"Tripling the runs would probably gain less than {NOTABLE:.0%}."
             case "unclear":
                 claim = f"The results cannot tell {question}"
                 advice = "They leave room for better designs, so more runs may pay."

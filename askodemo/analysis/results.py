@@ -47,7 +47,7 @@ if TYPE_CHECKING:
 _Rows = int | slice | Sequence[int] | Sequence[bool] | Ints | Bools
 _Table = TypeVar("_Table", bound="Results")
 WARNINGS = "askodemo.warnings"  # The fact that holds them, by key.
-_NOT_SEARCHED = "added", "enqueued", "replicate", "random", "orthogonal", "space-filling"
+_NOT_SEARCHED = "added", "enqueued", "planned", "replicate", "random", "orthogonal", "space-filling"
 _COLUMNS = (
     *("ids", "x", "status", "reason", "origin", "seconds", "outdated", "withdrawn"),
     *("breaks_rule", "costs", "parent", "_outputs", "_extras", "_inside"),
@@ -173,7 +173,7 @@ class Results(PlainPickle):
     @cached_property
     def feasible(self) -> Bools:
         """Which rows are done and meet every constraint: an estimate, with 90% confidence."""
-        met = self._constraints_met().all(axis=1)
+        met = constraints_met(self).all(axis=1)
         feasible: Bools = (self.status == "done") & met & ~self.partial & ~self.breaks_rule
         return read_only(feasible)
 
@@ -401,11 +401,6 @@ class Results(PlainPickle):
             raise MissingName(f"there is no column {name!r}{hint}; there are {list(columns)}")
         return _array(columns[name])
 
-    def _constraints_met(self) -> Bools:
-        if self._errors is None:
-            return constraint_excess(self.problem, self._outputs) <= 0
-        return confident(self.problem, self._outputs, self._errors)
-
     def _minimized(self) -> Floats:
         return self.objectives * objective_signs(self.problem)
 
@@ -432,7 +427,7 @@ class Results(PlainPickle):
         if not len(self):
             return self._why_empty
         if (usable := self.counting).any():
-            broken = (~self._constraints_met()[usable]).sum(axis=0)
+            broken = (~constraints_met(self)[usable]).sum(axis=0)
             counts = zip(self.problem.constraints, broken, strict=True)
             noisy = self._errors is not None
             what = "designs is feasible with 90% confidence" if noisy else "results is feasible"
@@ -486,7 +481,10 @@ def findings_of(results: Results) -> Findings | None:
     results = results[np.argsort(results.ids, kind="stable")]
     designs = by_design(results)
     designs = designs[designs.counting]
-    if not results.problem.objectives or not designs.feasible.any():
+    feasible = designs.feasible
+    if feasible.any() and (measurements := results._measurements):
+        feasible = feasible & ~measurements.estimates.suspect[measurements.designs_of(designs.ids)]
+    if not results.problem.objectives or not feasible.any():
         return None
     spent = evaluations_spent(results, np.arange(len(results)))
     course = Course(
@@ -494,7 +492,7 @@ def findings_of(results: Results) -> Findings | None:
         designs.x,
         designs._outputs,
         standard_errors_of(designs),
-        designs.feasible,
+        feasible,
         ~np.isin(designs.origin, _NOT_SEARCHED),
         spent[results.ids.searchsorted(designs.ids)],
         float(spent[-1]),
@@ -509,6 +507,13 @@ def evaluations_spent(results: Results, order: Ints) -> NDArray[Any]:
     # Rounded, so that ten runs at a tenth make one.
     spent = np.cumsum((paid if paid.any() else finished)[order], dtype=float).round(9)
     return spent if (spent % 1).any() else spent.astype(np.int64)
+
+
+def constraints_met(results: Results) -> Bools:
+    """Of shape (rows, constraints). An estimate must meet one with 90% confidence."""
+    if results._errors is None:
+        return constraint_excess(results.problem, results._outputs) <= 0
+    return confident(results.problem, results._outputs, results._errors)
 
 
 def standard_errors_of(results: Results) -> Floats:

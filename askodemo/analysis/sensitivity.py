@@ -54,9 +54,9 @@ def effect_curve(
     """
     moves = [_moved(points, column, np.full(len(points), value), region) for value in grid]
     reached = [place for place, (_, allowed) in enumerate(moves) if allowed.any()]
-    level = _mean(function(points))
-    curve = np.full((len(grid), len(level)), np.nan)
-    height = np.zeros(len(level))
+    height = np.zeros(function(points[:1]).shape[1])
+    curve = np.full((len(grid), len(height)), np.nan)
+    means = curve.copy()
     before = np.empty(0)
     was_allowed = None
     for place in reached:
@@ -67,11 +67,12 @@ def effect_curve(
         elif was_allowed is not None:
             height = height + _mean(after[allowed]) - _mean(before[was_allowed])
         curve[place] = height
+        means[place] = _mean(after[allowed])
         before = after
         was_allowed = allowed
     if reached:
         weights = [moves[place][1].sum() for place in reached]
-        curve += level - np.average(curve[reached], axis=0, weights=weights)
+        curve += np.average((means - curve)[reached], axis=0, weights=weights)
     return curve
 
 

@@ -12,11 +12,12 @@ from numpy.typing import ArrayLike
 
 from askodemo import checks
 from askodemo.analysis import sensitivity
+from askodemo.analysis.scales import Scales
 from askodemo.arrays import Bools, Floats
 from askodemo.errors import InvalidInput, MissingName
 from askodemo.models.estimates import normal_scores
-from askodemo.models.model import features, one_thread
-from askodemo.models.regression import COVERAGE, HALF_WIDTH, Designs, ValidatedRegression
+from askodemo.models.model import one_thread
+from askodemo.models.regression import COVERAGE, HALF_WIDTH, Designs, HeldOut, ValidatedRegression
 from askodemo.space.cube import UnitCube
 from askodemo.space.definitions import AbsentFunction
 from askodemo.space.formula import Formula
@@ -88,7 +89,7 @@ class Surrogate:
         self._names = self._solvable.quantities
         self._cube = UnitCube(self._solvable)
         self._region = Region(self._solvable, self._cube)
-        inputs = self._features(x)
+        inputs = Scales(self._cube).inputs(x)
         self._designs = len(Designs.of(inputs).first) if inputs.size else min(len(x), 1)
         if self._designs < _FEWEST_DESIGNS:
             raise InvalidInput(
@@ -96,9 +97,7 @@ class Surrogate:
                 f"the bounds, and these rows have {self._designs}; run more first"
             )
         self._models = {
-            name: ValidatedRegression(
-                inputs, values[name], name in problem.noise, problem.noise.get(name)
-            )
+            name: _OutputModel(self._cube, x, values[name], problem.noise, name)
             for name in self._solvable.outputs
         }
 
@@ -121,10 +120,9 @@ class Surrogate:
         self._check_points(x)
         with one_thread():
             centre = self._central(x)
-            inputs = self._features(x)
             scores = normal_scores(len(self._models))
             ends = {
-                name: model.quantiles(inputs, np.array([-HALF_WIDTH, HALF_WIDTH]))
+                name: model.quantiles(x, np.array([-HALF_WIDTH, HALF_WIDTH]))
                 for name, model in self._models.items()
             }
             definitions = self._solvable.definitions
@@ -132,7 +130,7 @@ class Surrogate:
                 name for name in definitions.formulas if name not in definitions.known
             ]:
                 pairs = zip(self._models.items(), scores, strict=True)
-                draws = {name: model.quantiles(inputs, each) for (name, model), each in pairs}
+                draws = {name: model.quantiles(x, each) for (name, model), each in pairs}
                 drawn = definitions.values(uncertain, x, draws)
                 tails = [(1 - COVERAGE) / 2, (1 + COVERAGE) / 2]
                 with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
@@ -271,13 +269,8 @@ class Surrogate:
     def __repr__(self) -> str:
         return f"Surrogate({reprlib.repr(list(self._names))}, fitted to {len(self._x)} results)"
 
-    def _features(self, x: Floats) -> Floats:
-        cube = self._cube
-        return features(cube.to_unit(x), cube.levels, cube.unordered, cube.periodic)
-
     def _central(self, x: Floats) -> Floats:
-        inputs = self._features(x)
-        given = {name: model.mean(inputs) for name, model in self._models.items()}
+        given = {name: model.mean(x) for name, model in self._models.items()}
         values = self._solvable.definitions.values(self._names, x, given)
         return np.column_stack([values[name] for name in self._names])
 
@@ -310,11 +303,11 @@ class Surrogate:
 
         A search crowds its results together, and there they are easy to predict from each other.
         """
-        inputs = self._features(self._cube.to_user(self._sample[0][:512]))
+        x = self._cube.to_user(self._sample[0][:512])
         unexplored = set()
         with one_thread():
             for name, model in self._models.items():
-                low, middle, high = model.quantiles(inputs, np.array([-1.0, 0.0, 1.0]))
+                low, middle, high = model.quantiles(x, np.array([-1.0, 0.0, 1.0]))
                 doubt = np.mean((high - middle) * (middle - low))
                 if doubt > (1 - _LEAST_ACCURACY) * (doubt + middle.var()):
                     unexplored.add(name)
@@ -346,6 +339,41 @@ class Surrogate:
         rules = self._region.rules
         if rules and (broken := np.asarray(rules.broken(x).any(axis=0))).any():
             warn(f"a point breaks {rules.describe(broken)}, so no result lies near it")
+
+
+class _OutputModel:
+    """A validated regression on the scales that suit its output. Points are in the user's units."""
+
+    def __init__(
+        self, cube: UnitCube, x: Floats, y: Floats, noise: Mapping[str, float | None], name: str
+    ) -> None:
+        self._cube = cube
+        self._x = x
+        self._y = y
+        self._noisy = name in noise
+        self._deviation = noise.get(name)
+
+    def mean(self, x: Floats) -> Floats:
+        return self._scales.back(self._regression.mean(self._scales.inputs(x)))
+
+    def quantiles(self, x: Floats, scores: Floats) -> Floats:
+        return self._scales.back(self._regression.quantiles(self._scales.inputs(x), scores))
+
+    @property
+    def held_out(self) -> HeldOut:
+        checked = self._regression.held_out
+        return checked._replace(predicted=self._scales.back(checked.predicted))
+
+    @cached_property
+    def _scales(self) -> Scales:
+        # The mean of a noisy result's logarithm is not the logarithm of its mean.
+        return Scales(self._cube) if self._noisy else Scales.best_for(self._cube, self._x, self._y)
+
+    @cached_property
+    def _regression(self) -> ValidatedRegression:
+        inputs = self._scales.inputs(self._x)
+        y = self._scales.forward(self._y)
+        return ValidatedRegression(inputs, y, self._noisy, self._deviation)
 
 
 def _without_absent_functions(problem: Problem) -> Problem:

@@ -5,6 +5,7 @@ Points are in the unit cube of the widened variables. No Python function of the 
 it may have no value outside the bounds, and a stored study lacks it.
 """
 
+import functools
 import math
 from typing import Literal, NamedTuple
 
@@ -12,9 +13,10 @@ import attrs
 import numpy as np
 
 from askodemo.analysis.course import Course
+from askodemo.analysis.scales import Scales
 from askodemo.analysis.wording import rounded
 from askodemo.arrays import Floats, Ints
-from askodemo.models.model import clip_penalties, features
+from askodemo.models.model import clip_penalties
 from askodemo.models.regression import Regression, tune
 from askodemo.space.cube import UnitCube
 from askodemo.space.problem import Problem, objective_signs
@@ -97,28 +99,27 @@ class WhatIf:
             *(Wall("rule", rules.clauses[each].description, 0.0, 1) for each in self._clauses),
         ]
         rows = self._training_rows()
-        inputs = self._features(course.x[rows])
+        x = course.x[rows]
         self._models = {}
         for name in problem.judged:
             if not _has_formula(problem, name):
                 y = clip_penalties(course.values[rows, problem.quantities.index(name), None])[:, 0]
-                self._models[name] = Regression(tune(inputs, y), inputs, y)
+                scales = Scales.best_for(cube, x, y)
+                data = scales.inputs(x), scales.forward(y)
+                self._models[name] = scales, Regression(tune(*data), *data)
 
     def assess(self, points: Floats, optimism: Floats | float = 0.0) -> tuple[Floats, Floats]:
         """Return the objectives, all to be minimized, and the margins."""
         problem = self._problem
         x = self._to_user(points)
-        inputs = self._features(x)
         exact = [name for name in problem.judged if name not in self._models]
         known = problem.definitions.values(exact, x)
         ends = {name: (known[name], known[name]) for name in exact}
-        for name, model in self._models.items():
-            if np.any(optimism):
-                z, deviation = model.latent(inputs)
-                pair = [model.output(z + sign * optimism * deviation) for sign in (-1, 1)]
-                ends[name] = np.minimum(*pair), np.maximum(*pair)
-            else:
-                ends[name] = (model.mean(inputs),) * 2
+        inputs = functools.cache(lambda scales: scales.inputs(x))
+        for name, (scales, model) in self._models.items():
+            z, deviation = model.latent(inputs(scales))
+            pair = [scales.back(model.output(z + sign * optimism * deviation)) for sign in (-1, 1)]
+            ends[name] = np.minimum(*pair), np.maximum(*pair)
         signs = objective_signs(problem)
         pairs = zip(problem.objectives, signs, strict=True)
         aims = np.column_stack([sign * ends[name][int(sign < 0)] for name, sign in pairs])
@@ -227,11 +228,6 @@ class WhatIf:
     def _to_user(self, points: Floats) -> Floats:
         return self._narrow.pinned(self._cube.to_user(points))
 
-    def _features(self, x: Floats) -> Floats:
-        cube = self._cube
-        points = np.where(self._narrow.inactive(x), 0.5, cube.to_unit(x))
-        return features(points, cube.levels, cube.unordered)
-
     def _bound_margins(self, x: Floats) -> Floats:
         values = np.where(self._narrow.inactive(x), np.nan, x)[:, self._bounded]
         return np.hstack([self._lowest - values, values - self._highest])
@@ -275,16 +271,14 @@ def _has_formula(problem: Problem, name: str) -> bool:
 
 
 def _has_bounds(variable: Variable) -> bool:
-    is_endless = isinstance(variable, Choice) or getattr(variable, "periodic", False)
+    is_endless = isinstance(variable, Choice) or (isinstance(variable, Real) and variable.periodic)
     return not is_endless and len(set(bounds_of(variable))) > 1
 
 
 def _widened(variable: Variable) -> Variable:
     """The variable without its condition, and a `STEP` or at least one level wider at each end."""
     if not _has_bounds(variable):
-        lower, upper = bounds_of(variable)
-        is_label = isinstance(variable, Choice)
-        return attrs.evolve(variable, when=None) if is_label else Real(lower, upper)
+        return variable if variable.when is None else attrs.evolve(variable, when=None)
     if isinstance(variable, Ordinal):
         levels = variable.levels
         ends = [(levels[0], levels[1]), (levels[-1], levels[-2])]

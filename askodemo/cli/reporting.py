@@ -18,6 +18,8 @@ from askodemo.report.page import LiveReport
 _SHORTEST_PAUSE_SECONDS = 1.0
 # The simulations need the machine, so the watch works for a fifth of the time at most.
 _PAUSE_FOR_EACH_SECOND_OF_WORK = 4
+# A page takes the watch for dead after this many of its usual rounds. A guess.
+_SILENT_ROUNDS = 10
 
 
 def report(options: Namespace) -> None:
@@ -30,6 +32,7 @@ def report(options: Namespace) -> None:
     else:
         with contextlib.closing(LiveReport(options.output, title, options.explain)) as live:
             live.update(history)
+            live.confirm(_SILENT_ROUNDS * _SHORTEST_PAUSE_SECONDS)
             watch = _Watch(options, live, _content(history))
             with _until_stopped():
                 say(f"Wrote {options.output}, and watching {options.study}. Ctrl-C ends it.")
@@ -45,6 +48,8 @@ class _Watch:
     live: LiveReport
     shown: object
     trouble: str | None = None
+    longest: float = 0.0
+    """The seconds that the slowest look took."""
 
     def forever(self) -> None:
         work = 0.0
@@ -56,11 +61,15 @@ class _Watch:
 
     def look(self) -> None:
         """Trouble may pass, as with a half-edited study file, so it is said once and borne."""
+        start = time.monotonic()
         try:
             history = read_history(self.options.study, quiet=True)
             if (content := _content(history)) != self.shown:
                 self.live.update(history)
-            self.shown, self.trouble = content, None
+            self.shown = content
+            self.trouble = None
+            self.longest = max(self.longest, time.monotonic() - start)
+            self.live.confirm(_SILENT_ROUNDS * (_SHORTEST_PAUSE_SECONDS + self.longest))
         except (AskodemoError, OSError) as error:
             if str(error) != self.trouble:
                 say(f"askodemo: warning: {self.options.output} is not up to date: {error}")

@@ -6,7 +6,8 @@ from collections.abc import Iterable
 import numpy as np
 
 import askodemo as ao
-from askodemo.analysis.classification import by_cause
+from askodemo.analysis.classification import by_cause, feasible_count, standings
+from askodemo.analysis.results import by_design
 from askodemo.formats.table import as_json, table_lines
 
 _MOST_IDS_SHOWN, _LONGEST_CHANGE = 8, 100
@@ -66,13 +67,14 @@ def _counts(history: ao.Results) -> dict[str, object]:
         "failed": history.status == "failed",
         "added": done & added,
         **{name: mask for name, mask in aside.items() if mask.any()},
-        "feasible": history.feasible & ~aside["outdated"] & ~aside["coarse"],
     }
+    designs = standings(by_design(history))
     return {
         "budget": history.budget,
         "left": _left(history),
         **{name: int(np.count_nonzero(mask)) for name, mask in masks.items()},
-        "front": len(history.nondominated()),
+        "feasible": feasible_count(designs),
+        "front": int(designs["front"].sum()),
     }
 
 

@@ -52,12 +52,16 @@ def pick(options: Namespace) -> None:
     ]
     for wish, name, holds, limit in limits:
         values = designs[name]
-        if len(designs) and not holds(values, limit).any():
+        kept = holds(values, limit)
+        if name in problem.variables:
+            # As with a rule, a design that does not use the variable is not limited by it.
+            kept |= designs.inactive[:, list(problem.variables).index(name)]
+        if len(designs) and not kept.any():
             raise InvalidInput(
                 f"no design on the front has {wish}: among the {len(designs)} left it runs "
                 f"from {values.min():g} to {values.max():g}; loosen a limit"
             )
-        designs = designs[holds(values, limit)]
+        designs = designs[kept]
     picked = designs.pick(weights or None)
     write(_design_lines(picked, options.format))
     say(f"Picked from {counted(len(designs), 'design')}.")

@@ -122,11 +122,22 @@ def least_noise(y: Floats) -> float:
     return float(gaps.min()) / 2 if 0 < len(gaps) < len(y) - 1 else 0.0
 
 
-@memoized(4096)  # An answer takes about a kilobyte.
 def tune(
     x: Floats, y: Floats, deviation: float | None = None, noisy: bool = False
 ) -> Hyperparameters:
     """Find the hyperparameters from some of the rows. `deviation` is the noise's, if known."""
+    return _tuned(x, y, deviation, noisy)[0]
+
+
+def misfit(x: Floats, y: Floats) -> float:
+    """Return the negative log probability of exact results after tuning, less a constant."""
+    return _tuned(x, y, None, False)[1]
+
+
+@memoized(4096)  # An answer takes about a kilobyte.
+def _tuned(
+    x: Floats, y: Floats, deviation: float | None, noisy: bool
+) -> tuple[Hyperparameters, float]:
     least = least_noise(y) if noisy else 0.0
     rows = _tuning_rows(x, y)
 
@@ -142,10 +153,10 @@ def tune(
     if middle - lowest > highest - middle:
         mirrored = most_probable(-1.0)
         if mirrored[2] < loss - _EVIDENCE_FOR_MIRRORING:
-            tuner, logs, _ = mirrored
+            tuner, logs, loss = mirrored
     if noisy and deviation is None:
         logs = _with_mean_noise(tuner, logs, len(rows))
-    return tuner.hyperparameters(logs)
+    return tuner.hyperparameters(logs), loss
 
 
 def _tuning_rows(x: Floats, y: Floats) -> Ints:

@@ -22,6 +22,7 @@ COLOURS = {
     "breaks a rule": "#000000",
     "out of bounds": "#cc79a7",
     "dominated": "#a9b2bc",
+    "feasible": "#0072b2",
     "infeasible": "#d55e00",
     "front": "#0072b2",
 }

@@ -11,7 +11,7 @@ from askodemo.analysis.classification import check_results, standings, why_no_fr
 from askodemo.analysis.progress import progress_curve
 from askodemo.analysis.results import Results, by_design
 from askodemo.arrays import Bools, Floats
-from askodemo.models.regression import HALF_WIDTH
+from askodemo.errors import InvalidInput
 from askodemo.pareto.boxes import locate
 from askodemo.plots import canvas
 from askodemo.space.per_objective import PerObjective
@@ -54,7 +54,7 @@ def front(
     One objective is drawn against the id, two in a plane and three in space. More, or three on
     plain axes, get a panel for each pair, in `ax.child_axes`. Rows that cannot reach the front,
     such as outdated ones, have hollow markers. With `noise`, each design is drawn once at its
-    estimate, and the front has bars for its 90% intervals. If far results would flatten the
+    estimate, and the front has bars for its standard errors. If far results would flatten the
     front, flat axes stop short of them and say so; `ax.autoscale()` undoes that.
 
     Args:
@@ -66,7 +66,7 @@ def front(
     Returns:
         The axes.
     """
-    check_results(results)
+    _check_search(results)
     results = by_design(results)
     names = list(results.problem.objectives)
     if objectives is not None:
@@ -96,6 +96,15 @@ def front(
     return ax
 
 
+def _check_search(results: Results) -> None:
+    check_results(results)
+    if not results.problem.objectives:
+        raise InvalidInput(
+            "the study has no objective, and so no front; draw its results with plots.parallel, "
+            "plots.effects or plots.importance"
+        )
+
+
 def _box_edges(results: Results, epsilon: PerObjective) -> dict[str, Floats]:
     """For each objective, where each box starts and ends, in the user's signs."""
     kept = results.thin(epsilon)
@@ -122,7 +131,7 @@ def _draw(
         handles += ax.plot(*outlines, color="0.25", linewidth=0.6, label="ε-box", zorder=2.5)
     if (bars := _error_bars(results[masks["front"]], names)).size:
         colour = canvas.COLOURS["front"]
-        handles += ax.plot(*bars, color=colour, linewidth=0.8, alpha=0.6, label="90% interval")
+        handles += ax.plot(*bars, color=colour, linewidth=0.8, alpha=0.6, label="± standard error")
     for standing, marker in _MARKERS.items():
         if (rows := masks[standing]).any():
             handles += ax.plot(
@@ -145,7 +154,7 @@ def _error_bars(designs: Results, names: Sequence[str]) -> Floats:
     for axis, name in enumerate(names):
         if name in errors and errors[name].any():
             ends = centres[:, :, None] + [0, 0, np.nan]
-            ends[axis] += HALF_WIDTH * np.outer(errors[name], [-1, 1, 0])
+            ends[axis] += np.outer(errors[name], [-1, 1, 0])
             bars.append(ends.reshape(len(names), -1))
     return np.hstack(bars)
 
@@ -241,7 +250,7 @@ def progress(
     Returns:
         The axes.
     """
-    check_results(results)
+    _check_search(results)
     masks = standings(results)
     curve = progress_curve(results, masks, reference)
     ax = canvas.axes_for(ax)

@@ -5,7 +5,14 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from askodemo.analysis.classification import SET_ASIDE, check_results, standings, why_no_front
+from askodemo.analysis.axis_labels import main_outputs
+from askodemo.analysis.classification import (
+    SET_ASIDE,
+    check_results,
+    feasible_count,
+    standings,
+    why_no_front,
+)
 from askodemo.analysis.results import Results, by_design
 from askodemo.arrays import Bools, Floats
 from askodemo.plots import canvas
@@ -23,6 +30,7 @@ _DASHES: dict[str, Literal[":", "--", "-"]] = {
     **dict.fromkeys(SET_ASIDE, ":"),
     "infeasible": "--",
     "dominated": "-",
+    "feasible": "-",
 }
 
 
@@ -46,11 +54,11 @@ def parallel(
     check_results(results)
     results = by_design(results)
     problem = results.problem
-    names = [*problem.judged, *problem.variables]
+    names = [*main_outputs(problem), *problem.variables]
     if columns is not None:
         names = canvas.chosen_names(columns, [*problem.quantities, *problem.variables], "columns")
     elif len(names) > _MOST_DEFAULT_AXES:
-        names = list(problem.objectives)
+        names = list(problem.objectives or problem.quantities[:_MOST_DEFAULT_AXES])
     ax = canvas.axes_for(ax, (min(max(6.4, 1.1 * len(names)), 40), 4.8))
     masks = standings(results)
     for standing in _DASHES:
@@ -65,7 +73,7 @@ def parallel(
     ax.set_xticks(range(len(names)), [canvas.axis_label(problem, name, "\n") for name in names])
     ax.set(xlim=(-0.5, len(names) - 0.8), ylim=(-0.03, 1.03), yticks=[], frame_on=False)
     ax.tick_params(axis="x", length=0)
-    if not masks["front"].any():
+    if not feasible_count(masks):
         canvas.say(ax, why_no_front(results, masks))
     return ax
 
@@ -179,7 +187,7 @@ def _draw_lines(ax: "Axes", heights: Floats, masks: dict[str, Bools]) -> "list[A
         if not (rows := masks[standing]).any():
             continue
         collection = LineCollection(list(lines[rows]), label=standing)
-        if standing == "front":
+        if standing in ("front", "feasible"):
             # Viridis, without the yellow that is lost on white.
             ranks = np.unique(heights[rows, 0], return_inverse=True)[1]
             shades = colormaps["viridis"](0.85 * ranks / ranks.max(initial=1))

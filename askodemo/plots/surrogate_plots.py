@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from askodemo import checks
+from askodemo.analysis.axis_labels import main_outputs
 from askodemo.analysis.results import Results
 from askodemo.analysis.surrogate import Surrogate, drawn_effect, shows_changes
 from askodemo.arrays import Floats
@@ -48,7 +49,7 @@ def importance(
         The axes.
     """
     surrogate = _fitted(surrogate)
-    names: Sequence[str] = surrogate.problem.judged
+    names: Sequence[str] = main_outputs(surrogate.problem)
     if outputs is not None:
         names = canvas.chosen_names(outputs, surrogate.problem.quantities, "outputs")
     count = min(len(surrogate.problem.variables), _MOST_ROWS + 1)
@@ -171,7 +172,7 @@ def accuracy(
 
 def overview(surrogate: Surrogate) -> "Figure":
     """The table of shares, then a row of effects and accuracy for each objective and constraint."""
-    names = surrogate.problem.judged
+    names = main_outputs(surrogate.problem)
     count = len(_shares(surrogate)[names[0]])
     effect_height = 2.8 * math.ceil(min(count, _MOST_PANELS) / _PANELS_IN_A_ROW)
     heights = [1.2 + 0.3 * min(count, _MOST_ROWS + 1)] + [effect_height] * len(names)

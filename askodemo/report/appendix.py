@@ -4,7 +4,7 @@ import html
 
 from askodemo.analysis.axis_labels import limit_text
 from askodemo.analysis.classification import has_noisy_limit
-from askodemo.analysis.results import Results
+from askodemo.analysis.results import Results, constraints_met
 from askodemo.analysis.wording import in_unit, listed, value_text
 from askodemo.arrays import Bools
 from askodemo.report.markup import table
@@ -22,6 +22,7 @@ _CHANGES = {
 _STANDINGS = {
     "front": "The feasible designs that no other beats in one objective without a loss in another.",
     "dominated": "Feasible, but a design on the front is better and nowhere worse.",
+    "feasible": "Has a result that breaks no constraint.",
     "infeasible": "Breaks a constraint.",
     "outdated": "Run before the simulator changed. It does not count.",
     "coarse": "Run at a cheaper, less exact level to guide the search. It does not count.",
@@ -64,9 +65,8 @@ def problem_tables(designs: Results, masks: dict[str, Bools]) -> str:
         ends = [value_text(values[0]), value_text(values[-1])] if values else ["", ""]
         objectives.append([with_unit(problem, name), f"{aim}imize", *ends])
     constraints = []
-    for name, limit in problem.constraints.items():
-        lower, upper = limit.interval
-        met = ((counting[name] >= lower) & (counting[name] <= upper)).sum()
+    counts = constraints_met(counting).sum(axis=0)
+    for (name, limit), met in zip(problem.constraints.items(), counts, strict=True):
         share = f"{met:,} of {len(counting):,}" if len(counting) else ""
         constraints.append([with_unit(problem, name), limit_text(limit), share])
     variables = [

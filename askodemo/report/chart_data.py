@@ -13,9 +13,9 @@ from askodemo.analysis.axis_labels import aim_text, unit_and_aim
 from askodemo.analysis.baselines import baselines
 from askodemo.analysis.classification import COUNTING
 from askodemo.analysis.outlook import Outlook
-from askodemo.analysis.progress import ProgressCurve
+from askodemo.analysis.progress import progress_curve
 from askodemo.analysis.results import Results, columns_of
-from askodemo.analysis.wording import in_unit
+from askodemo.analysis.wording import in_unit, rounded
 from askodemo.arrays import Bools
 from askodemo.formats.export import ERROR_PREFIX, MARK_COLUMNS, csv_lines
 from askodemo.space.problem import RESERVED_NAMES, Problem
@@ -34,7 +34,7 @@ def chart_data(results: Results, masks: dict[str, Bools]) -> dict[str, Any]:
         columns[name]["inactive"] = np.flatnonzero(inactive).tolist()
     for name in problem.quantities:
         if errors := table.get(ERROR_PREFIX + name):
-            columns[name]["margins"] = _packed(errors)
+            columns[name]["margins"] = _packed([rounded(error) for error in errors])
     standing = np.argmax(list(masks.values()), axis=0)
     return {
         "columns": list(columns.values()),
@@ -132,11 +132,8 @@ def _compromise(results: Results, masks: dict[str, Bools]) -> int | None:
     return int(np.argmax(results.ids == results[masks["front"]].pick().ids[0]))
 
 
-def progress_data(
-    results: Results, curve: ProgressCurve, outlook: Outlook | None
-) -> dict[str, Any] | None:
-    if outlook is None:
-        return None
+def progress_data(results: Results, masks: dict[str, Bools], outlook: Outlook) -> dict[str, Any]:
+    curve = progress_curve(results, masks)
     corner = ", ".join(
         in_unit(results.problem, name, f"{name}={value:.6g}")
         for name, value in curve.reference.items()

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from askodemo.analysis.axis_labels import main_outputs
 from askodemo.analysis.results import Results
 from askodemo.analysis.surrogate import Effect, Surrogate, drawn_effect, shows_changes
 from askodemo.analysis.wording import joined, listed
@@ -51,7 +52,7 @@ def _explained(surrogate: Surrogate) -> Explanation:
     doubts = surrogate.doubts()
     held_out = surrogate.held_out()
     accuracy = surrogate.accuracy()
-    names = problem.judged
+    names = main_outputs(problem)
     for name in names:
         if not np.isfinite([accuracy[name], *importance[name].values()]).all():
             doubts.setdefault(name, "Its values are too large to model")
@@ -142,7 +143,7 @@ def _idle_variables(shares: _Shares) -> list[str]:
         return []
     names = joined(idle) if len(idle) <= _MOST_ROWS else listed(idle, _MOST_ROWS)
     verb = "has a share" if len(idle) == 1 else "each have a share"
-    return [f"{bold(names)} {verb} below {_NEGLIGIBLE:.0%} in every objective and constraint."]
+    return [f"{bold(names)} {verb} below {_NEGLIGIBLE:.0%} in all of these."]
 
 
 def _share_table(surrogate: Surrogate, shares: _Shares) -> str:

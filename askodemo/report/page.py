@@ -15,7 +15,6 @@ from typing import NamedTuple
 
 from askodemo import checks
 from askodemo.analysis.classification import check_results, standings
-from askodemo.analysis.progress import progress_curve
 from askodemo.analysis.results import Results, by_design, findings_of
 from askodemo.extras import require
 from askodemo.formats.output_file import write_text
@@ -25,7 +24,7 @@ from askodemo.report.explanation import Explanation, explanation
 
 # They share one scope, in this order.
 _SCRIPTS = (
-    *("live", "study", "text", "charts", "front", "progress", "effects"),
+    *("live", "study", "text", "charts", "print", "front", "progress", "effects"),
     *("parallel", "limits", "table", "start"),
 )
 
@@ -74,11 +73,10 @@ def page_text(results: Results, title: str, explain: bool) -> Callable[[Live | N
     run_masks = standings(results)
     designs = by_design(results)
     masks = standings(designs) if results.problem.noise else run_masks
-    curve = progress_curve(results, run_masks)
     found = findings_of(results)
     explained = explanation(results) if explain else Explanation()
     study = chart_data(designs, masks) | {
-        "progress": progress_data(results, curve, found and found.outlook),
+        "progress": found and progress_data(results, run_masks, found.outlook),
         "explained": explained.charts,
     }
     parts = {
@@ -86,7 +84,7 @@ def page_text(results: Results, title: str, explain: bool) -> Callable[[Live | N
         "verdict": summary.verdict(designs, masks),
         "counts": summary.counts(results, masks),
         "findings": summary.findings(found),
-        "compromise": summary.compromise(designs, masks),
+        "answers": summary.answers(designs, masks, found),
         "explanation": explained.markup,
         "failures": summary.failures(results),
         "warnings": appendix.warnings(results),
@@ -125,7 +123,8 @@ class LiveReport:
     """A report that an open browser follows while it is rewritten.
 
     A page from file:// cannot fetch anything, but it can load a script. So a script of one line
-    lies beside the report and names its latest edition. The page loads it every few seconds.
+    lies beside the report and names its latest edition and the time. The page loads it every few
+    seconds.
     """
 
     def __init__(self, path: Path, title: str, explain: bool) -> None:
@@ -143,7 +142,12 @@ class LiveReport:
         page = page_text(results, self._title, self._explain)
         self._finished_page = page(None)
         write_text([page(live)], self._path)
-        write_text([f"window.latestEdition = {self._edition};\n"], self._beacon)
+
+    def confirm(self, seconds: float) -> None:
+        """Tell open pages that the latest edition is current, and how soon they will hear again."""
+        now = time.time_ns() // 10**6
+        news = {"edition": self._edition, "at": now, "patience": round(1000 * seconds)}
+        write_text([f"window.watch = {json.dumps(news)};\n"], self._beacon)
 
     def close(self) -> None:
         """Leaves an ordinary report, which can be passed on."""

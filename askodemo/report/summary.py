@@ -4,7 +4,7 @@ import html
 import math
 from collections.abc import Mapping
 
-from askodemo.analysis.baselines import baselines, change_text
+from askodemo.analysis.baselines import Baseline, baselines, change_text
 from askodemo.analysis.classification import (
     COUNTING,
     MOST_CAUSES,
@@ -17,17 +17,27 @@ from askodemo.analysis.findings import Findings
 from askodemo.analysis.results import Results, standard_errors_of
 from askodemo.analysis.wording import in_unit, joined, listed, runs_text, value_text
 from askodemo.arrays import Bools
-from askodemo.report.markup import bold, table
-from askodemo.space.problem import Problem, inactive_at
+from askodemo.report.markup import bold, note
+from askodemo.space.problem import Problem, inactive_at, objective_signs
 
 _MOST_IDS = 5
+_ADVICE = {
+    "improving": "Yes",
+    "level": "Probably not",
+    "unclear": "Cannot tell",
+    "early": "Too early",
+}
 
 
 def verdict(results: Results, masks: dict[str, Bools]) -> str:
     size = int(masks["front"].sum())
     pending = int(masks["pending"].sum())
     feasible = "feasible" + " with 90% confidence" * has_noisy_limit(results.problem)
-    if not size:
+    if usable := int(masks["feasible"].sum()):
+        what = f"{usable:,} design{'s' * (usable > 1)}"
+        what += f", each {feasible}" * bool(results.problem.constraints)
+        text = f"The study has results for {what}. It has no objective, so none is ranked."
+    elif not size:
         text = f"{why_no_front(results, masks)}."
     elif size == 1:
         text = f"One design is on the front: it is {feasible}, and no other result beats it."
@@ -37,7 +47,7 @@ def verdict(results: Results, masks: dict[str, Bools]) -> str:
             "and none can be bettered in one objective without a loss in another."
         )
     aside = {name: int(masks[name].sum()) for name in (*SET_ASIDE, "withdrawn")}
-    if size and (total := sum(aside.values())):
+    if (size or usable) and (total := sum(aside.values())):
         causes = joined([name for name, count in aside.items() if count])
         subject = f"{total:,} results do" if total > 1 else "One result does"
         text += f" {subject} not count ({causes})."
@@ -46,22 +56,30 @@ def verdict(results: Results, masks: dict[str, Bools]) -> str:
     return text
 
 
-def compromise(results: Results, masks: dict[str, Bools]) -> str:
-    """The design that `pick` gives, so that a reader has one answer before any chart."""
-    if not masks["front"].any():
+def answers(designs: Results, masks: dict[str, Bools], found: Findings | None) -> str:
+    """The first screen: which design, how much better than today's, and should I run more?"""
+    if found is None:
         return ""
-    problem = results.problem
-    picked = results[masks["front"]].pick()
+    front = designs[masks["front"]]
+    picked = front.pick()
+    return (
+        _compromise(picked, len(front) > 1)
+        + _against_starts(picked, front, baselines(designs))
+        + _more_runs(found)
+    )
+
+
+def _compromise(picked: Results, has_rivals: bool) -> str:
+    problem = picked.problem
     pairs = zip(problem.quantities, standard_errors_of(picked)[0].tolist(), strict=True)
     outputs = {name: value_text(float(picked[name][0]), error) for name, error in pairs}
     unused = {*inactive_at(problem, picked.x[0]), problem.fidelity}
     point = {name: value_text(v) for name, v in picked.params[0].items() if name not in unused}
     aims = {name: outputs.pop(name) for name in problem.judged}
-    heading = "Best compromise" if masks["front"].sum() > 1 else "Best design"
+    heading = "Best compromise" if has_rivals else "Best design"
     return (
         f'<section id="compromise"><h2>{heading} <small>id {picked.ids[0]}</small></h2>'
-        f"{_values(problem, aims)}{_values(problem, point | outputs)}"
-        f"{_against_starts(picked, results)}</section>"
+        f"{_values(problem, aims)}{_values(problem, point | outputs)}</section>"
     )
 
 
@@ -73,18 +91,45 @@ def _values(problem: Problem, texts: Mapping[str, str]) -> str:
     return f"<dl>{''.join(f'<div>{pair}</div>' for pair in pairs)}</dl>"
 
 
-def _against_starts(picked: Results, results: Results) -> str:
-    problem = results.problem
-    rows = []
-    for start in baselines(results):
-        cells = [
-            f"{change_text(before, float(picked[name][0]))} "
-            f"from {in_unit(problem, name, f'{before:.4g}')}"
-            for name, before in start.objectives.items()
-        ]
-        remark = " (this design)" * (start.id == int(picked.ids[0]))
-        rows.append([start.name + remark + " (not feasible)" * (not start.feasible), *cells])
-    return table(["Compared with", *problem.objectives], rows)
+def _against_starts(picked: Results, front: Results, starts: list[Baseline]) -> str:
+    signs = objective_signs(front.problem)
+    parts = []
+    for start in starts:
+        if start.id == picked.ids[0]:
+            parts.append(f"<p>It is {bold(start.name)} itself.</p>")
+            continue
+        remark = ", which is not feasible" * (not start.feasible)
+        parts.append(f"<p>Against {bold(start.name)}{remark}:</p>{_changes(start, picked)}")
+        gains = ([*start.objectives.values()] - front.objectives) * signs
+        better = front[(gains >= 0).all(axis=1) & gains.any(axis=1)]
+        if len(better) and picked.ids[0] not in better.ids:
+            safe = better.pick()
+            parts.append(f"<p>Id {safe.ids[0]} is worse in nothing:</p>{_changes(start, safe)}")
+    absent = note("The study has no current result of a start design to compare with.")
+    return f'<section id="against"><h2>How much better?</h2>{"".join(parts) or absent}</section>'
+
+
+def _changes(start: Baseline, design: Results) -> str:
+    problem = design.problem
+    lines = []
+    for (name, before), sign in zip(
+        start.objectives.items(), objective_signs(problem), strict=True
+    ):
+        after = float(design[name][0])
+        origin = in_unit(problem, name, f"{before:.4g}") + ", worse" * bool(
+            sign * (after - before) > 0
+        )
+        change = f"{bold(change_text(before, after))} from {html.escape(origin)}"
+        lines.append(f"<dt>{html.escape(name)}</dt><dd>{change}</dd>")
+    return f"<dl>{''.join(lines)}</dl>"
+
+
+def _more_runs(found: Findings) -> str:
+    return (
+        '<section id="more"><h2>Run more?</h2>'
+        f'<p class="answer">{_ADVICE[found.outlook.verdict]}</p>'
+        f"<p>{html.escape(str(found.on_more_runs()))}</p></section>"
+    )
 
 
 def counts(runs: Results, masks: dict[str, Bools]) -> str:
@@ -100,7 +145,7 @@ def counts(runs: Results, masks: dict[str, Bools]) -> str:
         if count:
             cards[name] = f"{count:,}"
     for standing, rows in masks.items():
-        if rows.any() or standing in ("front", "failed"):
+        if rows.any() or standing == "failed" or (standing == "front" and runs.problem.objectives):
             name = "On the front" if standing == "front" else standing.capitalize()
             cards[name] = f"{rows.sum():,}"
     return "".join(f"<div><dt>{name}</dt><dd>{value}</dd></div>" for name, value in cards.items())

@@ -46,4 +46,4 @@ def test_the_report_compares_its_pick(tmp_path):
     optimizer, _ = compared([100, 4, 0], [82, 5, 0])
     ao.write_report(optimizer.history(), tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text("utf-8")
-    assert re.search(r"start design 0<[^\n]*>−18% from 100<[^\n]*>\+25% from 4<", page)
+    assert re.search(r"start design 0<[^\n]*>−18%</strong> from 100<.*>\+25%</strong> from 4", page)

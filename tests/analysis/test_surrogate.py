@@ -236,3 +236,23 @@ def test_a_stored_study_models_the_functions_whose_code_it_lacks(tmp_path):
     assert surrogate.predict([0.5, 0.4])["area"].mean == pytest.approx(0.2, abs=0.01)
     with pytest.warns(UserWarning, match="lacks the code"):
         assert surrogate.importance()["f"]["a"] > 0.99
+
+
+def test_a_product_of_powers_is_followed_far_from_where_the_results_crowd():
+    rng = np.random.default_rng(0)
+    x = rng.uniform([10, 20], [60, 120], (30, 2))
+    x[7:, 1] = 120
+    problem = ao.Problem({"width": ao.Real(10, 60), "height": ao.Real(20, 120)}, {"i": "max"})
+    surrogate = ao.Surrogate(problem, x, {"i": x[:, 0] * x[:, 1] ** 3})
+    heights, curves = surrogate.effect("height")
+    assert curves["i"] == pytest.approx(35 * np.array(heights) ** 3, rel=0.03)
+
+
+def test_a_known_formula_is_drawn_exactly():
+    problem = ao.Problem(
+        {"a": ao.Real(0, 2), "b": ao.Real(0, 1)}, {"f": "min"}, derived={"f": "a**4", "g": "b * h"}
+    )
+    x = np.random.default_rng(0).random((6, 2))
+    columns = {"f": x[:, 0] ** 4, "h": x[:, 0], "g": x.prod(axis=1)}
+    values, curves = ao.Surrogate(problem, x, columns).effect("a")
+    assert curves["f"] == pytest.approx(np.array(values) ** 4)

@@ -129,3 +129,12 @@ def eventful(storage):
         optimizer.enqueue(point(40))
         optimizer.ask()
         return optimizer.history()
+
+
+def swept():
+    problem = ao.Problem({"width": ao.Real(1, 2), "height": ao.Real(1, 2)}, outputs=["sag"])
+    optimizer = ao.Optimizer(problem)
+    optimizer.plan("grid", 4)
+    batch = optimizer.ask(16)
+    optimizer.tell(batch, [[1 / (width * height**3)] for width, height in batch.x])
+    return optimizer.history()

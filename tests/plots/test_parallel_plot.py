@@ -3,7 +3,7 @@ import pytest
 
 import askodemo as ao
 from askodemo import plots
-from tests.plots.studies import near_sphere, told
+from tests.plots.studies import near_sphere, swept, told
 
 
 def heights(ax, standing):
@@ -63,3 +63,14 @@ def test_a_long_history_keeps_its_whole_front_and_a_sample_of_the_rest():
 def test_an_unknown_column_is_named(beam):
     with pytest.raises(ao.MissingName, match="did you mean 'width'"):
         plots.parallel(beam, columns=["mass", "widht"])
+
+
+def test_a_plan_without_an_objective_is_drawn_by_its_outputs():
+    results = swept()
+    ax = plots.parallel(results)
+    assert [each.get_text() for each in ax.get_xticklabels()] == ["sag", "width", "height"]
+    assert heights(ax, "feasible").shape == (16, 3)
+    assert plots.importance(results).get_xticklabels()[0].get_text().startswith("sag")
+    for plot in plots.front, plots.progress:
+        with pytest.raises(ao.InvalidInput, match=r"no objective.*plots\.parallel"):
+            plot(results)

@@ -59,9 +59,9 @@ def test_a_noisy_front_has_each_design_once_with_its_interval():
     results = studies.cantilever(40, noise=0.05)
     front = results.nondominated()
     drawn = {line.get_label(): line.get_xydata() for line in plots.front(results).lines}
-    bars = drawn.pop("90% interval").reshape(-1, 3, 2)
+    bars = drawn.pop("± standard error").reshape(-1, 3, 2)
     assert sum(map(len, drawn.values())) == 35
     np.testing.assert_array_equal(drawn["front"], front.objectives)
-    half = 1.645 * front.standard_errors[:, 1:]
+    half = front.standard_errors[:, 1:]
     assert half.min() > 0
     assert bars[:, :2, 1] == pytest.approx(front.objectives[:, 1:] + half * [-1, 1], abs=0.1)

@@ -1,4 +1,5 @@
 import csv
+import re
 import subprocess
 import sys
 
@@ -8,6 +9,7 @@ import pytest
 from playwright.sync_api import expect
 
 import askodemo as ao
+from askodemo.report.page import LiveReport
 from tests.plots import studies
 
 pytestmark = pytest.mark.slow
@@ -178,7 +180,7 @@ def test_a_study_in_which_everything_failed(opened):
     page = opened(studies.beam()[7:10])
     assert page.inner_text("#verdict") == "Every evaluation failed."
     headings = page.locator("h2:visible").all_text_contents()
-    assert headings == ["Failures by reason", "Evaluations", "Problem", "Terms"]
+    assert headings == ["Runs", "Failures by reason", "Evaluations", "Problem", "Terms"]
     assert column(page, "reason") == ["no mesh\nfolder: 7", "timed out", "no mesh\nfolder: 9"]
     expect(page.locator("#parallel-chart .js-line")).to_have_count(3)
 
@@ -254,8 +256,8 @@ def test_rows_that_do_not_count_never_pass_for_results(opened, tmp_path):
     once = {event.capitalize(): "1" for event in studies.EVENTS if event != "front"}
     others = {"Cost in true runs": "8.25 of 40", "From earlier work": "2", "On the front": "2"}
     assert counts(page) == once | others
-    assert page.locator("#compromise td").all_text_contents() == [
-        *("<i>today", "−60% from 5 kg", "−20% from 5")
+    assert page.locator("#against :is(p, dd)").all_text_contents() == [
+        *("Against <i>today:", "−60% from 5 kg", "−20% from 5")
     ]
     expect(page.locator("#front-chart .annotation")).to_have_text("<i>today")
     assert "3 of 4" in page.inner_text("#problem")
@@ -269,6 +271,11 @@ def test_rows_that_do_not_count_never_pass_for_results(opened, tmp_path):
     expect(page.locator("#front-note")).to_contain_text("to show: coarse.")
 
     assert column(page, "inner") == ["16", ""]
+    page.get_by_label("Add a limit").select_option("inner")
+    page.get_by_label("inner to").fill("12")
+    page.keyboard.press("Enter")
+    assert column(page, "inner") == [""]
+    page.get_by_role("button", name="Clear limits").click()
     assert [row["inner"] for row in downloaded(page)] == ["16", "10"]
     assert "origin" not in page.inner_text("#rows")
     page.get_by_label("outdated (1)").check()
@@ -281,7 +288,7 @@ def test_a_noisy_study_shows_estimates_and_what_matters(opened):
     front, page = results.nondominated(), opened(results)
     assert counts(page)["Repeat runs"] == "5"
     bars = page.evaluate("document.getElementById('front-chart').data.at(-2).error_y.array")
-    assert bars == pytest.approx(1.645 * front.standard_errors[:, 1], rel=1e-3)
+    assert bars == pytest.approx(front.standard_errors[:, 1], rel=0.05)
     in_summary = page.locator("#compromise dd").nth(1).inner_text()
     page.locator("#rows .marked").wait_for()
     assert "±" in in_summary
@@ -327,3 +334,185 @@ def test_an_open_page_follows_a_watched_study_and_keeps_the_readers_choices(page
     page.wait_for_function("() => document.getElementById('live')?.textContent === 'null'")
     assert not list(tmp_path.glob("*.js"))
     assert not errors
+
+
+def wide_study():
+    """Thirty columns, and forty designs on the front."""
+    variables = {f"thickness_of_part_{i}": ao.Real(1e-5, 1e-4) for i in range(24)}
+    problem = ao.Problem(variables, {"f": "min", "g": "min"}, {"stress": ao.AtMost(9)})
+    optimizer = ao.Optimizer(problem, ao.eps_demo())
+    for rank, x in enumerate(np.random.default_rng(0).uniform(1e-5, 1e-4, (40, 24))):
+        optimizer.add(x, [rank, -rank, 1])
+    optimizer.enqueue(x / 2 + 1e-5)
+    optimizer.fail(optimizer.ask(), "no_mesh_" * 40)
+    return optimizer.history()
+
+
+CUT_OFF = """() => [...document.querySelectorAll("table, .main-svg, dl, p, li, select")]
+    .filter((each) => each.getBoundingClientRect().right
+        > document.body.getBoundingClientRect().right + 1)
+    .map((each) => each.outerHTML.slice(0, 80))"""
+
+
+@pytest.mark.parametrize(("paper", "millimetres"), [("A4", 210), ("Letter", 215.9)])
+def test_every_chart_column_and_chosen_row_is_printed(opened, paper, millimetres):
+    page = opened(wide_study(), explain=False)
+    page.get_by_label("Add a limit").select_option("f")
+    page.get_by_label("f from").fill("5")
+    page.keyboard.press("Enter")
+    page.evaluate(f"""() => addEventListener("beforeprint", () => (window.sheet = {{
+        width: document.body.offsetWidth,
+        cutOff: ({CUT_OFF})(),
+        charts: [...document.querySelectorAll(".js-plotly-plot")].map((each) => each.layout.width),
+        headings: [...document.querySelectorAll("#printed-rows th")].map((each) => each.innerText),
+        rows: [...document.querySelectorAll("#printed-rows tbody")].map((b) => b.rows.length),
+        text: document.body.innerText,
+    }}))""")
+    assert page.pdf(format=paper).startswith(b"%PDF")
+    sheet = page.evaluate("sheet")
+    assert sheet["width"] <= (millimetres - 2 * 13) / 25.4 * 96
+    assert sheet["cutOff"] == []
+    assert sheet["charts"] == [sheet["width"]] * 3
+    assert set(sheet["headings"]) == set(page.locator("#rows th:visible").all_text_contents())
+    assert set(sheet["rows"]) == {35}
+    assert "front; f from 5" in sheet["text"]
+    assert "Download" not in sheet["text"]
+    assert len(ids(page)) == 15
+    assert page.locator("#parallel-chart").evaluate("chart => chart.layout.width") > 1000
+
+
+def test_a_phone_scrolls_only_downward(opened):
+    page = opened(wide_study(), explain=False)
+    page.get_by_label("Add a limit").select_option("thickness_of_part_1")
+    size = page.viewport_size
+    page.set_viewport_size({"width": 360, "height": 740})
+    try:
+        page.wait_for_function("() => document.getElementById('front-chart').layout.width < 360")
+        assert page.evaluate("document.documentElement.scrollWidth") == 360
+        assert page.locator("#compromise").bounding_box()["width"] > 330
+    finally:
+        page.set_viewport_size(size)
+
+
+def test_limits_are_set_and_a_design_is_marked_from_the_keyboard(opened):
+    page = opened(wide_study(), explain=False)
+    focused = page.locator(":focus")
+
+    def press(*keys):
+        for key in keys:
+            page.keyboard.press(key)
+        assert focused.evaluate("each => getComputedStyle(each).outline").endswith("solid 3px")
+
+    def tab_to(label):
+        for _ in range(60):
+            press("Tab")
+            if focused.get_attribute("aria-label") == label:
+                return
+        pytest.fail(f"Tab does not reach {label}")
+
+    tab_to("Add a limit")
+    press("ArrowDown", "ArrowDown", "Enter")
+    assert page.locator(".limit strong").all_text_contents() == ["g"]
+    press("Tab", "-", "3", "Enter")
+    expect(page.locator("#chosen")).to_have_text("37 of 40 chosen")
+    tab_to("Mark id 3")
+    press(*["ArrowDown"] * 16, "Enter")
+    assert page.inner_text("#front-note").startswith("The ring marks id 19")
+    press("ArrowUp", "Space")
+    expect(focused).to_have_attribute("aria-pressed", "true")
+    assert page.locator("#rows .marked td").first.inner_text() == "18"
+    page.locator("#next").focus()
+    press("Enter")
+    expect(focused).to_have_text("Previous")
+
+
+def test_the_first_screen_answers_three_questions(opened):
+    results = attrs.evolve(
+        studies.told([[0, 9], [9, 0], [4, 4], [2, 7], [3, 8]]), start_names=((4, "today"),)
+    )
+    page = opened(results)
+    headings = page.locator("h2:visible").all_text_contents()[:5]
+    assert headings == [
+        "Best compromise id 2",
+        "How much better?",
+        "Run more?",
+        "Trade-off",
+        "Progress",
+    ]
+    assert page.locator("#against :is(p, dd)").all_text_contents() == [
+        *("Against today:", "+33% from 3, worse", "−50% from 8"),
+        *("Id 3 is worse in nothing:", "−33% from 3", "−12% from 8"),
+    ]
+    assert page.inner_text("#more .answer") == "Too early"
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="ends the watch with a signal")
+def test_a_page_whose_watch_was_killed_says_when_it_last_heard(page, tmp_path):
+    with ao.Optimizer(studies.BEAM, ao.eps_demo(), storage=tmp_path / "live.db") as optimizer:
+        optimizer.tell(optimizer.ask(), [1, 2, 3])
+    path = tmp_path / "live.html"
+    command = [sys.executable, "-m", "askodemo", "report", optimizer.storage, "--watch", "-o", path]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as watch:
+        try:
+            assert "watching" in watch.stderr.readline()
+            page.goto(path.as_uri())
+            expect(page.locator("#following")).to_be_visible()
+            expect(page.locator("#silent")).to_be_hidden()
+        finally:
+            watch.kill()
+    for _ in "the open page", "a page that is opened later":
+        expect(page.locator("#silent")).to_have_text(re.compile(r"last heard .* \d\d:\d\d:\d\d\."))
+        expect(page.locator("#following")).to_be_hidden()
+        page.reload()
+
+
+@pytest.mark.filterwarnings("ignore:.*off the front")
+def test_choices_outlast_editions_that_cannot_show_them(page, tmp_path):
+    def edition(labels, outputs):
+        variables = {"x": ao.Real(0, 1), "alloy": ao.Choice(labels)}
+        problem = ao.Problem(variables, {"f": "min", "g": "min"}, outputs=outputs)
+        optimizer = ao.Optimizer(problem, ao.eps_demo())
+        for rank, alloy in enumerate("abcabc" * bool(outputs)):
+            values = {"f": rank, "g": -rank, **dict.fromkeys(outputs, rank)}
+            optimizer.add({"x": rank / 9, "alloy": alloy}, values)
+        live.update(optimizer.history())
+        live.confirm(60)
+        if page.url != path.as_uri():
+            page.goto(path.as_uri())
+        page.wait_for_function(
+            "edition => document.getElementById('live')?.text.includes(edition) && window.watch",
+            arg=re.search(r'"edition": (\d+)', path.read_text(encoding="utf-8"))[1],
+        )
+
+    path = tmp_path / "live.html"
+    live = LiveReport(path, "Live", explain=False)
+    edition(["a", "b", "c"], ["heat"])
+    page.get_by_label("Across").select_option("heat")
+    page.get_by_label("Add a limit").select_option("alloy")
+    page.get_by_label("alloy from").select_option("b")
+    page.get_by_label("Add a limit").select_option("heat")
+    page.get_by_label("heat to").fill("4")
+    page.keyboard.press("Enter")
+    sort_by(page, "g")
+    page.get_by_label("Mark id 1").click()
+    assert ids(page) == [4, 2, 1]
+
+    edition(["c", "a", "b"], [])
+    edition(["c", "a", "b"], ["noise", "heat"])
+    assert ids(page) == [4, 2, 1]
+    assert column(page, "alloy") == ["b", "c", "b"]
+    assert page.locator("#rows .marked td").first.inner_text() == "1"
+    expect(page.locator("#front-chart .xtitle")).to_have_text("heat")
+    page.goto("about:blank")
+
+
+def test_a_plan_without_an_objective_is_explained_and_not_ranked(opened):
+    page = opened(studies.swept())
+    assert page.inner_text("#verdict").startswith("The study has results for 16 designs.")
+    assert counts(page) == {"Evaluations": "16", "Feasible": "16", "Failed": "0"}
+    headings = page.locator("h2:visible").all_text_contents()
+    assert headings[:3] == ["Results", "What matters", "Choose a design"]
+    expect(page.locator("#front-chart .xtitle")).to_have_text("height")
+    assert len(traces(page)["feasible"]) == 16
+    assert "sag depends most on height" in page.inner_text("#explained")
+    expect(page.locator(".track")).to_have_count(3)

@@ -1,3 +1,4 @@
+import html
 import re
 import sys
 
@@ -25,9 +26,20 @@ def test_failures_are_grouped_by_their_first_line_commonest_first():
     ]
 
 
-def test_reasons_that_differ_only_in_numbers_merge_when_there_are_many():
-    reasons = [f"diverged at t={step * 1e-7}" for step in range(30)] + ["exit code 2"]
-    assert failure_rows(reasons) == [("diverged at t=…", "30"), ("exit code 2", "1")]
+@pytest.mark.parametrize(
+    ("template", "particulars"),
+    [
+        ("diverged at t={} s in step 7", ["1e-07", "-0.25", "3"]),
+        ("job {} was preempted", ["4411", "9f3ab2c1", "0b7e6c1a-55d2-4c1e-9a3b-7d2f0e1c4b5a"]),
+        ("cannot open '{}': denied", ["/tmp/run-ab_c/mesh.msh", r"C:\runs\xy\mesh.msh", "a/b"]),
+        ("exited with code 2: bad cell{}", ["17", "204"]),
+        ("no <Mesh at {}>", ["0x7f3a", "0x7fbc"]),
+    ],
+)
+def test_reasons_that_differ_only_in_a_number_an_id_or_a_path_are_one(template, particulars):
+    rows = failure_rows([*map(template.format, particulars), "exited with code 3: bad cell17"])
+    assert rows[0] == (html.escape(template.format("…")), str(len(particulars)))
+    assert len(rows) == 2
 
 
 def test_rare_reasons_are_summed():

@@ -6,7 +6,6 @@ const RED = "#d55e00";
 const MARK_COLOUR = "#e69f00";
 const SCALE = ["#440154", "#46327e", "#365c8d", "#277f8e", "#1fa187", "#4ac16d", "#a0da39"];
 const CHART_CONFIG = {
-  responsive: true,
   displaylogo: false,
   showTips: false,
   modeBarButtons: [["zoom2d", "pan2d", "autoScale2d", "toImage"]],
@@ -20,6 +19,32 @@ const chartLayout = (layout) => ({
   showlegend: false,
   ...layout,
 });
+
+// Charts are given their size, since plotly would follow a new one too late for the printer.
+function drawChart(chart, traces, layout, config = {}) {
+  const size = { width: chart.clientWidth, height: chart.clientHeight };
+  Plotly.react(chart, traces, { ...chartLayout(layout), ...size }, { ...CHART_CONFIG, ...config });
+}
+
+// Fills a container with rows of small charts, each given by its traces and its layout.
+function drawPanels(container, groups) {
+  for (const old of container.querySelectorAll(".panels > div")) Plotly.purge(old);
+  const grids = groups.map((charts) =>
+    element("div", { className: "panels" }, ...charts.map(() => element("div"))),
+  );
+  container.replaceChildren(...grids);
+  const margin = { l: 56, r: 12, t: 8, b: 44 };
+  groups.forEach((charts, group) =>
+    charts.forEach(([traces, layout], i) => {
+      const still = { margin, dragmode: false, ...layout };
+      drawChart(grids[group].children[i], traces, still, { displayModeBar: false });
+    }),
+  );
+}
+
+function drawOn(events, draw) {
+  for (const event of events) document.addEventListener(event, draw);
+}
 
 const chartAxis = (title, axis = {}) => ({
   title: { text: title, standoff: 10 },

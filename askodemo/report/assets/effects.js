@@ -2,14 +2,13 @@
 
 function showEffects(explained) {
   const menu = byId("effects-output");
-  const margin = { l: 56, r: 12, t: 8, b: 44 };
-  const config = { ...CHART_CONFIG, displayModeBar: false };
   const hovertemplate = "%{x}: %{y:.4~g}<extra></extra>";
 
   function effectChart({ variable, x, y }, output, range, showsChanges) {
     const column = columnNamed(variable);
     const mode = column.labels ? "markers" : x.length < 12 ? "lines+markers" : "lines";
-    const trace = { x, y, mode, line: { color: BLUE, width: 2.5 }, marker: { size: 8 } };
+    const places = x.map((value) => column.places?.[value] ?? value);
+    const trace = { x: places, y, mode, line: { color: BLUE, width: 2.5 }, marker: { size: 8 } };
     const xaxis = chartAxis(nameAndUnit(column, 28), {
       ...ticksOf(column, 12),
       ...(column.log && { minorloglabels: "none" }),
@@ -31,31 +30,32 @@ function showEffects(explained) {
     return [traces, { xaxis: axis("measured"), yaxis: axis("predicted") }];
   }
 
-  function draw() {
-    const chosen = explained[menu.selectedIndex];
-    const output = columnNamed(chosen.output);
-    const values = chosen.effects.flatMap(({ y }) => y).filter(Number.isFinite);
+  function chartsOf(explanation) {
+    const output = columnNamed(explanation.output);
+    const values = explanation.effects.flatMap(({ y }) => y).filter(Number.isFinite);
     const range = scaleOf({ values }, [...values.keys()]).range(0.08);
-    const charts = chosen.effects.map((effect) =>
-      effectChart(effect, output, [...range], chosen.showsChanges),
+    const charts = explanation.effects.map((effect) =>
+      effectChart(effect, output, [...range], explanation.showsChanges),
     );
-    let note = "Each curve is an average over the other variables, and all share one scale.";
-    if (chosen.accuracy !== null) {
-      charts.push(accuracyChart(chosen, output));
-      note += " The last chart checks the model on results that it had not seen.";
+    return explanation.accuracy === null ? charts : [...charts, accuracyChart(explanation, output)];
+  }
+
+  function draw() {
+    const shown = isPrinting() ? explained : [explained[menu.selectedIndex]];
+    drawPanels(byId("effects-charts"), shown.map(chartsOf));
+    let note = "Each curve is an average over the other variables.";
+    if (shown.some(({ accuracy }) => accuracy !== null)) {
+      note += " Predicted against measured checks the model on results that it had not seen.";
     }
-    for (const old of byId("effects-charts").children) Plotly.purge(old);
-    const panels = charts.map(() => element("div"));
-    byId("effects-charts").replaceChildren(...panels);
-    charts.forEach(([traces, axes], i) =>
-      Plotly.newPlot(panels[i], traces, chartLayout({ ...axes, margin, dragmode: false }), config),
-    );
     byId("effects-note").textContent = note;
   }
 
   for (const { output } of explained) menu.add(new Option(output, output));
-  menu.selectedIndex = Math.max(0, explained.map(({ output }) => output).indexOf(kept.output));
-  remember("output", () => menu.value);
-  menu.onchange = draw;
+  menu.selectedIndex = Math.max(0, explained.map(({ output }) => output).indexOf(wishes.output));
+  menu.onchange = () => {
+    wishes.output = menu.value;
+    draw();
+  };
+  drawOn(["layout"], draw);
   draw();
 }

@@ -10,6 +10,7 @@ const POINT_STYLES = {
   "breaks a rule": { color: INK, symbol: "diamond-tall-open", size: 8 },
   "out of bounds": { color: "#cc79a7", symbol: "square-open", size: 7 },
   dominated: { color: "#a9b2bc", size: 6, opacity: 0.8 },
+  feasible: { color: BLUE, size: 8, line: { color: "white", width: 0.7 } },
   infeasible: { color: RED, symbol: "x-thin", size: 7, line: { color: RED, width: 1.6 } },
   front: { color: BLUE, size: 9, line: { color: "white", width: 0.7 } },
 };
@@ -78,15 +79,16 @@ function startLabels(x, y, isInSight) {
 }
 
 function frontNote({ drawn, present, beyondView, hasBars, hasHollow, hidden }) {
-  const sentences = ["Click a point or a table row to mark it."];
+  const sentences = isPrinting() ? [] : ["Click a point or a table row to mark it."];
   if (view.marked !== null) {
     const best = frontKind.rows.length > 1 ? ", the best compromise" : ", the best design";
     const which = view.marked === study.compromise ? best : ` (${kindOf(view.marked).name})`;
     sentences.unshift(`The ring marks id ${idColumn.values[view.marked]}${which}.`);
   }
-  if (hasBars) sentences.push("Bars are 90% intervals.");
+  if (hasBars) sentences.push("Bars are one standard error.");
   if (hasHollow) sentences.push("Hollow marks are results that do not count.");
-  if (hidden.length) sentences.push(`Click the legend to show: ${hidden.join(", ")}.`);
+  const absent = isPrinting() ? "Not drawn" : "Click the legend to show";
+  if (hidden.length) sentences.push(`${absent}: ${hidden.join(", ")}.`);
   if (beyondView.length) sentences.push(`Out of view: ${beyondView.join(", ")}.`);
   if (drawn < present) {
     sentences.push(`${counted(drawn)} of ${counted(present)} points are drawn; zoom in for more.`);
@@ -97,12 +99,22 @@ function frontNote({ drawn, present, beyondView, hasBars, hasHollow, hidden }) {
 function showFront() {
   const chart = byId("front-chart");
   const options = [...plottable, idColumn];
-  const starts = objectives.length > 1 ? objectives : [idColumn, ...objectives];
+  let starts = objectives.length > 1 ? objectives : [idColumn, ...objectives];
+  if (!objectives.length) {
+    // The first output against the variable that matters most to it.
+    const [{ output, effects = [] } = {}] = study.explained;
+    const variables = [...effects.map(({ variable }) => columnNamed(variable)), ...withRole("variable")];
+    starts = [variables[0], columnNamed(output) ?? withRole("constraint", "output")[0]];
+    byId("front").querySelector("h2").textContent = "Results";
+    byId("front-fit").parentNode.hidden = true;
+    byId("front-colour").parentNode.hidden = true;
+  }
   const menus = ["front-x", "front-y", "front-colour"].map(byId);
   const fit = byId("front-fit");
   const hasCounting = kinds.some((kind) => kind.counts && kind.rows.length);
-  const hidden = new Set(kept.hidden ?? (hasCounting ? HIDDEN_AT_FIRST : []));
-  let [zoomed, ownFit, ownHidden] = [kept.zoomed ?? {}, kept.fit, Boolean(kept.hidden)];
+  const hidden = new Set(wishes.hidden ?? (hasCounting ? HIDDEN_AT_FIRST : []));
+  // By the column's name, so that a zoom never passes to another column.
+  const zoomed = (wishes.zoomed ??= new Map());
 
   function draw() {
     const [x, y, colour] = menus.map((menu) => options[menu.value]);
@@ -110,7 +122,8 @@ function showFront() {
       [x, "xaxis"],
       [y, "yaxis"],
     ].map(([column, name]) => {
-      const range = zoomed[name] ?? (fit.checked && scaleOf(column, frontKind.rows).range(0.08));
+      const fitted = fit.checked && scaleOf(column, frontKind.rows).range(0.08);
+      const range = zoomed.get(`${name} ${column.name}`) ?? fitted;
       const extent = range ? { range: [...range], autorange: false } : { autorange: true };
       return chartAxis(titleOf(column), { ...ticksOf(column, 24), ...extent });
     });
@@ -185,9 +198,8 @@ function showFront() {
       itemdoubleclick: false,
     };
     const [shapes, annotations] = [limitLines(x, y), startLabels(x, y, isInSight)];
-    const layout = chartLayout({ xaxis, yaxis, legend, shapes, annotations, showlegend: true });
     const filled = traces.filter((trace) => trace.x.length);
-    Plotly.react(chart, filled, layout, CHART_CONFIG);
+    drawChart(chart, filled, { xaxis, yaxis, legend, shapes, annotations, showlegend: true });
     const names = filled.map(({ name }) => name);
     byId("front-note").textContent = frontNote({
       ...tally,
@@ -198,33 +210,33 @@ function showFront() {
   }
 
   function reset() {
-    zoomed = {};
+    zoomed.clear();
     draw();
   }
 
   menus[2].add(new Option("none", "-1"));
   menus.forEach((menu, i) => {
     options.forEach((column, index) => menu.add(new Option(column.name, index)));
-    const earlier = kept.menus?.[i];
-    menu.value = options.indexOf(earlier === null ? null : (columnNamed(earlier) ?? starts[i]));
-    menu.onchange = reset;
+    const wished = options.find(({ name }) => name === wishes[menu.id]);
+    menu.value = options.indexOf(wished ?? starts[i]);
+    if (wishes[menu.id] === null) menu.value = -1;
+    menu.onchange = () => {
+      wishes[menu.id] = options[menu.value]?.name ?? null;
+      reset();
+    };
   });
   fit.onchange = () => {
-    ownFit = fit.checked;
+    wishes.fit = fit.checked;
     reset();
   };
   fit.disabled = !frontKind.rows.length;
-  fit.checked = !fit.disabled && (ownFit ?? objectives.slice(0, 2).some(isSqueezed));
-  remember("menus", () => menus.map((menu) => options[menu.value]?.name ?? null));
-  remember("fit", () => ownFit);
-  remember("zoomed", () => zoomed);
-  remember("hidden", () => (ownHidden ? [...hidden] : undefined));
+  fit.checked = !fit.disabled && (wishes.fit ?? objectives.slice(0, 2).some(isSqueezed));
   draw();
   chart.on("plotly_click", ({ points: [point] }) => mark(point.customdata));
   chart.on("plotly_legendclick", ({ data, curveNumber }) => {
     const { name } = data[curveNumber];
     if (!hidden.delete(name)) hidden.add(name);
-    ownHidden = true;
+    wishes.hidden = [...hidden];
     draw();
     return false;
   });
@@ -233,11 +245,12 @@ function showFront() {
       Object.keys(change).some((key) => key.startsWith(axis)),
     );
     for (const axis of moved) {
-      zoomed[axis] = change[`${axis}.autorange`] ? undefined : [...chart.layout[axis].range];
-      if (!zoomed[axis]) fit.checked = ownFit = false;
+      const { name } = options[menus[axis === "xaxis" ? 0 : 1].value];
+      const isFreed = change[`${axis}.autorange`];
+      zoomed.set(`${axis} ${name}`, isFreed ? undefined : [...chart.layout[axis].range]);
+      if (isFreed) fit.checked = wishes.fit = false;
     }
     if (moved.length) draw();
   });
-  document.addEventListener("choose", draw);
-  document.addEventListener("mark", draw);
+  drawOn(["choose", "mark", "layout"], draw);
 }

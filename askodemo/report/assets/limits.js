@@ -80,6 +80,7 @@ function limitChip(column) {
   remove.onclick = () => {
     view.limits.delete(column);
     refresh();
+    byId("add-limit").focus();
   };
   const name = element("strong", {}, headingOf(column));
   return element(
@@ -92,6 +93,12 @@ function limitChip(column) {
     limitField(column, 1),
     remove,
   );
+}
+
+function limitText([column, [lowest, highest]]) {
+  const end = (word, at) => (Number.isFinite(at) ? ` ${word} ${column.labels?.[at] ?? at}` : "");
+  const ends = end("from", lowest) + end("to", highest);
+  return ends && headingOf(column) + ends;
 }
 
 function showLimits() {
@@ -113,29 +120,48 @@ function showLimits() {
         });
     }
     byId("clear-limits").hidden = !view.limits.size;
+    const standings = [...view.kinds].map(({ name }) => name).join(", ");
+    const choices = [standings, ...[...view.limits].map(limitText)];
+    byId("choices").textContent = choices.filter(Boolean).join("; ");
+  }
+
+  function add() {
+    const column = plottable[menu.value];
+    menu.value = "";
+    byId("confirm-limit").hidden = true;
+    if (!column) return;
+    if (!view.limits.has(column)) view.limits.set(column, [-Infinity, Infinity]);
+    refresh();
+    chips.get(column).querySelector("input, select").focus();
   }
 
   menu.add(new Option("Add a limit…", ""));
   plottable.forEach((column, index) => menu.add(new Option(column.name, index)));
-  menu.onchange = () => {
-    const column = plottable[menu.value];
-    menu.value = "";
-    if (!view.limits.has(column)) view.limits.set(column, [-Infinity, Infinity]);
-    refresh();
+  // Keys step through a closed menu one change at a time, so their choice waits for Enter.
+  let isStepping = false;
+  menu.onkeydown = (event) => {
+    isStepping = true;
+    setTimeout(() => (isStepping = false));
+    if (event.key !== "Enter" || !menu.value) return;
+    event.preventDefault();
+    add();
   };
+  menu.onchange = () => (isStepping ? (byId("confirm-limit").hidden = !menu.value) : add());
+  byId("confirm-limit").onclick = add;
   byId("clear-limits").onclick = () => {
     view.limits.clear();
+    waitingLimits.length = 0;
     refresh();
+    menu.focus();
   };
   for (const kind of kinds.filter(({ rows }) => rows.length)) {
     const toggle = (on) => {
       view.kinds[on ? "add" : "delete"](kind);
-      view.ownKinds = true;
+      wishes.kinds = [...view.kinds].map(({ name }) => name);
       refresh();
     };
-    byId("kinds").append(
-      checkbox(`${kind.name} (${counted(kind.rows.length)})`, view.kinds.has(kind), toggle),
-    );
+    const text = `${kind.name} (${counted(kind.rows.length)})`;
+    byId("kinds").append(checkbox(`kind ${kind.name}`, text, view.kinds.has(kind), toggle));
   }
   document.addEventListener("choose", draw);
 }

@@ -4,16 +4,15 @@ const MOST_LINES = 600;
 const FIRST_AXES = 12;
 const AXIS_ROOM = 96;
 const PLOT_EDGES = { l: 76, r: 56, t: 52, b: 16 };
+const SLANTED_EDGES = { l: 56, r: 90, t: 110, b: 16 };
 
 function showParallel() {
   const options = plottable.filter(hasValues);
-  const usual = withRole("objective", "constraint", "variable").filter(hasValues);
-  const ticked = new Set(kept.axes?.map(columnNamed) ?? usual.slice(0, FIRST_AXES));
-  let ownAxes = Boolean(kept.axes);
-  remember("axes", () => (ownAxes ? [...ticked].map((column) => column?.name) : undefined));
+  const usual = withRole("objective", "constraint", "variable", ...(objectives.length ? [] : ["output"]));
+  const ticked = new Set(wishes.axes ?? usual.filter(hasValues).slice(0, FIRST_AXES).map(({ name }) => name));
 
   function draw() {
-    const axes = options.filter((column) => ticked.has(column));
+    const axes = options.filter((column) => ticked.has(column.name));
     const scales = axes.map((column) => scaleOf(column, view.offered));
     const place = (i) => (axes.length > 1 ? i / (axes.length - 1) : 0.5);
     const lines = (rows, color, width, dash = "solid") => ({
@@ -47,9 +46,13 @@ function showParallel() {
       ),
       lines(view.offered.includes(view.marked) ? [view.marked] : [], MARK_COLOUR, 4),
     ];
-    const room = Math.max(AXIS_ROOM, byId("designs").clientWidth / (axes.length + 1));
-    const layout = chartLayout({
-      margin: { ...PLOT_EDGES, autoexpand: false },
+    // The screen scrolls to give each axis its room. On paper, crowded names slant instead.
+    const share = byId("designs").clientWidth / (axes.length + 1);
+    const room = Math.max(AXIS_ROOM, share);
+    const slants = isPrinting() && share < AXIS_ROOM;
+    const edges = slants ? SLANTED_EDGES : PLOT_EDGES;
+    const layout = {
+      margin: { ...edges, autoexpand: false },
       xaxis: {
         range: [0, 1],
         side: "top",
@@ -58,14 +61,14 @@ function showParallel() {
           (c) =>
             `<b>${plain(c.name, Math.min(16, Math.floor(room / 7.5)))}</b><br>${plain(c.unitAndAim || " ", 18)}`,
         ),
-        tickangle: 0,
+        tickangle: slants ? -45 : 0,
         ticklabelstandoff: 10,
         ticklabeloverflow: "allow",
         showgrid: false,
         zeroline: false,
       },
       yaxis: { range: [0, 1], visible: false },
-    });
+    };
     axes.forEach((column, i) => {
       // Plotly draws only the axes that a trace uses.
       traces.push({ type: "scatter", x: [], y: [], yaxis: `y${i + 2}` });
@@ -87,9 +90,9 @@ function showParallel() {
         zeroline: false,
       };
     });
-    byId("parallel").style.minWidth = `${axes.length * AXIS_ROOM}px`;
-    layout.width = byId("parallel").clientWidth;
-    Plotly.react("parallel-chart", traces, layout, { staticPlot: true });
+    byId("parallel").style.minWidth = isPrinting() ? "" : `${axes.length * AXIS_ROOM}px`;
+    drawChart(byId("parallel-chart"), traces, layout, { staticPlot: true });
+    byId("brushes").style.inset = `${edges.t}px ${edges.r}px ${edges.b}px ${edges.l}px`;
     byId("brushes").replaceChildren(
       ...axes.map((column, i) => brushTrack(column, scales[i], place(i))),
     );
@@ -105,21 +108,23 @@ function showParallel() {
     byId("parallel-note").textContent = notes.filter(Boolean).join(" ");
   }
 
-  const { t, r, b, l } = PLOT_EDGES;
-  byId("brushes").style.inset = `${t}px ${r}px ${b}px ${l}px`;
   for (const column of options) {
     const toggle = (on) => {
-      ticked[on ? "add" : "delete"](column);
-      ownAxes = true;
+      ticked[on ? "add" : "delete"](column.name);
+      wishes.axes = [...ticked];
       draw();
     };
-    byId("axes").lastChild.append(checkbox(column.name, ticked.has(column), toggle));
+    const { name } = column;
+    byId("axes").lastChild.append(checkbox(`axis ${name}`, name, ticked.has(name), toggle));
   }
   document.addEventListener(
     "click",
     ({ target }) => (byId("axes").open &&= byId("axes").contains(target)),
   );
-  document.addEventListener("choose", draw);
-  document.addEventListener("mark", draw);
-  addEventListener("resize", draw);
+  byId("axes").onkeydown = ({ key }) => {
+    if (key !== "Escape") return;
+    byId("axes").open = false;
+    byId("axes").firstChild.focus();
+  };
+  drawOn(["choose", "mark", "layout"], draw);
 }

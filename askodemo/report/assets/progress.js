@@ -18,7 +18,9 @@ function showProgress({ evaluations, values, label, spentLabel, recent, note }) 
   const band = { x0: recent, x1: evaluations.at(-1), yref: "paper", y0: 0, y1: 1 };
   const shade = { type: "rect", layer: "below", fillcolor: `${BLUE}14`, line: { width: 0 } };
   const shapes = recent === null ? [] : [{ ...band, ...shade }];
-  const layout = chartLayout({ xaxis, yaxis, shapes, hovermode: "x" });
+  const draw = () =>
+    drawChart(byId("progress-chart"), [trace], { xaxis, yaxis, shapes, hovermode: "x" });
   byId("progress-note").textContent = note;
-  Plotly.newPlot("progress-chart", [trace], layout, CHART_CONFIG);
+  drawOn(["layout"], draw);
+  draw();
 }

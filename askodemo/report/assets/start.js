@@ -5,10 +5,10 @@ byId("front").hidden = !hasResults;
 byId("progress").hidden = !study.progress;
 byId("explanation").hidden = !byId("explained").hasChildNodes();
 byId("effects").hidden = !study.explained.length;
-byId("designs").hidden = !allRows.length;
+byId("designs").hidden = byId("runs").hidden = !allRows.length;
 if (!hasResults) {
   byId("designs").querySelector("h2").textContent = "Evaluations";
-  byId("designs").before(byId("failures") ?? "");
+  byId("designs").before(byId("runs"), byId("failures") ?? "");
 }
 
 if (allRows.length) {
@@ -21,6 +21,7 @@ if (hasResults) showFront();
 if (study.progress) showProgress(study.progress);
 if (study.explained.length) showEffects(study.explained);
 
+followPrinter();
 keepPlace();
 const live = JSON.parse(byId("live").textContent);
 if (live) followEditions(live);

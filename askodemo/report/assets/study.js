@@ -9,10 +9,23 @@ function unpack(base64) {
   return new Float64Array(bytes.buffer);
 }
 
+// A revision may reorder labels. They keep the order in which the reader set limits on them.
+function keepOrder(column, earlier) {
+  const rank = (label) => (earlier.includes(label) ? earlier.indexOf(label) : earlier.length);
+  const { labels, cells } = column;
+  const order = [...labels.keys()].sort((a, b) => rank(labels[a]) - rank(labels[b]));
+  column.places = labels.map((_, code) => order.indexOf(code));
+  column.labels = order.map((code) => labels[code]);
+  column.cells = order.map((code) => cells[code]);
+  column.values = column.values.map((code) => column.places[code]);
+}
+
 // Every column holds numbers, NaN for none. In a column with labels they count into the labels.
 for (const column of [...study.columns, study.kind]) {
   column.values = unpack(column.values);
-  // Half the width of a 90% interval, or 0 for a value that is no estimate.
+  const earlier = wishes.labels?.get(column.name);
+  if (earlier && column.labels) keepOrder(column, earlier);
+  // The standard error, or 0 for a value that is no estimate.
   column.margins &&= unpack(column.margins);
   // An inactive variable is blank on the page. The CSV has the value that the simulator got.
   column.exported = column.inactive?.length ? column.values.slice() : column.values;
@@ -38,44 +51,36 @@ const rowOf = (id) => idColumn.values.indexOf(id);
 
 const view = {
   kinds: new Set(kinds.filter((kind) => kind.rows.length).slice(0, 1)),
-  ownKinds: false, // whether the reader has ticked any
   limits: new Map(), // column → [lowest, highest]
   marked: study.compromise, // a row, or null
-  ownMark: false, // until the reader marks a row, the mark follows the best compromise
   offered: [], // the rows of the ticked kinds
   chosen: [], // those of them within the limits
 };
 
-// Labels are remembered by their text, since a revision may change their order.
-const endAsKept = ({ labels }, end) => labels?.[end] ?? end;
-function endFromKept({ labels }, end, open) {
-  if (typeof end !== "string") return end;
-  return labels?.includes(end) ? labels.indexOf(end) : open;
-}
+remember("labels", () => {
+  const labelled = withRole("variable").filter(({ labels }) => labels);
+  return new Map(labelled.map(({ name, labels }) => [name, labels]));
+});
 
-remember("limits", () =>
-  [...view.limits].map(([column, ends]) => [column.name, ...ends.map((e) => endAsKept(column, e))]),
-);
-for (const [name, lowest, highest] of kept.limits ?? []) {
-  const column = columnNamed(name);
-  if (!column) continue;
-  const ends = [endFromKept(column, lowest, -Infinity), endFromKept(column, highest, Infinity)];
-  view.limits.set(column, ends);
+// A limit waits while its column is absent, or has changed between numbers and labels.
+const waitingLimits = [];
+for (const limit of wishes.limits ?? []) {
+  const column = plottable.find(({ name }) => name === limit.name);
+  if (column && Boolean(column.labels) === limit.onLabels) view.limits.set(column, limit.ends);
+  else waitingLimits.push(limit);
 }
-remember("kinds", () => view.ownKinds && [...view.kinds].map(({ name }) => name));
-if (kept.kinds) {
-  view.kinds = new Set(kinds.filter(({ name }) => kept.kinds.includes(name)));
-  view.ownKinds = true;
-}
-remember("marked", () => view.ownMark && { id: idColumn.values[view.marked] });
-if (kept.marked) {
-  view.marked = rowOf(kept.marked.id) < 0 ? null : rowOf(kept.marked.id);
-  view.ownMark = true;
-}
+remember("limits", () => [
+  ...waitingLimits,
+  ...[...view.limits].map(([{ name, labels }, ends]) => ({ name, onLabels: Boolean(labels), ends })),
+]);
+if (wishes.kinds) view.kinds = new Set(kinds.filter(({ name }) => wishes.kinds.includes(name)));
+if ("marked" in wishes) view.marked = rowOf(wishes.marked) < 0 ? null : rowOf(wishes.marked);
 
+// As with a rule, a design that does not use a variable is not limited by it.
 function withinLimits(rows) {
-  for (const [{ values }, [lowest, highest]] of view.limits) {
-    rows = rows.filter((row) => values[row] >= lowest && values[row] <= highest);
+  for (const [{ values, inactive }, [lowest, highest]] of view.limits) {
+    const waived = new Set(inactive);
+    rows = rows.filter((row) => (values[row] >= lowest && values[row] <= highest) || waived.has(row));
   }
   return rows;
 }
@@ -88,6 +93,6 @@ function refresh() {
 
 function mark(row) {
   view.marked = row === view.marked ? null : row;
-  view.ownMark = true;
+  wishes.marked = idColumn.values[view.marked];
   document.dispatchEvent(new Event("mark"));
 }

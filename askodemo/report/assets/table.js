@@ -38,24 +38,24 @@ function showTable() {
     tBodies: [body],
   } = byId("rows");
   const everyColumn = [idColumn, study.kind, ...plottable, ...withRole("remark")];
-  const classOf = (column) => `${column.role} ${column.labels ? "" : "number"}`;
-  let [sortColumn, sign] = [objectives[0], objectives[0].aim === "max" ? -1 : 1];
+  const [first = idColumn] = objectives;
+  const wished = everyColumn.find(({ name }) => name === wishes.order?.name);
+  let [sortColumn, sign] = wished ? [wished, wishes.order.sign] : [first, first.aim === "max" ? -1 : 1];
   let [columns, rows, page] = [[], [], 0];
-  const keptColumn = everyColumn.find(({ name }) => name === kept.table?.name);
-  if (keptColumn) [sortColumn, sign] = [keptColumn, kept.table.sign];
-  remember("table", () => ({ name: sortColumn.name, sign, page }));
+  remember("page", () => page);
 
   function heading(column) {
     const button = element("button", {}, headingOf(column));
     button.onclick = () => {
       [sortColumn, sign] = [column, column === sortColumn ? -sign : 1];
+      wishes.order = { name: column.name, sign };
       sort();
     };
     return element("th", { className: classOf(column), scope: "col" }, button);
   }
 
-  function line(row) {
-    const cells = columns.map((column) =>
+  function line(row, shown) {
+    const cells = shown.map((column) =>
       element(
         "td",
         { className: classOf(column), title: exactText(column, row) },
@@ -63,16 +63,45 @@ function showTable() {
       ),
     );
     const className = `${row === view.marked ? "marked" : ""} ${kindOf(row).counts ? "" : "aside"}`;
-    return element("tr", { className, onclick: () => mark(row) }, ...cells);
+    return element("tr", { className }, ...cells);
+  }
+
+  // A click anywhere marks the row. Its id is a button, for the keyboard.
+  function markableLine(row) {
+    const markable = line(row, columns);
+    const id = markable.firstChild.textContent;
+    const state = { ariaLabel: `Mark id ${id}`, ariaPressed: String(row === view.marked) };
+    const button = element("button", state, id);
+    button.onkeydown = (event) => {
+      const step = { ArrowUp: -1, ArrowDown: 1 }[event.key];
+      if (!step) return;
+      event.preventDefault();
+      focusOn(rows[rows.indexOf(row) + step]);
+    };
+    markable.firstChild.replaceChildren(button);
+    markable.onclick = () => {
+      mark(row);
+      focusOn(row);
+    };
+    return markable;
+  }
+
+  function focusOn(row) {
+    const position = rows.indexOf(row);
+    if (position < 0) return;
+    turnTo(Math.floor(position / PAGE_ROWS));
+    body.rows[position % PAGE_ROWS].querySelector("button").focus();
   }
 
   function turnTo(wanted) {
     const pages = Math.max(1, Math.ceil(rows.length / PAGE_ROWS));
     page = Math.min(wanted, pages - 1);
-    body.replaceChildren(...rows.slice(page * PAGE_ROWS, (page + 1) * PAGE_ROWS).map(line));
+    body.replaceChildren(...rows.slice(page * PAGE_ROWS, (page + 1) * PAGE_ROWS).map(markableLine));
     byId("page").textContent = `Page ${counted(page + 1)} of ${counted(pages)}`;
-    byId("previous").disabled = page === 0;
-    byId("next").disabled = page === pages - 1;
+    const [previous, next, focused] = [byId("previous"), byId("next"), document.activeElement];
+    previous.disabled = page === 0;
+    next.disabled = page === pages - 1;
+    if (focused.disabled) (focused === next ? previous : next).focus();
   }
 
   function sort() {
@@ -87,8 +116,8 @@ function showTable() {
     byId("chosen").textContent =
       `${counted(rows.length)} of ${counted(view.offered.length)} chosen`;
     byId("download").disabled = !rows.length;
-    turnTo(kept.table?.page ?? 0);
-    delete kept.table;
+    turnTo(wishes.page ?? 0);
+    delete wishes.page;
   }
 
   const headings = new Map(everyColumn.map((column) => [column, heading(column)]));
@@ -100,6 +129,9 @@ function showTable() {
     element("a", { href, download: "designs.csv" }).click();
     setTimeout(() => URL.revokeObjectURL(href), 60_000);
   };
+  drawOn(["layout"], () =>
+    byId("printed-rows").replaceChildren(...(isPrinting() ? printedTables(columns, rows, line) : [])),
+  );
   document.addEventListener("choose", sort);
   document.addEventListener("mark", () => {
     const position = rows.indexOf(view.marked);

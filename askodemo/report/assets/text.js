@@ -9,8 +9,8 @@ function element(tag, properties = {}, ...children) {
   return node;
 }
 
-function checkbox(text, checked, onChange) {
-  const box = element("input", { type: "checkbox", checked });
+function checkbox(name, text, checked, onChange) {
+  const box = element("input", { type: "checkbox", name, checked });
   box.onchange = () => onChange(box.checked);
   return element("label", {}, box, ` ${text}`);
 }
@@ -49,5 +49,6 @@ function shortText(column, row) {
 
 const bracketed = (text) => (text ? ` (${text})` : "");
 const headingOf = (column) => column.name + bracketed(column.unit);
+const classOf = (column) => `${column.role} ${column.labels ? "" : "number"}`;
 const titleOf = (column) => plain(column.name) + plain(bracketed(column.unitAndAim));
 const nameAndUnit = (column, longest) => plain(column.name, longest) + plain(bracketed(column.unit));
