@@ -154,6 +154,7 @@ __all__ = [
     "WrongType",
     "after_seconds",
     "after_stall",
+    "after_target",
     "auto",
     "breed",
     "compare",
@@ -177,6 +178,7 @@ _HOMES = {
     "Told": "study.telling",
     "after_seconds": "running.stops",
     "after_stall": "running.stops",
+    "after_target": "running.stops",
     "revise": "study.revising",
     "run": "running.loop",
     "tell_csv": "study.telling",
@@ -189,7 +191,7 @@ if TYPE_CHECKING:
     from askodemo.comparing import Comparison, compare
     from askodemo.report import write_report
     from askodemo.running.loop import run
-    from askodemo.running.stops import after_seconds, after_stall
+    from askodemo.running.stops import after_seconds, after_stall, after_target
     from askodemo.simulators.command import Command
     from askodemo.study.revising import revise
     from askodemo.study.telling import Told, tell_csv

@@ -54,7 +54,7 @@ def sweep() -> None:
     assert_type(study.plan("grid", 3), NDArray[np.int64])
     study.plan([{"width": 2, "depth": 1.2}])
     study.budget = 20
-    assert_type(study.ask(fixed={"depth": 1.2}), ao.Candidate)
+    assert_type(study.ask(fixed={"depth": 1.2}).worker, int)
 
 
 def own_loop() -> ao.Results:
@@ -97,6 +97,7 @@ def ready_made_loop() -> None:
     command = ao.Command(["echo", "f0={{x0}}, f1={{x1}}, g0=0"], timeout=60, workdir=Path("runs"))
     study = ao.Optimizer(PLANE, ao.eps_moea(), budget=100)
     print(command(study.ask())["f0"])
+    assert_type(ao.after_target({"mass": 3})(ao.Optimizer(PROBLEM)), bool)
     late, stalled = ao.after_seconds(60), ao.after_stall(5)
     with ThreadPoolExecutor() as threads:
         front = ao.run(study, command, executor=threads, stop=lambda o: late(o) or stalled(o))

@@ -48,6 +48,7 @@ _Rows = int | slice | Sequence[int] | Sequence[bool] | Ints | Bools
 _Table = TypeVar("_Table", bound="Results")
 WARNINGS = "askodemo.warnings"  # The fact that holds them, by key.
 _NOT_SEARCHED = "added", "enqueued", "planned", "replicate", "random", "orthogonal", "space-filling"
+_NO_FRONT = "the study has no objective, and so no front"
 _COLUMNS = (
     *("ids", "x", "status", "reason", "origin", "seconds", "outdated", "withdrawn"),
     *("breaks_rule", "costs", "parent", "_outputs", "_extras", "_inside"),
@@ -238,7 +239,7 @@ class Results(PlainPickle):
             The feasible, `counting` rows that no other such row dominates.
         """
         if not self.problem.objectives:
-            return attrs.evolve(self[:0], why_empty="the study has no objective, and so no front")
+            return attrs.evolve(self[:0], why_empty=_NO_FRONT)
         designs = by_design(self) if self.problem.noise else self
         rows = np.flatnonzero(designs.feasible & designs.counting)
         if len(rows) and (measurements := self._measurements) and (doubt := measurements.doubt()):
@@ -405,6 +406,8 @@ class Results(PlainPickle):
         return self.objectives * objective_signs(self.problem)
 
     def _vector(self, setting: PerObjective, what: str, default: float | None = None) -> Floats:
+        if not self.problem.objectives:
+            raise InvalidInput(f"{_NO_FRONT}; add one, and revise the study")
         return as_vector(setting, list(self.problem.objectives), what, default)
 
     def _out_of_reach(self, objective: str) -> str:

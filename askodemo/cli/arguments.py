@@ -15,8 +15,10 @@ from askodemo.cli import (
     exchanging,
     explaining,
     reporting,
+    rerunning,
     scaffold,
     simulating,
+    study_status,
     viewing,
 )
 from askodemo.errors import AskodemoError, InvalidInput, MissingExtra
@@ -133,7 +135,16 @@ def _add_commands(commands: Any) -> None:
         help="the simulator's files have changed in a way that cannot change a result",
     )
 
+    command = add(rerunning.rerun, "run one design again, and keep its files", _STUDY, "table")
+    command.add_argument("id", metavar="ID", type=_whole, help="the design, as `pick` prints it")
+    command.add_argument(
+        "-o", "--output", metavar="DIR", type=Path, required=True, help="a new or empty folder"
+    )
+
     command = add(exchanging.ask, "print candidates for a batch queue or a lab", _STUDY, "csv")
+    command.add_argument(
+        "fixed", metavar="NAME=VALUE", nargs="*", default=[], help="values that they must have"
+    )
     which = command.add_mutually_exclusive_group()
     which.add_argument("-n", type=_positive, help="how many (default: 1)")
     which.add_argument(
@@ -184,7 +195,13 @@ def _add_commands(commands: Any) -> None:
         "or the value at which a removed one stays",
     )
 
-    add(viewing.status, "show the progress, and failures by reason", _STUDY_OR_STORAGE, "table")
+    command = add(
+        study_status.status,
+        "show the progress, what is running, and failures by reason",
+        _STUDY_OR_STORAGE,
+        "table",
+    )
+    command.add_argument("--watch", action="store_true", help="refresh it, until Ctrl-C")
 
     command = add(
         viewing.front,

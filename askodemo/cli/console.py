@@ -6,6 +6,7 @@ import io
 import logging
 import re
 import shlex
+import signal
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
@@ -68,6 +69,12 @@ def shell_word(path: Path | str) -> str:
     return (windows.quoted if sys.platform == "win32" else shlex.quote)(str(path))
 
 
+def shown_path(path: Path | str) -> str:
+    """Relative, if it lies below the current folder."""
+    here = Path.cwd()
+    return str(Path(path).relative_to(here) if Path(path).is_relative_to(here) else path)
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'s' * (count != 1)}"
 
@@ -110,3 +117,14 @@ def reworded(message: str) -> str:
     for in_python, in_the_shell in _IN_THE_SHELL.items():
         message = re.sub(in_python, in_the_shell, message)
     return message
+
+
+@contextlib.contextmanager
+def until_stopped() -> Iterator[None]:
+    """Ctrl-C and SIGTERM end the block, and are no error."""
+    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with contextlib.suppress(KeyboardInterrupt):
+            yield
+    finally:
+        signal.signal(signal.SIGTERM, earlier)

@@ -6,8 +6,7 @@ from argparse import Namespace
 
 import askodemo as ao
 from askodemo.cli.console import counted, say, write
-from askodemo.cli.named_values import named_texts, split_pairs, value_of
-from askodemo.cli.starts import queue_starts
+from askodemo.cli.named_values import named_params, named_texts, split_pairs, value_of
 from askodemo.cli.study_file import Study, read_study, storage_as_input
 from askodemo.errors import ConflictingResult, InvalidInput, UnknownCandidate
 from askodemo.formats.decoding import read_bytes, read_stream
@@ -20,18 +19,23 @@ from askodemo.study.telling import tell_records
 
 def ask(options: Namespace) -> None:
     study = read_study(options.study)
+    fixed = named_params(options.fixed, "ask", study.problem.variables)
+    if fixed:
+        if options.pending:
+            raise InvalidInput("--pending prints every open candidate, so it takes no NAME=VALUE")
+        ao.Optimizer(study.problem).ask(0, fixed=fixed)  # A wrong value must change nothing.
     if options.pending:
         with _open_if_stored(study) as optimizer:
             batch = optimizer.pending
     else:
         wanted = options.n or 1
-        with study.open("keep", study.budget) as optimizer:
-            queue_starts(optimizer, study.starts)
-            batch = optimizer.ask(wanted)
+        with study.prepared("keep", study.budget) as optimizer:
+            batch = optimizer.ask(wanted, fixed=fixed)
         if len(batch) < wanted:
             say(
-                f"Asked {len(batch)} of {wanted}: the budget is spent, or every point has been "
-                "asked. `askodemo status` shows which."
+                f"Asked {len(batch)} of {wanted}: the budget is spent, or every point "
+                f"{'with these values ' * bool(fixed)}has been asked. "
+                "`askodemo status` shows which."
             )
     variables = study.problem.variables
     points = [candidate.params for candidate in batch]
@@ -103,12 +107,16 @@ def _records_in(name: str, problem: ao.Problem) -> Records:
     return read_records(read_bytes(name, MOST_MEGABYTES), name, problem)
 
 
-def _require_no_result(history: ao.Results, id: int, consequence: str) -> None:
+def require_known(history: ao.Results, id: int) -> None:
     if id >= len(history):
         known = (
             f"its ids end at {len(history) - 1}" if len(history) else "nothing has been asked yet"
         )
         raise UnknownCandidate(f"this study has no candidate {id}: {known}")
+
+
+def _require_no_result(history: ao.Results, id: int, consequence: str) -> None:
+    require_known(history, id)
     if history.status[id] == "done":
         raise ConflictingResult(f"candidate {id} has its result, so it {consequence}")
 
@@ -132,7 +140,10 @@ def outdate(options: Namespace) -> None:
         change = optimizer.outdate(options.reason)
         spent = optimizer.done
     advice = " The budget is spent: raise it to go on." if spent else ""
-    say(f"{change} The old results go on guiding the search.{advice}")
+    if optimizer.problem.objectives:
+        say(f"{change} The old results go on guiding the search.{advice}")
+    else:
+        say(f"{change} The next `run` or `ask` queues the plan anew.")
 
 
 def revise(options: Namespace) -> None:

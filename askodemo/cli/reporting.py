@@ -1,16 +1,14 @@
 """`report`: the study as a web page, once or for as long as it is watched."""
 
 import contextlib
-import signal
 import time
 from argparse import Namespace
-from collections.abc import Iterator
 
 import attrs
 
 import askodemo as ao
 from askodemo.analysis.results import columns_of
-from askodemo.cli.console import say
+from askodemo.cli.console import say, until_stopped
 from askodemo.cli.viewing import read_history
 from askodemo.errors import AskodemoError, InvalidInput
 from askodemo.report.page import LiveReport
@@ -33,8 +31,8 @@ def report(options: Namespace) -> None:
         with contextlib.closing(LiveReport(options.output, title, options.explain)) as live:
             live.update(history)
             live.confirm(_SILENT_ROUNDS * _SHORTEST_PAUSE_SECONDS)
-            watch = _Watch(options, live, _content(history))
-            with _until_stopped():
+            watch = _Watch(options, live, content_of(history))
+            with until_stopped():
                 say(f"Wrote {options.output}, and watching {options.study}. Ctrl-C ends it.")
                 watch.forever()
             # The last results may have come in since the last look.
@@ -54,7 +52,7 @@ class _Watch:
     def forever(self) -> None:
         work = 0.0
         while True:
-            time.sleep(max(_SHORTEST_PAUSE_SECONDS, _PAUSE_FOR_EACH_SECOND_OF_WORK * work))
+            time.sleep(pause_after(work))
             start = time.process_time()
             self.look()
             work = time.process_time() - start
@@ -64,7 +62,7 @@ class _Watch:
         start = time.monotonic()
         try:
             history = read_history(self.options.study, quiet=True)
-            if (content := _content(history)) != self.shown:
+            if (content := content_of(history)) != self.shown:
                 self.live.update(history)
             self.shown = content
             self.trouble = None
@@ -76,7 +74,11 @@ class _Watch:
             self.trouble = str(error)
 
 
-def _content(history: ao.Results) -> object:
+def pause_after(work: float) -> float:
+    return max(_SHORTEST_PAUSE_SECONDS, _PAUSE_FOR_EACH_SECOND_OF_WORK * work)
+
+
+def content_of(history: ao.Results) -> object:
     """Equal for two histories that give the same page. NaN equals itself only as text."""
     rows = hash(repr(columns_of(history)))
     return (
@@ -87,13 +89,3 @@ def _content(history: ao.Results) -> object:
         history.start_names,
         history.warnings,
     )
-
-
-@contextlib.contextmanager
-def _until_stopped() -> Iterator[None]:
-    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        with contextlib.suppress(KeyboardInterrupt):
-            yield
-    finally:
-        signal.signal(signal.SIGTERM, earlier)

@@ -8,15 +8,17 @@ from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
+import attrs
+
 import askodemo as ao
 from askodemo.cli.console import counted, say, shell_word
-from askodemo.cli.starts import queue_starts
-from askodemo.cli.study_file import read_study
-from askodemo.cli.viewing import compare_with_starts, show_front
+from askodemo.cli.study_file import Study, read_study
+from askodemo.cli.viewing import compare_with_starts, show_front, show_runs
 from askodemo.errors import EvaluationFailed, InvalidInput, StudyInUse
 from askodemo.extras import require
 from askodemo.running.backends import ids_with_jobs
 from askodemo.running.edits import fingerprint
+from askodemo.running.stops import Stop
 from askodemo.study.facts import FINGERPRINT
 from askodemo.study.fingerprint import ACCEPT_CALL, OUTDATE_CALL
 
@@ -25,26 +27,34 @@ def run(options: Namespace) -> None:
     study = read_study(options.study)
     command, simulator = study.command()
     budget = study.budget if options.budget is None else options.budget
-    if budget is None:
+    if not (study.problem.objectives or study.plan or study.starts or study.storage.exists()):
+        raise InvalidInput(f"{study.path} has nothing to run; add [objectives] or a [plan]")
+    if budget is None and study.problem.objectives and not (study.plan or study.stops):
         raise InvalidInput(
             f"{study.path} has no budget; put budget = 200 at its top, or use --budget"
         )
+    stop = _FirstStop(
+        [
+            ("the simulator was edited", _when_edited(study.path, command)),
+            *(study.stops.started() if study.stops else ()),
+        ]
+    )
     with contextlib.ExitStack() as stack:
         executor, threads = (
             stack.enter_context(_cluster(options.dask)) if options.dask else (None, 1)
         )
         try:
-            optimizer = stack.enter_context(study.open("retry", budget))
+            optimizer = stack.enter_context(study.prepared("retry", budget))
         except StudyInUse:
             raise StudyInUse(
                 f"{study.path} is running in another process; `askodemo status` shows how far"
             ) from None
         if options.accept_edits:
             optimizer.facts.pop(FINGERPRINT, None)
-        queue_starts(optimizer, study.starts)
         stack.enter_context(_advice_for_the_shell(study.path))
-        if optimizer.done and not ids_with_jobs(optimizer):
-            say("Nothing is left to run. To go on, raise the budget or use `askodemo retry`.")
+        if was_done := optimizer.done and not ids_with_jobs(optimizer):
+            more = "raise the budget" if study.problem.objectives else "add [objectives]"
+            say(f"Nothing is left to run. To go on, {more} or use `askodemo retry`.")
         try:
             ao.run(
                 optimizer,
@@ -52,7 +62,7 @@ def run(options: Namespace) -> None:
                 workers=options.workers or simulator.workers or threads,
                 executor=executor,
                 retries=simulator.retries,
-                stop=_when_edited(study.path, command),
+                stop=stop,
                 failure_streak=simulator.failure_streak,
             )
         except KeyboardInterrupt:
@@ -60,6 +70,7 @@ def run(options: Namespace) -> None:
             raise
         history = optimizer.history()
         waiting = len(optimizer.pending)
+        ending = stop.reason or _ending(study, history, budget)
     if waiting:
         say(f"Waiting for `tell`: {counted(waiting, 'candidate')}; `ask --pending` lists them.")
     failed = history[history.status == "failed"]
@@ -69,8 +80,38 @@ def run(options: Namespace) -> None:
             f"The first, candidate {failed.ids[0]}:\n{failed.reason[0]}"
         )
     front = history.nondominated()
-    show_front(front, options.format)
+    if study.problem.objectives:
+        show_front(front, options.format)
+    else:
+        show_runs(history[history.counting], options.format)
+    if ending and not was_done:
+        say(f"The run has stopped: {ending}.")
     compare_with_starts(front, history)
+    for finding in history.findings():
+        say(finding)
+
+
+@attrs.define
+class _FirstStop:
+    """A `stop` that is true once any of several is, and then has that one's reason."""
+
+    _stops: list[tuple[str, Stop]]
+    reason: str | None = None
+
+    def __call__(self, optimizer: ao.Optimizer) -> bool:
+        self.reason = next((reason for reason, stop in self._stops if stop(optimizer)), None)
+        return self.reason is not None
+
+
+def _ending(study: Study, history: ao.Results, budget: int | None) -> str:
+    """Say why nothing is left to ask."""
+    if not study.problem.objectives:
+        return "the plan is complete. `askodemo explain` shows which variables matter"
+    if history.budget is None or history.budget - history.costs.sum() > 1 - 1e-9:
+        return "every design has been run"
+    if budget is None and study.plan:
+        return "the plan is complete. With a budget, a search goes on from it"
+    return f"the budget of {history.budget} is spent"
 
 
 def _when_edited(study: Path, command: "ao.Command") -> Callable[[ao.Optimizer], bool]:

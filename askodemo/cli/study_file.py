@@ -1,21 +1,26 @@
 """The study file: a problem, its algorithm and its simulator, in TOML."""
 
 import contextlib
+import math
 import os
 import re
 import reprlib
 import tomllib
 import unicodedata
+import warnings
 from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from typing import Any, Literal
 
 import attrs
+import numpy as np
 
 import askodemo as ao
 from askodemo import checks
-from askodemo.cli.console import shell_word
-from askodemo.cli.starts import Start, read_starts
+from askodemo.arrays import Ints
+from askodemo.cli.console import counted, say, shell_word
+from askodemo.cli.plan_and_stop import PLAN_KEYS, STOP_KEYS, Plan, Stops
+from askodemo.cli.starts import Start, queue_starts, read_starts
 from askodemo.errors import InvalidInput, StorageError, StudyInUse
 from askodemo.formats.decoding import read_text
 from askodemo.formats.output_file import is_study
@@ -86,6 +91,8 @@ class Study:
     storage: Path
     simulator: Simulator | None
     starts: tuple[Start, ...]
+    plan: Plan | None
+    stops: Stops | None
 
     def open(self, pending: Literal["retry", "keep"], budget: int | None = None) -> ao.Optimizer:
         """Without a `budget` a stored one stands, so that a `tell` does not cut a run short."""
@@ -109,6 +116,37 @@ class Study:
                     + (", giving the value that each had so far" if error.new_variables else "")
                     + f":\n  askodemo revise {' '.join(map(shell_word, words))}"
                 ) from None
+
+    @contextlib.contextmanager
+    def prepared(
+        self, pending: Literal["retry", "keep"], budget: int | None
+    ) -> Iterator[ao.Optimizer]:
+        """Open the study, and queue its start designs and its plan."""
+        if self.plan is not None and not self.storage.exists():
+            # A plan that is refused leaves no file behind.
+            with warnings.catch_warnings(action="ignore"):
+                self._queue(ao.Optimizer(self.problem, budget=budget, seed=self.seed), budget)
+        with self.open(pending, budget) as optimizer:
+            before = len(optimizer.history()) if self.plan else 0
+            if new := int(np.sum(np.unique(self._queue(optimizer, budget)) >= before)):
+                say(f"Queued the plan: {counted(new, 'run')}.")
+            yield optimizer
+
+    def _queue(self, optimizer: ao.Optimizer, budget: int | None) -> Ints:
+        """Return the plan's ids. With no budget and no stop, the study ends where they do."""
+        with optimizer.transaction():
+            stored = optimizer.budget
+            if budget is None and (self.plan or self.stops):
+                optimizer.budget = None
+            queue_starts(optimizer, self.starts)
+            if self.plan is None:
+                return np.empty(0, dtype=np.int64)
+            with checks.located(f"{self.path}: [plan]"):
+                ids = optimizer.plan(self.plan.kind, self.plan.count)
+            if budget is None and not (self.stops and self.problem.objectives):
+                spent = round(math.fsum(optimizer.history().costs), 9)
+                optimizer.budget = max(stored or 0, math.ceil(spent))
+            return ids
 
     def command(self) -> "tuple[ao.Command, Simulator]":
         if self.simulator is None:
@@ -165,12 +203,14 @@ def read_study(path: Path) -> Study:
         for key in SIMULATOR_KEYS:
             if key in content:
                 raise InvalidInput(f"{key} stands above the first [table]; move it to [simulator]")
-        _check_keys(content, [*SETTINGS, *TABLES, "start"])
+        _check_keys(content, [*SETTINGS, *TABLES, "start", "plan", "stop"])
         tables = {name: _table(content.get(name, {}), name) for name in TABLES}
         for name in ["variables"] if content.get("outputs") else ["variables", "objectives"]:
             if not tables[name]:
+                sweep = '. A [plan] alone needs outputs = ["mass"] at the top'
                 raise InvalidInput(
                     f"[{name}] is missing or empty; `askodemo init` writes an example"
+                    + sweep * (name == "objectives")
                 )
         problem = ao.Problem(
             {name: _variable(name, given) for name, given in tables["variables"].items()},
@@ -194,7 +234,21 @@ def read_study(path: Path) -> Study:
             path.parent / os.path.expanduser(storage),
             _simulator(tables["simulator"]) if tables["simulator"] else None,
             read_starts(content.get("start", []), problem, SETTINGS),
+            _plan(_table(content["plan"], "plan"), path.parent) if "plan" in content else None,
+            _stops(_table(content["stop"], "stop"), problem) if "stop" in content else None,
         )
+
+
+def _plan(given: dict[str, Any], folder: Path) -> Plan:
+    with checks.located("[plan]"):
+        _check_keys(given, PLAN_KEYS)
+        return Plan.read(given, folder)
+
+
+def _stops(given: dict[str, Any], problem: ao.Problem) -> Stops:
+    with checks.located("[stop]"):
+        _check_keys(given, STOP_KEYS)
+        return Stops.read(given, problem)
 
 
 def _variable(name: str, given: object) -> Variable:

@@ -58,6 +58,9 @@ class TrialPoints:
     @cached_property
     def sample(self) -> list[Params]:
         study = self._study
+        if not study.problem.objectives:
+            sweep = ao.Optimizer(study.problem, seed=study.seed)
+            return [each.params for each in sweep.ask(len(sweep.plan("sobol", SAMPLE_SIZE)))]
         optimizer = ao.Optimizer(
             study.problem, study.algorithm, budget=study.budget or None, seed=study.seed
         )

@@ -1,4 +1,4 @@
-"""`status`, `front`, `pick` and `export`: the commands that change no study."""
+"""`front`, `pick` and `export`, which print a study's results."""
 
 import os
 from argparse import Namespace
@@ -10,18 +10,18 @@ import numpy as np
 import askodemo as ao
 from askodemo.analysis.baselines import baselines, comparisons
 from askodemo.analysis.results import columns_of, columns_to_show, with_estimates
-from askodemo.cli.console import counted, say, write
+from askodemo.cli.console import counted, say, shown_path, write
 from askodemo.cli.named_values import named_numbers, number
 from askodemo.cli.study_file import is_storage, read_study, storage_as_input
-from askodemo.cli.study_status import status_lines
 from askodemo.errors import InvalidInput
 from askodemo.formats.output_file import write_text
 from askodemo.formats.table import table_lines
+from askodemo.running.activity import folders_in
+from askodemo.running.study_folders import KeptFolders
+from askodemo.simulators.folders import attempt_of
 from askodemo.space.per_objective import PerObjective
-
-
-def status(options: Namespace) -> None:
-    write(status_lines(read_history(options.study), options.format))
+from askodemo.space.problem import objective_signs
+from askodemo.study.snapshot import read_runs
 
 
 def front(options: Namespace) -> None:
@@ -67,6 +67,11 @@ def pick(options: Namespace) -> None:
     say(f"Picked from {counted(len(designs), 'design')}.")
     for line in comparisons(picked, with_estimates(history)):
         say(f"Design {picked.ids[0]}: {line}.")
+    storage = storage_of(options.study)
+    if folders := folders_in(read_runs(storage)[0], storage):
+        for folder in KeptFolders(folders).find():
+            if attempt_of(folder)[0] == picked.ids[0]:
+                say(f"Its files are in {shown_path(folder)}.")
 
 
 def export(options: Namespace) -> None:
@@ -83,12 +88,15 @@ def export(options: Namespace) -> None:
 
 def show_front(designs: ao.Results, format: str) -> None:
     """From the best value of the first objective to the worst."""
-    first, direction = next(iter(designs.problem.objectives.items()))
-    order = np.argsort(designs[first] * (1 if direction == "min" else -1), kind="stable")
-    if len(designs) or format != "table":
-        write(_design_lines(designs[order], format))
-    if not len(designs):
-        say(repr(designs))
+    first = (designs.objectives * objective_signs(designs.problem))[:, :1].ravel()
+    show_runs(designs[np.argsort(first, kind="stable")], format)
+
+
+def show_runs(runs: ao.Results, format: str) -> None:
+    if len(runs) or format != "table":
+        write(_design_lines(runs, format))
+    if not len(runs):
+        say(repr(runs))
 
 
 def compare_with_starts(designs: ao.Results, history: ao.Results) -> None:
@@ -105,6 +113,10 @@ def _design_lines(results: ao.Results, format: str) -> Iterable[str]:
     if format == "table":
         columns = columns_to_show(columns, ["id", *problem.variables, *problem.quantities])
     return table_lines(columns, format, problem)
+
+
+def storage_of(path: Path) -> Path:
+    return path if is_storage(path) else read_study(path).storage
 
 
 def read_history(path: Path, output: Path | None = None, *, quiet: bool = False) -> ao.Results:

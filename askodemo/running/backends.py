@@ -1,4 +1,4 @@
-"""The places where evaluations run: local processes, an executor, and SLURM."""
+"""The places where evaluations run: local processes, an event loop, an executor, and SLURM."""
 
 import contextlib
 import os
@@ -9,11 +9,12 @@ from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
-from typing import Protocol
+from typing import Protocol, cast
 
 import attrs
 
 from askodemo.errors import InvalidInput
+from askodemo.running.coroutines import EventLoop, awaited_outcome, is_async
 from askodemo.running.outcomes import (
     Evaluate,
     Failure,
@@ -25,11 +26,12 @@ from askodemo.running.outcomes import (
 )
 from askodemo.running.progress import logger
 from askodemo.running.signals import Signals
+from askodemo.running.worker_numbers import WORKERS, by_attempt
 from askodemo.simulators import folders, processes
 from askodemo.simulators.command import Command, folders_of, slurm_options_of
 from askodemo.simulators.slurm import client, tracker
 from askodemo.simulators.slurm.job import Job
-from askodemo.study.candidate import Candidate
+from askodemo.study.candidate import Candidate, on_worker
 from askodemo.study.optimizer import Optimizer
 
 # A guess: more than a bystander meets, and an end for a task that exhausts its whole machine.
@@ -82,6 +84,8 @@ def backend_for(
             "or cancel the jobs and retry these ids.",
             " ".join(map(str, ids)),
         )
+    if executor is None and is_async(evaluate):
+        return AsyncBackend(optimizer, evaluate, signals, timeout)
     if executor is None:
         return LocalBackend(optimizer, evaluate, signals, workers, timeout)
     on_dask = any(kind.__module__.startswith("distributed.") for kind in type(executor).__mro__)
@@ -243,6 +247,25 @@ class LocalBackend(ExecutorBackend):
         return ()
 
 
+class AsyncBackend(ExecutorBackend):
+    """A task for each evaluation. The caller's own event loop, as in a notebook, is left alone."""
+
+    def __init__(
+        self, optimizer: Optimizer, evaluate: Evaluate, signals: Signals, timeout: float | None
+    ) -> None:
+        super().__init__(optimizer, evaluate, signals, EventLoop())
+        self._timeout = timeout
+
+    def cancel(self) -> Collection[int]:
+        super().cancel()
+        self._executor.shutdown()
+        return ()
+
+    def _start(self, candidate: Candidate, key: str) -> Future[object]:
+        arguments = self._evaluate, candidate, self._timeout
+        return cast("Future[object]", self._executor.submit(awaited_outcome, *arguments))
+
+
 class SlurmBackend(ExecutorBackend):
     """A thread for each candidate calls the command, whose jobs one more thread follows.
 
@@ -263,6 +286,7 @@ class SlurmBackend(ExecutorBackend):
     def reattach(self) -> Sequence[Candidate]:
         spooled = super().reattach()
         out = {(each.id, each.attempt): each for each in self._optimizer.detached}
+        workers = by_attempt(self._optimizer.facts.get(WORKERS, []))
         followed = []
         for id, attempt, path in _job_facts(self._optimizer):
             folder = Path(path)
@@ -272,7 +296,7 @@ class SlurmBackend(ExecutorBackend):
             booking = tracker.Booking(self._tracker, folder)
             if (id, attempt) in out:
                 self._bookings[id, attempt] = booking
-                followed.append(out[id, attempt])
+                followed.append(on_worker(out[id, attempt], workers.get((id, attempt), 0)))
             # The candidate was answered or queued again, by hand or just before a kill.
             elif tracker.cancel(booking.jobs()):
                 self._forget(booking, failed=self._optimizer.history().status[id] == "failed")

@@ -4,6 +4,7 @@ import contextlib
 from collections import Counter
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
+from itertools import islice
 from typing import Any
 
 import attrs
@@ -22,7 +23,9 @@ from askodemo.running.outcomes import Evaluate, Failure
 from askodemo.running.progress import Progress, logger, someone_watches
 from askodemo.running.signals import Signals
 from askodemo.running.stops import Stop, StreakGuard
-from askodemo.simulators.command import Command, leaving_warnings_to_the_study
+from askodemo.running.study_folders import KeptFolders, marking_folders
+from askodemo.running.worker_numbers import ask_for_workers
+from askodemo.simulators.command import Command, folders_of, leaving_warnings_to_the_study
 from askodemo.simulators.doubts import note_sources
 from askodemo.simulators.options import seconds_or_none
 from askodemo.study.candidate import Candidate
@@ -54,9 +57,11 @@ def run(
     Args:
         optimizer: The study, new or resumed.
         evaluate: Takes a `Candidate` and returns what `tell` takes. If it raises, crashes or
-            times out, that evaluation fails and the run goes on.
+            times out, that evaluation fails and the run goes on. An `async def` function is
+            awaited in this process, on an event loop of its own, so it works in a notebook too.
         workers: How many evaluations run at once, each in a process apart from this one. For a
-            `Command` with `slurm`, how many jobs are queued or running.
+            `Command` with `slurm`, how many jobs are queued or running. Each has a number of its
+            own: `candidate.worker`, and in such a process also `ASKODEMO_WORKER`.
         executor: Runs the evaluations instead, `workers` at a time. It is left open.
         timeout: Seconds after which an evaluation is ended. Not with `executor`.
         retries: How often a failed evaluation is repeated, under the same id.
@@ -97,9 +102,11 @@ def run(
             "an executor cannot end a running task, so timeout= does not work with executor=; "
             "use ao.Command(..., timeout=), which ends its program wherever it runs"
         )
+    kept = None
     if isinstance(evaluate, Command):
         evaluate = evaluate.for_problem(optimizer.problem, timeout=timeout)
-        evaluate = leaving_warnings_to_the_study(evaluate)
+        evaluate = marking_folders(leaving_warnings_to_the_study(evaluate), optimizer)
+        kept = KeptFolders(folders_of(evaluate)) if folders_of(evaluate).keep == "front" else None
     signals = Signals()
     backend = backend_for(optimizer, evaluate, signals, workers, executor, timeout)
     edits = EditWatch(optimizer, evaluate) if isinstance(evaluate, Command) else None
@@ -109,7 +116,7 @@ def run(
         signals.deferred(),
         contextlib.closing(Progress(optimizer, progress)) as shown,
     ):
-        _Loop(optimizer, backend, signals, shown, edits, guard, stop, workers, retries).run()
+        _Loop(optimizer, backend, signals, shown, edits, kept, guard, stop, workers, retries).run()
     return optimizer.front()
 
 
@@ -120,6 +127,7 @@ class _Loop:
     _signals: Signals
     _progress: Progress
     _edits: EditWatch | None
+    _kept: KeptFolders | None
     _guard: StreakGuard | None
     _stop: Stop | None
     _workers: int
@@ -147,6 +155,7 @@ class _Loop:
                 if self._collect(TICK_SECONDS) or self._has_idle_work():
                     self._carefully(self._start_more)
             self._carefully(self._check_edits)
+            self._carefully(self._clear_overtaken)
         finally:
             self._wind_up()
         if self._error is not None:
@@ -181,7 +190,9 @@ class _Loop:
             self._stopped = True
         if not (free := self._free_workers()):
             return
-        waiting = list(self._optimizer.ask(free))
+        busy = {candidate.worker for candidate in self._running.values()}
+        idle = (number for number in range(self._workers) if number not in busy)
+        waiting = ask_for_workers(self._optimizer, list(islice(idle, free)))
         try:
             self._check_edits(waiting)
             while waiting:
@@ -220,7 +231,13 @@ class _Loop:
             self._progress.stale = True
             self._carefully(self._save, *self._arrived[0])
             del self._arrived[0]
+        if count:
+            self._carefully(self._clear_overtaken)
         return count > 0
+
+    def _clear_overtaken(self) -> None:
+        if self._kept is not None:
+            self._kept.clear_overtaken(self._optimizer.history())
 
     def _tell_in_one_write(self) -> None:
         """Wait for the disk only once. `_save` follows, and meets any error again."""

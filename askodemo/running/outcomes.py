@@ -1,11 +1,12 @@
 """The outcome of one call of `evaluate`: how it failed, and its way to the study."""
 
+import asyncio
 import contextlib
 import json
 import pickle
 import secrets
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Coroutine, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError
 from pathlib import Path
 from typing import Any
@@ -43,9 +44,14 @@ def outcome_of(evaluate: Evaluate, candidate: Candidate) -> object:
     """What `evaluate` returns, or a `Failure`."""
     try:
         values = evaluate(candidate)
-        return list(values) if isinstance(values, Iterator) else values
+        # An `async def` function gets here in an executor, or behind a lambda.
+        return unrolled(asyncio.run(values) if isinstance(values, Coroutine) else values)
     except BaseException as error:  # sys.exit() in a simulator's wrapper must not end the run
         return failure_from(error, skip_frames=1)
+
+
+def unrolled(values: object) -> object:
+    return list(values) if isinstance(values, Iterator) else values
 
 
 def failure_from(error: BaseException, skip_frames: int | None = None) -> Failure:

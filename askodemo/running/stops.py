@@ -4,7 +4,7 @@ import contextlib
 import math
 import textwrap
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -17,6 +17,7 @@ from askodemo.pareto.boxes import locate
 from askodemo.space.per_objective import as_setting, as_vector
 from askodemo.space.problem import objective_signs
 from askodemo.study.optimizer import Optimizer
+from askodemo.study.plans import PLANNED
 
 Stop = Callable[[Optimizer], bool]
 
@@ -54,7 +55,7 @@ def after_stall(evaluations: int) -> Stop:
     is feasible, a smaller violation is. A reopened study's earlier evaluations count.
 
     Args:
-        evaluations: How many in a row, failed ones included.
+        evaluations: How many in a row, failed ones included. A plan's are not counted.
 
     Returns:
         A function for the `stop` of `run`.
@@ -62,6 +63,45 @@ def after_stall(evaluations: int) -> Stop:
     patience = checks.whole(evaluations, "evaluations", at_least=1)
     stalls: WeakKeyDictionary[Optimizer, _Stall] = WeakKeyDictionary()
     return lambda optimizer: stalls.setdefault(optimizer, _Stall()).length(optimizer) >= patience
+
+
+def after_target(target: Mapping[str, float]) -> Stop:
+    """Stops asking once one feasible design is at least this good in each named objective.
+
+    With `noise`, it goes by the front's estimates, and not by a lucky measurement.
+
+    Args:
+        target: Some or all of the objectives, each with the value that is good enough.
+
+    Returns:
+        A function for the `stop` of `run`.
+
+    Example:
+        >>> import askodemo as ao
+        >>> optimizer = ao.Optimizer(ao.Problem({"x": ao.Real(0, 1)}, {"mass": "min"}))
+        >>> optimizer.tell(optimizer.ask(), {"mass": 2.5})
+        >>> ao.after_target({"mass": 3})(optimizer)
+        True
+    """
+    checks.instance(target, Mapping, "the target", 'a dict such as {"mass": 3}')
+    if not target:
+        raise InvalidInput("the target is empty; name an objective and a value that is good enough")
+    values = {name: checks.finite(each, f"the target of {name!r}") for name, each in target.items()}
+    return lambda optimizer: len(_meeting(optimizer.front(), values)) > 0
+
+
+def _meeting(designs: Results, target: Mapping[str, float]) -> Results:
+    """Return the designs that are at least as good as the target."""
+    objectives = designs.problem.objectives
+    for name, value in target.items():
+        if name not in objectives:
+            raise InvalidInput(
+                f"the target names {name!r}{checks.suggestion(name, objectives)}; "
+                f"it takes objectives, which are {list(objectives)}"
+            )
+        is_good = np.less_equal if objectives[name] == "min" else np.greater_equal
+        designs = designs[is_good(designs[name], value)]
+    return designs
 
 
 class _Stall:
@@ -78,6 +118,8 @@ class _Stall:
         self._last_progress = -1
 
     def length(self, optimizer: Optimizer) -> int:
+        if not optimizer.problem.objectives:
+            raise InvalidInput("a study with no objective cannot stall; leave that stop out")
         archive = optimizer.archive()
         history = optimizer.history()
         values = history.objectives[:, 0]
@@ -100,7 +142,7 @@ class _Stall:
         self._answers += len(new)
         # After a change the search has new ground to gain, so the count begins again.
         fresh = history.ids >= (history.changes[-1].rows if history.changes else 0)
-        true_runs = (history.origin != "added") & ~history.coarse
+        true_runs = ~np.isin(history.origin, ["added", PLANNED]) & ~history.coarse
         return int(np.count_nonzero((turns > self._last_progress) & true_runs & fresh))
 
 

@@ -27,6 +27,7 @@ from loky.backend.process import LokyProcess  # type: ignore[import-untyped]
 from askodemo.errors import EvaluationFailed, WrongType
 from askodemo.running.outcomes import Evaluate, Failure, failure_from, outcome_of, packed, unpacked
 from askodemo.simulators import processes, windows
+from askodemo.simulators.simulation import WORKER_VARIABLE
 from askodemo.study.candidate import Candidate
 
 SECONDS_TO_EXIT = 5.0
@@ -35,7 +36,7 @@ _children = threading.Lock()
 
 
 class WorkerProcesses:
-    """An `evaluate` that gives each calling thread a process, and replaces one that is lost."""
+    """An `evaluate` that gives each worker's number a process, and replaces one that is lost."""
 
     def __init__(self, evaluate: Evaluate, timeout: float | None) -> None:
         try:
@@ -47,17 +48,16 @@ class WorkerProcesses:
             ) from error
         self._pickled = pickled.getvalue()
         self._timeout = timeout
-        self._by_thread: dict[int, _Worker] = {}
+        self._by_number: dict[int, _Worker] = {}
 
     def __call__(self, candidate: Candidate) -> object:
-        thread = threading.get_ident()
-        worker = self._by_thread.pop(thread, None)
+        worker = self._by_number.pop(candidate.worker, None)
         if worker is not None and not worker.alive():
             worker.end()
             worker = None
         try:
             if worker is None:
-                worker = _Worker()
+                worker = _Worker(candidate.worker)
                 # Start-up and imports do not count against the timeout.
                 if isinstance(failure := worker.answer(self._pickled, None), Failure):
                     worker.end()
@@ -67,14 +67,14 @@ class WorkerProcesses:
             if worker is not None:
                 worker.end()
             raise
-        self._by_thread[thread] = worker
+        self._by_number[candidate.worker] = worker
         return outcome
 
     def close(self) -> None:
         """Lets idle workers exit in their own way, with their exit handlers run."""
-        for worker in self._by_thread.values():
+        for worker in self._by_number.values():
             worker.connection.close()
-        workers = self._by_thread.values()
+        workers = self._by_number.values()
         deadline = time.monotonic() + SECONDS_TO_EXIT
         while any(worker.alive() for worker in workers) and time.monotonic() < deadline:
             time.sleep(0.005)
@@ -100,11 +100,11 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
 
 
 class _Worker:
-    def __init__(self) -> None:
+    def __init__(self, number: int) -> None:
         self.tree = processes.ProcessTree()
         try:
             self.connection, theirs = Pipe()
-            self._process = LokyProcess(target=_serve, args=(theirs, self.tree.group))
+            self._process = LokyProcess(target=_serve, args=(theirs, self.tree.group, number))
             with theirs, _children, _ctrl_c_blocked():
                 self._process.start()
         except BaseException:
@@ -160,7 +160,7 @@ def _ctrl_c_blocked() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _serve(connection: Connection, group: int | None) -> None:
+def _serve(connection: Connection, group: int | None, number: int) -> None:
     """The worker's life: load the function, then answer candidates until the pipe closes."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if sys.platform == "win32":
@@ -172,6 +172,7 @@ def _serve(connection: Connection, group: int | None) -> None:
             return
         signal.signal(signal.SIGINT, signal.default_int_handler)
         signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
+    os.environ[WORKER_VARIABLE] = str(number)
     if sys.stderr is not None:
         faulthandler.enable()
     with contextlib.suppress(EOFError, ConnectionError):

@@ -23,14 +23,16 @@ from askodemo.simulators.simulation import Simulation, log_names
 from askodemo.simulators.slurm import client, tracker
 from askodemo.space.problem import Problem
 from askodemo.study.candidate import Candidate
+from askodemo.user_warnings import warn
 
 
 class Command:
     """Runs a program once for each candidate, in a fresh folder, and reads its outputs.
 
     A placeholder is a name or a formula in double braces, with an optional format:
-    `{{outer}}`, `{{outer / 2}}`, `{{bore:10.3f}}`. Relative paths start from the current folder
-    at the time the command is made.
+    `{{outer}}`, `{{outer / 2}}`, `{{bore:10.3f}}`. `{{id}}` is the candidate's id, and `{{worker}}`
+    its `worker`, which the program also finds in `ASKODEMO_WORKER`. Relative paths start from the
+    current folder at the time the command is made.
 
     Args:
         args: The program and its arguments, or a list of such steps, which run in order.
@@ -53,7 +55,9 @@ class Command:
         timeout: Seconds for all steps and the reading, after which all that they started is ended.
         env: Environment variables to set, on top of those inherited. They may hold placeholders.
         workdir: Where the folders are made. The default is the system's temporary folder.
-        keep: Which folders stay: `"all"`, `"failed"` or `"none"`.
+        keep: Which folders stay: `"all"`, `"failed"`, `"none"`, or with `"front"` those of failures
+            and of the front. `run` then clears a design's folder once it is overtaken, apart from
+            files that were added or edited there. While there is no front, all stay.
         slurm: Options of `sbatch`, such as `["--time=4:00:00", "-c", "8"]`. With a list, even an
             empty one, each evaluation is a SLURM job. `workdir` must be on a shared file system.
 
@@ -89,7 +93,7 @@ class Command:
         keep: str = "failed",
         slurm: Iterable[str] | None = None,
     ) -> None:
-        checks.one_of(keep, "keep", ("all", "failed", "none"))
+        checks.one_of(keep, "keep", ("all", "front", "failed", "none"))
         if parse is not None and not callable(parse):
             raise WrongType(f"parse must be a function of the folder, not {parse!r}")
         inputs = gather_inputs(files, templates)
@@ -166,6 +170,8 @@ class Command:
             EvaluationFailed: With the cause on its first line, then the end of the logs.
         """
         self._simulation.check_placeholders(candidate.params)
+        if self._folders.keep == "front" and self._folders.study is None:
+            warn('every folder stays: keep="front" needs the command to be given to ao.run itself')
         folder = self.new_folder(candidate)
         with self._folders.in_use(folder):
             return self.run_in(folder, candidate)
@@ -211,6 +217,12 @@ def leaving_warnings_to_the_study(command: Command) -> Command:
     quiet = copy.copy(command)
     quiet._facts = None
     return quiet
+
+
+def with_folders(command: Command, folders: Folders) -> Command:
+    other = copy.copy(command)
+    other._folders = folders
+    return other
 
 
 def simulation_of(command: Command) -> Simulation:

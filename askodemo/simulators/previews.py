@@ -54,7 +54,7 @@ def unused_variables(simulation: Simulation, params: Mapping[str, Label]) -> Ite
     for fillable in simulation.fillables():
         for _, each in fillable.placeholders(values):
             used.update(each.formula.names if each.formula else [each.expression])
-    if used <= {"id"}:
+    if used <= {"id", "worker"} - params.keys():
         return
     for formula in simulation.problem.definitions.formulas.values() if simulation.problem else ():
         used.update(formula.names)

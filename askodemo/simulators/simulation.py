@@ -34,6 +34,7 @@ from askodemo.study.candidate import Candidate
 # A simulation that ends just before its timeout still gets this long to be read.
 _LEAST_SECONDS_TO_READ = 1.0
 _MOST_QUOTED = 3
+WORKER_VARIABLE = "ASKODEMO_WORKER"
 
 
 def log_names(steps: int, log: str) -> tuple[str, ...]:
@@ -75,19 +76,21 @@ class Simulation:
             usable = *self.problem.variables, *definitions.known
             symbols |= {name: definitions.symbols[name] for name in usable}
         for fillable in self.fillables():
-            fillable.check(symbols | {"id": Symbol(Kind.WHOLE)})
+            fillable.check(dict.fromkeys(["id", "worker"], Symbol(Kind.WHOLE)) | symbols)
 
-    def values(self, id: int, params: Mapping[str, Label]) -> dict[str, Label]:
+    def values(self, id: int, params: Mapping[str, Label], worker: int = 0) -> dict[str, Label]:
         """All that a placeholder may use."""
         known = {}
         if self.problem is not None and self.problem.definitions.known:
             known = self.problem.definitions.known_at(params)
-        return {"id": id, **params, **known}
+        return {"id": id, "worker": worker, **params, **known}
 
     def prepare(self, folder: Path, candidate: Candidate) -> Launch:
         """Writes the inputs into an empty folder, and says what is to run there."""
         params = candidate.params
-        values = self.values(candidate.id, params)
+        # Anything with an id, an attempt and params can stand for a candidate.
+        worker = getattr(candidate, "worker", 0)
+        values = self.values(candidate.id, params, worker)
         computed = values.keys() - params.keys()
         try:
             self.inputs.write(folder, params, values)
@@ -105,7 +108,7 @@ class Simulation:
             steps.append(
                 Step(tuple(args), stdin, *(log.name for log in self._logs(folder, number)))
             )
-        env = {
+        env = {WORKER_VARIABLE: str(worker)} | {
             name: _variable(name, text).fill(values, computed) for name, text in self.env.items()
         }
         return Launch(folder, tuple(steps), env, self.timeout, self.exit_codes)

@@ -122,3 +122,19 @@ def without_runs(study: Path) -> Iterator[None]:
         locks.callback(RetryLock(study).release)
         locks.callback(_FileLock(study, _RUNS).release)
         yield
+
+
+def is_driven(study: Path) -> bool:
+    """Whether some process, on any machine, holds the lock of a run. This makes no file."""
+    # Reading needs no right to write, and only a shared lock has to be tried by excluding it.
+    for suffix, begin in (".lock", "BEGIN"), (_RUNS, "BEGIN EXCLUSIVE"):
+        address = f"{Path(f'{study.resolve()}{suffix}').as_uri()}?mode=rw"
+        try:
+            connection = sqlite3.connect(address, _LEAVING_SECONDS / 4, uri=True)
+            with contextlib.closing(connection):
+                for statement in "PRAGMA journal_mode = OFF", begin, "PRAGMA schema_version":
+                    connection.execute(statement)
+        except sqlite3.Error as error:
+            if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
+                return True
+    return False

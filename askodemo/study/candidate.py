@@ -29,13 +29,14 @@ class Candidate(PlainPickle):
         Candidate(id=0, params={'ribs': 4})
     """
 
-    __slots__ = ("_attempt", "_id", "_problem", "_x")
+    __slots__ = ("_attempt", "_id", "_problem", "_worker", "_x")
 
     def __init__(self, problem: Problem, id: int, x: Floats, attempt: int) -> None:
         self._problem = problem
         self._id = id
         self._x = read_only(x)
         self._attempt = attempt
+        self._worker = 0
 
     @property
     def id(self) -> int:
@@ -57,6 +58,11 @@ class Candidate(PlainPickle):
         """How often it has been handed out, this time included."""
         return self._attempt
 
+    @property
+    def worker(self) -> int:
+        """In `run`, a number below `workers` that no other running evaluation has. Elsewhere 0."""
+        return self._worker
+
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Floats:
         return np.array(self._x, dtype=dtype, copy=copy)
 
@@ -68,13 +74,20 @@ class Candidate(PlainPickle):
         return hash(self._id)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"problem": self._problem, "id": self._id, "x": self._x, "attempt": self._attempt}
+        return {name.lstrip("_"): getattr(self, name) for name in Candidate.__slots__}
 
     def __setstate__(self, state: Mapping[str, Any]) -> None:
-        Candidate.__init__(self, **state)
+        Candidate.__init__(self, **{key: each for key, each in state.items() if key != "worker"})
+        self._worker = state.get("worker", 0)
 
     def __repr__(self) -> str:
         return f"Candidate(id={self._id}, params={self.params})"
+
+
+def on_worker(candidate: Candidate, worker: int) -> Candidate:
+    placed = Candidate(candidate._problem, candidate.id, candidate.x, candidate.attempt)
+    placed._worker = worker
+    return placed
 
 
 class Batch(PlainPickle, Sequence[Candidate]):

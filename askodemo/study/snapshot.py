@@ -37,10 +37,14 @@ def load(path: str | os.PathLike[str]) -> Results:
         ...     ao.load(f"{folder}/beam.db")["mass"]
         array([2.5])
     """
+    return results_of(*read_runs(path), Path(path))
+
+
+def read_runs(path: str | os.PathLike[str]) -> tuple[Runs, int | None]:
+    """Return a stored study's table and budget."""
     with contextlib.closing(StudyFile(path, create=False)) as file, file.transaction(write=False):
         settings = file.required_settings()
-        runs = file.read(settings.problem)
-    return results_of(runs, settings.budget, Path(path))
+        return file.read(settings.problem), settings.budget
 
 
 def results_of(runs: Runs, budget: int | None, path: Path | None) -> Results:

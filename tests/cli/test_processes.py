@@ -36,7 +36,7 @@ def test_help_answers_without_scipy(start):
     assert "askodemo.cli" in imports
     assert not re.search(r"\| +(scipy|moocore|distributed|matplotlib)\b", imports)
     assert re.findall(r"^    (\w+) ", out, re.M) == [
-        *("init", "check", "run", "ask", "tell", "retry", "withdraw", "outdate", "revise"),
+        *("init", "check", "run", "rerun", "ask", "tell", "retry", "withdraw", "outdate", "revise"),
         *("status", "front", "pick", "predict", "explain", "export", "report"),
     ]
 

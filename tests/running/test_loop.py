@@ -38,6 +38,8 @@ def test_run_touches_nothing_private_in_the_optimizer():
                 # These take only the public `facts` and `storage`.
                 names = {alias.name for alias in node.names}
                 names -= {"FINGERPRINT", "note_fingerprint", "warn_of_change", "marked_as_running"}
+                # And these no optimizer at all.
+                names -= {"PLANNED", "on_worker"}
                 assert names <= set(ao.__all__), path
 
 

@@ -103,3 +103,32 @@ def test_answers_that_were_rolled_back_do_not_count(later, stalled):
     for values in later:
         tell(optimizer, values)
     assert stop(optimizer) == stalled
+
+
+def test_a_target_needs_one_feasible_design_that_meets_all_of_it():
+    problem = ao.Problem({"x": ao.Real(0, 1)}, {"mass": "min", "load": "max"}, {"g": ao.AtMost(0)})
+    optimizer = ao.Optimizer(problem, ao.eps_demo())
+    stop = ao.after_target({"mass": 3, "load": 10})
+    optimizer.tell(optimizer.ask(3), [[2, 9, 0], [4, 11, 0], [1, 20, 1]])
+    assert not stop(optimizer)
+    assert ao.after_target({"load": 11})(optimizer)
+    optimizer.tell(optimizer.ask(), [3, 10, 0])
+    assert stop(optimizer)
+
+
+@pytest.mark.parametrize(
+    ("target", "message"),
+    [({"mas": 1}, "did you mean 'mass'"), ({}, "empty"), ({"mass": "3"}, "number"), (3, "dict")],
+)
+def test_a_wrong_target_is_refused_before_any_run(target, message):
+    optimizer = ao.Optimizer(ao.Problem({"x": ao.Real(0, 1)}, {"mass": "min"}))
+    with pytest.raises(ao.InvalidInput, match=message):
+        ao.run(optimizer, print, stop=ao.after_target(target))
+    assert len(optimizer.history()) == 0
+
+
+def test_a_plan_is_no_stall():
+    optimizer = ao.Optimizer(ao.Problem({"x": ao.Real(0, 1)}, {"mass": "min"}))
+    batch = optimizer.ask(len(optimizer.plan("grid", 9)))
+    optimizer.tell(batch, batch.x)
+    assert not ao.after_stall(3)(optimizer)

@@ -127,7 +127,7 @@ def test_an_unknown_placeholder_is_an_error_before_anything_runs(where):
         (["echo"], {"patterns": ["(a)"]}, "dict by name"),
         (["echo"], {"timeout": 0}, "above 0"),
         (["echo"], {"env": {"A=B": "1"}}, "environment variable"),
-        (["echo"], {"keep": "some"}, "'all', 'failed', 'none'"),
+        (["echo"], {"keep": "some"}, "'all', 'front', 'failed', 'none'"),
     ],
 )
 def test_a_mistake_is_refused_when_the_command_is_made(args, options, message):
