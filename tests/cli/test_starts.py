@@ -10,7 +10,7 @@ def append(study, text):
 def test_a_start_runs_first_and_once_and_is_compared(cli, study):
     append(study, TODAY)
     cli("run", study, "--budget", 3)
-    assert "design" in cli("run", study).err.splitlines()[-1]
+    assert "The best compromise, design" in cli("run", study).err
     rows = cli("export", study).rows
     assert [row["id"] for row in rows if row["x"] == "0.5"] == ["0"]
     assert len(rows) == 6
