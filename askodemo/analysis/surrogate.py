@@ -216,7 +216,8 @@ class Surrogate:
     def effect(self, variable: str) -> tuple[list[Any], dict[str, Floats]]:
         """How the outputs change with one variable, on average over the others.
 
-        Only points at which the variable is active count. Outputs among the `doubts` are left out.
+        Only points at which the variable is active count. Outputs among the `doubts` are left out,
+        and so is a modelled curve that takes a sign which no result has.
 
         Args:
             variable: The variable's name.
@@ -250,7 +251,8 @@ class Surrogate:
         doubts = self.doubts()
         decode = self.problem.variables[variable].decode
         pairs = zip(self._names, curves.T, strict=True)
-        return list(map(decode, values.tolist())), {n: y for n, y in pairs if n not in doubts}
+        kept = {n: y for n, y in pairs if n not in doubts and self._is_supported(n, y)}
+        return list(map(decode, values.tolist())), kept
 
     def held_out(self) -> dict[str, tuple[Floats, Floats]]:
         """Predictions of results that the model was not fitted to.
@@ -268,6 +270,12 @@ class Surrogate:
 
     def __repr__(self) -> str:
         return f"Surrogate({reprlib.repr(list(self._names))}, fitted to {len(self._x)} results)"
+
+    def _is_supported(self, name: str, curve: Floats) -> bool:
+        if name in self._solvable.definitions.known or shows_changes(self.problem):
+            return True
+        measured = self._measured[name]
+        return not any((sign * measured > 0).all() and (sign * curve < 0).any() for sign in (1, -1))
 
     def _central(self, x: Floats) -> Floats:
         given = {name: model.mean(x) for name, model in self._models.items()}

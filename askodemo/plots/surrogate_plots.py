@@ -128,10 +128,10 @@ def effects(
         panel = ax.inset_axes(frame, sharey=first)
         first = first or panel
         values, curves = drawn_effect(surrogate, name)
-        if values:
+        if output in curves:
             _draw_effect(panel, problem.variables[name], values, curves[output])
         else:
-            canvas.say(panel, "never varied")
+            canvas.say(panel, "no conclusion" if values else "never varied")
         panel.tick_params(labelsize="small", labelleft=column == 0)
         panel.yaxis.offsetText.set_visible(column == 0)
         panel.set_xlabel(canvas.literal(with_unit(problem, name)))

@@ -84,7 +84,7 @@ def _explained(surrogate: Surrogate) -> Explanation:
             "accuracy": None if name in problem.definitions.known else accuracy[name],
             "measured": _numbers(held_out[name][0]),
             "predicted": _numbers(held_out[name][1]),
-            "effects": [_curve(problem, each, effects[each], name) for each in leading[name]],
+            "effects": [_curve(problem, each, effects[each], name) for each in leading[name] if name in effects[each][1]],
         }
         for name in shares
     ]
@@ -115,7 +115,7 @@ def _direction(problem: Problem, variable: str, effect: Effect, output: str) -> 
     """None where the curve has no simple shape, or is too flat to have one."""
     values, curves = effect
     curve = curves.get(output, np.zeros(0))
-    values = [value for value, height in zip(values, curve, strict=True) if np.isfinite(height)]
+    values = [values[place] for place in np.flatnonzero(np.isfinite(curve))]
     curve = curve[np.isfinite(curve)]
     if len(curve) < 2 or not np.ptp(curve):
         return None
@@ -197,7 +197,7 @@ def _curve(problem: Problem, variable: str, effect: Effect, output: str) -> dict
     kind = problem.variables[variable]
     if isinstance(kind, Choice):
         values = [kind.encode(label, variable) for label in values]
-    return {"variable": variable, "x": values, "y": _numbers(curves.get(output, np.zeros(0)))}
+    return {"variable": variable, "x": values, "y": _numbers(curves[output])}
 
 
 def _numbers(values: Floats) -> list[float | None]:

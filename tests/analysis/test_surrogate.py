@@ -256,3 +256,10 @@ def test_a_known_formula_is_drawn_exactly():
     columns = {"f": x[:, 0] ** 4, "h": x[:, 0], "g": x.prod(axis=1)}
     values, curves = ao.Surrogate(problem, x, columns).effect("a")
     assert curves["f"] == pytest.approx(np.array(values) ** 4)
+
+
+def test_a_curve_with_a_sign_that_no_result_has_is_left_out():
+    x = np.random.default_rng(0).uniform([0.5, 0], [1, 1], (20, 2))
+    problem = ao.Problem({"a": ao.Real(0, 1), "b": ao.Real(0, 1)}, {"gain": "max"})
+    surrogate = ao.Surrogate(problem, x, {"gain": 0.3 - x[:, 0] - 0.1 * x[:, 1]})
+    assert [list(surrogate.effect(name)[1]) for name in "ab"] == [[], ["gain"]]
