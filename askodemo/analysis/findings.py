@@ -70,8 +70,8 @@ class Findings:
                 advice = f"Tripling the runs would probably gain less than {NOTABLE:.0%}."
             case "unclear":
                 claim = f"The results cannot tell {question}"
-                advice = "They leave room for better designs, so more runs may pay."
-                if self.outlook.recent >= NOTABLE:
+                advice = "Better designs cannot be ruled out, so more runs may pay."
+                if self.outlook.recent >= NOTABLE > self.outlook.hoped:
                     advice = "A model of the results expects little more, but may be wrong."
         return Finding(claim, f"{self._recent_gain()} {advice}")
 
@@ -85,11 +85,10 @@ class Findings:
             runs = f"The latest runs, at the cost of {cost} true ones,"
         if gain == np.inf:
             return f"{runs} found the first feasible design."
-        if not gain:
-            return f"{runs} brought no gain."
+        if gain < 0.001:
+            return f"{runs} brought {'next to ' * bool(gain)}no gain."
         if len(problem.objectives) > 1:
-            size = f"{gain:.1%}" if gain >= 0.001 else "less than 0.1%"
-            return f"{runs} improved it by {size}."
+            return f"{runs} improved it by {gain:.1%}."
         name = problem.quantities[0]
         rows = course.front_after(self.outlook.since)[0], course.front[0]
         ends = (in_unit(problem, name, value_text(float(course.values[row, 0]))) for row in rows)

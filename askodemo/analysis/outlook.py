@@ -7,6 +7,10 @@ import numpy as np
 from askodemo.analysis.course import NOTABLE, Course
 from askodemo.analysis.what_if import Goals, WhatIf
 
+# Chosen on the tuning problems of examples/benchmarks/findings. There, tripling the runs brought
+# a wide front about two thirds of its recent gain, and several times what the model expected.
+_SLIGHT = 0.025
+_PROMISING = 0.01
 # Guesses.
 _FEWEST_RESULTS = 20
 _FEWEST_RECENT_RESULTS = 5
@@ -37,9 +41,12 @@ def outlook(course: Course, model: WhatIf | None) -> Outlook:
     if len(course.x) < _FEWEST_RESULTS or searched < _FEWEST_RECENT_RESULTS:
         return Outlook("early", since, recent, np.nan, np.nan)
     expected, hoped = _prospects(course, model) if model else (np.nan, np.nan)
-    if recent < NOTABLE and hoped < NOTABLE:
+    # Noise can hide a gain, both from the record and from the model.
+    errors = course.errors[course.front, : len(course.scales)] / course.scales
+    if recent < _SLIGHT and hoped < NOTABLE and (np.median(errors, axis=0) < NOTABLE).all():
         return Outlook("level", since, recent, expected, hoped)
-    if recent >= NOTABLE and not expected < NOTABLE:
+    promising = NOTABLE if course.is_point else _PROMISING
+    if recent >= NOTABLE and not expected < promising:
         return Outlook("improving", since, recent, expected, hoped)
     return Outlook("unclear", since, recent, expected, hoped)
 

@@ -26,8 +26,15 @@ STEP = 0.1
 """A wall is moved by about this share of the variables' ranges. A choice."""
 # Set by cost: a fifth of a second for each output.
 _MOST_DESIGNS = 120
-_POPULATION = 16
 _GENERATIONS = 40
+# Measured on the tuning problems: with fewer points for each variable, the evolution stalls.
+_POINTS_FOR_EACH_VARIABLE = 7
+_FEWEST_POINTS = 16
+_MOST_POINTS = 48
+# Designs teach the same if they are so near in each variable, and so alike in each objective as a
+# share of its scale. Chosen on the tuning problems.
+_NEAR = 0.02
+_ALIKE = 0.001
 _EQUATION_TOLERANCE = 1e-3  # As a share of what the variables' ranges can change in it. A guess.
 
 
@@ -98,7 +105,7 @@ class WhatIf:
             *self._limits,
             *(Wall("rule", rules.clauses[each].description, 0.0, 1) for each in self._clauses),
         ]
-        rows = self._training_rows()
+        rows = self._without_twins(self._training_rows())
         x = course.x[rows]
         self._models = {}
         for name in problem.judged:
@@ -117,9 +124,15 @@ class WhatIf:
         ends = {name: (known[name], known[name]) for name in exact}
         inputs = functools.cache(lambda scales: scales.inputs(x))
         for name, (scales, model) in self._models.items():
-            z, deviation = model.latent(inputs(scales))
-            pair = [scales.back(model.output(z + sign * optimism * deviation)) for sign in (-1, 1)]
-            ends[name] = np.minimum(*pair), np.maximum(*pair)
+            if np.any(optimism):
+                z, deviation = model.latent(inputs(scales))
+                # What the model takes for noise may be ripples, in which better designs hide.
+                leeway = optimism * np.hypot(deviation, model.noise(z))
+                pair = scales.back(model.output(np.array([z - leeway, z + leeway])))
+                ends[name] = pair.min(axis=0), pair.max(axis=0)
+            else:
+                mean = scales.back(model.mean(inputs(scales)))
+                ends[name] = mean, mean
         signs = objective_signs(problem)
         pairs = zip(problem.objectives, signs, strict=True)
         aims = np.column_stack([sign * ends[name][int(sign < 0)] for name, sign in pairs])
@@ -156,15 +169,16 @@ class WhatIf:
         """
         rng = np.random.default_rng(0)
         count, size = goals.starts.shape
+        members = min(max(_POINTS_FOR_EACH_VARIABLE * size, _FEWEST_POINTS), _MOST_POINTS)
         lower, upper = self._box(goals)
         scales = self.steps(self._course.front[:1])
         scales = np.where(scales > 0, scales, 1.0)
 
         def judged(points: Floats) -> tuple[Floats, Floats, Floats]:
             flat = points.reshape(-1, size)
-            aims, margins = self.assess(flat, goals.optimism.repeat(_POPULATION))
-            aims = aims.reshape(count, _POPULATION, -1)
-            beyond = margins.reshape(count, _POPULATION, -1) - goals.allowances[:, None]
+            aims, margins = self.assess(flat, goals.optimism.repeat(members))
+            aims = aims.reshape(count, members, -1)
+            beyond = margins.reshape(count, members, -1) - goals.allowances[:, None]
             excess = (np.fmax(beyond, 0) / scales)[..., len(self.widths) :].sum(axis=2)
             excess += self._off_equations(flat).reshape(count, -1)
             distances = (aims - goals.references[:, None]) / self._course.scales
@@ -175,15 +189,15 @@ class WhatIf:
             return self._on_equations(points.clip(lower, upper), lower, upper)
 
         # All goals draw the same numbers, so that their differences are not those of chance.
-        radii = np.geomspace(0.01, 1, _POPULATION)[:, None] * goals.reach[:, None]
+        radii = np.geomspace(0.01, 1, members)[:, None] * goals.reach[:, None]
         radii[:, 0] = 0
-        points = inside(goals.starts[:, None] + radii * rng.normal(size=(_POPULATION, size)))
+        points = inside(goals.starts[:, None] + radii * rng.normal(size=(members, size)))
         excess, loss, aims = judged(points)
         every = np.arange(count)
         for _ in range(_GENERATIONS):
             leaders = points[every, np.lexsort([loss, excess])[:, 0], None]
-            first, second = (points[:, rng.permutation(_POPULATION)] for _ in range(2))
-            pull, push = rng.uniform(0.4, 1.0, (2, _POPULATION, 1))
+            first, second = (points[:, rng.permutation(members)] for _ in range(2))
+            pull, push = rng.uniform(0.4, 1.0, (2, members, 1))
             trials = inside(points + pull * (leaders - points) + push * (first - second))
             new_excess, new_loss, new_aims = judged(trials)
             wins = (new_excess < excess) | ((new_excess == excess) & (new_loss < loss))
@@ -242,6 +256,17 @@ class WhatIf:
         unmeasured = np.where(rules.broken(x, unasked), np.inf, -np.inf)
         margins = np.where(np.isnan(margins), unmeasured, margins)
         return np.where(rules.waived(x), np.nan, margins)[:, self._clauses]
+
+    def _without_twins(self, rows: Ints) -> Ints:
+        """A search that has converged repeats itself, which would set the model's whole scale."""
+        course = self._course
+        rows = rows[np.argsort(~np.isin(rows, course.front), kind="stable")]
+        places = np.hstack([self.points[rows] / _NEAR, course.aims[rows] / course.scales / _ALIKE])
+        kept = [0]
+        for row in range(1, len(rows)):
+            if (np.abs(places[kept] - places[row]).max(axis=1) > 1).all():
+                kept.append(row)
+        return np.sort(rows[kept])
 
     def _training_rows(self) -> Ints:
         """A large study gives designs on the front, near it, and from all along its course."""

@@ -84,7 +84,11 @@ def _explained(surrogate: Surrogate) -> Explanation:
             "accuracy": None if name in problem.definitions.known else accuracy[name],
             "measured": _numbers(held_out[name][0]),
             "predicted": _numbers(held_out[name][1]),
-            "effects": [_curve(problem, each, effects[each], name) for each in leading[name] if name in effects[each][1]],
+            "effects": [
+                _curve(problem, each, effects[each], name)
+                for each in leading[name]
+                if name in effects[each][1]
+            ],
         }
         for name in shares
     ]
