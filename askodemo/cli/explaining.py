@@ -6,6 +6,7 @@ from argparse import Namespace
 from collections.abc import Sequence
 
 import askodemo as ao
+from askodemo.analysis.swings import Swings, one_at_a_time
 from askodemo.cli.console import say, write
 from askodemo.cli.named_values import named_params
 from askodemo.cli.viewing import read_history
@@ -35,27 +36,54 @@ def explain(options: Namespace) -> None:
     picture = options.output
     if picture is not None and picture.suffix.lower() not in _PICTURES:
         raise InvalidInput(f"-o {picture} must end in one of {', '.join(_PICTURES)}")
-    surrogate = read_history(options.study, picture).surrogate()
+    history = read_history(options.study, picture)
+    if (varied := one_at_a_time(history)) is not None:
+        _show_swings(*varied, history.problem, options.format)
+    else:
+        _show_importance(surrogate := history.surrogate(), options.format)
+    if picture is not None:
+        surrogate = history.surrogate() if varied else surrogate
+        # The plots would repeat the warnings above.
+        with warnings.catch_warnings(
+            action="default" if varied else "ignore", category=UserWarning
+        ):
+            overview(surrogate).savefig(drawn := io.BytesIO(), format=picture.suffix[1:].lower())
+        write_bytes(drawn.getvalue(), picture)
+        say(f"Wrote {picture}.")
+
+
+def _show_swings(centre: int, swings: Swings, problem: ao.Problem, format: str) -> None:
+    if format == "json":
+        write([as_json({"centre": centre, "swings": swings}), "\n"])
+        return
+    heading = "variable" if "variable" not in swings else "_variable"
+    columns: dict[str, Sequence[object]] = {heading: list(next(iter(swings.values())))}
+    for name, spans in swings.items():
+        if format == "table":
+            texts = [f"{low:.4g} to {high:.4g}" for low, high in spans.values()]
+            columns[with_unit(problem, name)] = texts
+        else:
+            columns[f"lowest {name}"] = [low for low, _ in spans.values()]
+            columns[f"highest {name}"] = [high for _, high in spans.values()]
+    write(table_lines(columns, format))
+    say(f"A row gives what each output came to, as that variable alone moved from design {centre}.")
+
+
+def _show_importance(surrogate: ao.Surrogate, format: str) -> None:
     with warnings.catch_warnings(record=True, action="always") as remarks:
         importance = surrogate.importance()
     accuracy = surrogate.accuracy()
     doubts = surrogate.doubts()
-    if options.format == "json":
+    if format == "json":
         write([as_json({"accuracy": accuracy, "importance": importance, "doubts": doubts}), "\n"])
     else:
         variables = list(next(iter(importance.values())))
-        digits = 2 + 14 * (options.format == "csv")
+        digits = 2 + 14 * (format == "csv")
         heading = "variable" if "variable" not in importance else "_variable"
         columns: dict[str, Sequence[object]] = {heading: [*variables, "(accuracy)"]}
         for name, shares in importance.items():
             columns[name] = [round(each, digits) for each in (*shares.values(), accuracy[name])]
-        write(table_lines(columns, options.format))
+        write(table_lines(columns, format))
         say("A column gives each variable's share in an output, then R² on held-out results.")
     for remark in remarks:
         say(f"askodemo: warning: {remark.message}")
-    if picture is not None:
-        # The plots would repeat the warnings above.
-        with warnings.catch_warnings(action="ignore", category=UserWarning):
-            overview(surrogate).savefig(drawn := io.BytesIO(), format=picture.suffix[1:].lower())
-        write_bytes(drawn.getvalue(), picture)
-        say(f"Wrote {picture}.")

@@ -109,7 +109,7 @@ def _ending(study: Study, history: ao.Results, budget: int | None) -> str:
         return "the plan is complete. `askodemo explain` shows which variables matter"
     if history.budget is None or history.budget - history.costs.sum() > 1 - 1e-9:
         return "every design has been run"
-    if budget is None and study.plan:
+    if budget is None and {*history.origin} <= {"planned", "enqueued", "added"}:
         return "the plan is complete. With a budget, a search goes on from it"
     return f"the budget of {history.budget} is spent"
 

@@ -125,25 +125,29 @@ class Study:
         if self.plan is not None and not self.storage.exists():
             # A plan that is refused leaves no file behind.
             with warnings.catch_warnings(action="ignore"):
-                self._queue(ao.Optimizer(self.problem, budget=budget, seed=self.seed), budget)
+                scratch = ao.Optimizer(self.problem, budget=budget, seed=self.seed)
+                self._queue(scratch, budget, is_run=True)
         with self.open(pending, budget) as optimizer:
             before = len(optimizer.history()) if self.plan else 0
-            if new := int(np.sum(np.unique(self._queue(optimizer, budget)) >= before)):
+            ids = self._queue(optimizer, budget, is_run=pending == "retry")
+            if new := len(set(ids[ids >= before])):
                 say(f"Queued the plan: {counted(new, 'run')}.")
             yield optimizer
 
-    def _queue(self, optimizer: ao.Optimizer, budget: int | None) -> Ints:
-        """Return the plan's ids. With no budget and no stop, the study ends where they do."""
+    def _queue(self, optimizer: ao.Optimizer, budget: int | None, is_run: bool) -> Ints:
+        """Return the plan's ids. With no budget, the study ends at a stop or else with the plan."""
         with optimizer.transaction():
             stored = optimizer.budget
-            if budget is None and (self.plan or self.stops):
+            # An `ask` must not change where a run ends that is going on.
+            until_stop = self.stops and self.problem.objectives and (is_run or stored is None)
+            if budget is None and (self.plan or until_stop):
                 optimizer.budget = None
             queue_starts(optimizer, self.starts)
             if self.plan is None:
                 return np.empty(0, dtype=np.int64)
             with checks.located(f"{self.path}: [plan]"):
                 ids = optimizer.plan(self.plan.kind, self.plan.count)
-            if budget is None and not (self.stops and self.problem.objectives):
+            if budget is None and not until_stop:
                 spent = round(math.fsum(optimizer.history().costs), 9)
                 optimizer.budget = max(stored or 0, math.ceil(spent))
             return ids

@@ -74,8 +74,9 @@ class Progress:
         status = history.status[history.origin != "added"]
         done = np.count_nonzero(status == "done")
         failed = np.count_nonzero(status == "failed")
-        front = len(history.nondominated())
-        self._line = f"{done} done, {running} running, {failed} failed, front {front}"
+        self._line = f"{done} done, {running} running, {failed} failed"
+        if history.problem.objectives:
+            self._line += f", front {len(history.nondominated())}"
         if history.problem.fidelity is not None:
             self._line += f", {np.count_nonzero(history.coarse & (history.costs > 0))} coarse"
         self._answered = round(math.fsum(history.costs[history.status != "pending"]), 9)

@@ -44,6 +44,17 @@ def test_a_sweep_runs_once_explains_itself_and_becomes_a_search(cli, sweep, edit
     assert calls()[1:] == list(map(str, range(12)))
 
 
+def test_one_at_a_time_is_explained_without_a_model(cli, sweep, edit):
+    edit(sweep, '"grid"', '"one-at-a-time"')
+    edit(sweep, "[algorithm]", '[[start]]\nx = 0.25\nkind = "a"\n[algorithm]')
+    cli("run", sweep)
+    swings = {"x": [0, 1], "kind": [0.25, 0.25]}
+    explained = cli("explain", sweep, "--format", "json").json
+    assert explained == {"centre": 0, "swings": {"cost": swings, "gain": swings}}
+    assert cli("explain", sweep).out.splitlines()[1].split() == ["x", *["0", "to", "1"] * 2]
+    assert cli("explain", sweep, "--format", "csv").rows[1]["highest cost"] == "0.25"
+
+
 def test_with_objectives_and_no_budget_the_run_ends_with_the_plan(cli, study, edit):
     edit(study, "budget = 6", "")
     edit(study, OBJECTIVES, OBJECTIVES + '[plan]\nfile = "designs.csv"\n')
