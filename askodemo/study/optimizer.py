@@ -335,9 +335,10 @@ class Optimizer:
                 the first enqueued design, or else the centre. Or a table of designs: a list of
                 dicts, a dict of lists, a data frame, `Results`, or a CSV or Excel file's path.
             count: For `"latin"` and `"sobol"`, the runs: by default ten for each variable. For the
-                others, the levels of a variable: by default 3, or for `"orthogonal"` a prime that
-                suits the variables. Designs that break a rule are left out of these, with a
-                warning. A grid takes every label of a `Choice`.
+                others, the levels of a variable: by default 3, or more for a grid that would be too
+                small to explain, or for `"orthogonal"` a prime that suits the variables. Designs
+                that break a rule are left out of these, with a warning. A grid takes every label of
+                a `Choice`.
 
         Returns:
             The ids of the plan's runs.

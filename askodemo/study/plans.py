@@ -32,6 +32,7 @@ PLANNED = "planned"
 # A guess: beyond this a plan is a slip, such as a fine grid over ten variables.
 MOST_RUNS = 100_000
 _USUAL_LEVELS = 3  # The fewest that show a curve.
+_FEWEST_TO_EXPLAIN = 10  # A surrogate draws no conclusion from fewer designs.
 _RUNS_FOR_EACH_VARIABLE = 10  # Published: Loeppky, Sacks and Welch, 2009.
 _FRUITLESS_SAMPLES = 16  # A guess: so many groups of known points mean that a region is used up.
 
@@ -146,7 +147,7 @@ def _points(runs: Runs, kind: str, count: int | None, seed: int) -> Floats:
     """Return the plan's points in the user's units. Some may be equal, or break a rule."""
     cube = runs.cube
     if kind == "grid":
-        return cube.to_user(_grid(cube, count or _USUAL_LEVELS))
+        return cube.to_user(_grid(cube, count or _usual_grid_levels(cube)))
     if kind == "orthogonal":
         return cube.to_user(_orthogonal(cube, count))
     if kind == "one-at-a-time":
@@ -191,6 +192,16 @@ def _axis(cube: UnitCube, column: int, count: int) -> Floats:
     return np.linspace(0, 1, count, endpoint=not cube.periodic[column])
 
 
+def _usual_grid_levels(cube: UnitCube) -> int:
+    for count in range(_USUAL_LEVELS, _FEWEST_TO_EXPLAIN):
+        if (
+            math.prod(len(_axis(cube, column, count)) for column in _free(cube))
+            >= _FEWEST_TO_EXPLAIN
+        ):
+            return count
+    return _FEWEST_TO_EXPLAIN
+
+
 def _grid(cube: UnitCube, count: int) -> Floats:
     axes = [_axis(cube, column, count) for column in range(len(cube.levels))]
     _require_room(math.prod(map(len, axes)))
@@ -200,7 +211,7 @@ def _grid(cube: UnitCube, count: int) -> Floats:
 def _orthogonal(cube: UnitCube, count: int | None) -> Floats:
     free = _free(cube)
     labels = int(cube.levels[cube.unordered].max(initial=0))
-    levels = count or next_prime(max(_USUAL_LEVELS, labels, len(free) - 1))
+    levels = count or next_prime(max(math.ceil(_FEWEST_TO_EXPLAIN**0.5), labels, len(free) - 1))
     _require_room(levels)
     if (prime := next_prime(max(levels, labels))) != levels:
         raise InvalidInput(

@@ -10,7 +10,9 @@ from types import SimpleNamespace
 import pytest
 
 import askodemo as ao
+from askodemo.running.activity import running_in
 from askodemo.simulators.slurm import client, tracker
+from askodemo.study.snapshot import read_runs
 from tests.running.cluster import signalled
 from tests.running.studies import statuses, study
 
@@ -438,3 +440,27 @@ def test_a_job_goes_on_beside_others_of_another_fidelity(cluster, path):
         ao.run(optimizer, cluster.command(), workers=2)
         assert optimizer.done
         assert sorted(map(int, cluster.lines("simulated"))) == optimizer.history().ids.tolist()
+
+
+def test_jobs_that_outlive_their_run_are_listed_and_keep_their_workers(cluster, path):
+    cluster.plan("list PENDING", "list PENDING")
+    command = cluster.command("echo worker={{worker}}", keep="front")
+    with study(4, storage=path) as optimizer:
+        signalled(optimizer, command, lambda: len(cluster.lines("queue")) == 2, [signal.SIGTERM])
+    left = running_in(read_runs(path)[0], path)
+    assert [(each.id, each.worker) for each in left] == [(0, 0), (1, 1)]
+    assert {f"{each.job}|PENDING|None|{each.folder}" for each in left} == {*cluster.lines("queue")}
+
+    def finish_the_first_two_once_a_third_has_run(optimizer):
+        if "done" in statuses(optimizer) and "PENDING" in "".join(cluster.lines("queue")):
+            (cluster.folder / "queue").write_text("\n".join(cluster.lines("queue")[:2]))
+            cluster.finish_waiting_jobs()
+        return False
+
+    with study(3, storage=path) as optimizer:
+        front = ao.run(
+            optimizer, command, workers=3, stop=finish_the_first_two_once_a_third_has_run
+        )
+        assert optimizer.history()["worker"].tolist() == [0, 1, 2]
+    assert sorted(int(name[:6]) for name in os.listdir(cluster.runs)) == front.ids.tolist()
+    assert len(front) == 1

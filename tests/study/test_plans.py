@@ -46,8 +46,9 @@ def planned(problem, kind, count=None, **options):
 
 
 def test_a_grid_runs_from_end_to_end_on_each_scale():
-    points = planned(SWEEP, "grid").x.tolist()
+    points = planned(SWEEP, "grid", 3).x.tolist()
     assert points == [[a, b] for a in (0, 0.5, 1) for b in (1, 10, 100)]
+    assert len(planned(SWEEP, "grid")) == 16
     circle = ao.Problem({"angle": ao.Real(0, 360, periodic=True)}, outputs=["lift"])
     assert planned(circle, "grid", 4)["angle"].tolist() == [0, 90, 180, 270]
 
@@ -71,7 +72,7 @@ def test_a_sample_has_one_point_in_each_stratum_and_keeps_its_count_under_rules(
 
 
 def test_in_an_orthogonal_plan_each_pair_of_levels_meets_once():
-    runs = planned(ao.Problem.from_bounds([0] * 4, [1] * 4), "orthogonal")
+    runs = planned(ao.Problem.from_bounds([0] * 4, [1] * 4), "orthogonal", 3)
     assert len(runs) == 9
     for pair in itertools.combinations(range(4), 2):
         assert set(map(tuple, runs.x[:, pair])) == set(itertools.product([0, 0.5, 1], repeat=2))
