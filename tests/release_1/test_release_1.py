@@ -113,6 +113,8 @@ def signatures(face):
 def test_every_name_keeps_its_arguments_and_gains_only_optional_ones():
     now = signatures(as_text())
     for name, then in signatures((WRITTEN / "public_face.txt").read_text("utf-8")).items():
+        # An argument that was required may have become optional.
+        now[name] = [bare if (bare := each.split("=")[0]) in then else each for each in now[name]]
         positional = then[: then.index("*")] if "*" in then else then
         assert now[name][: len(positional)] == positional, name
         assert set(then) <= set(now[name]), name
