@@ -16,6 +16,7 @@ NOTABLE = 0.03
 _EARLY_RESULTS = 10
 # A best value near 0 could be halved for ever. It counts as this share of a good start's. A guess.
 _AS_GOOD_AS_ZERO = 0.01
+_TINY = 0.001  # A front whose extent is this share of its values is one point. A guess.
 _MARGIN = 0.1  # Published: the usual distance of a hypervolume's corner from the front.
 _MOST_EXACT_OBJECTIVES = 3
 
@@ -57,13 +58,13 @@ class Course:
     @cached_property
     def is_point(self) -> bool:
         """Whether the front is so small that it has no extent of its own to measure a gain by."""
-        return bool((np.ptp(self.aims[self.front], axis=0) <= NOTABLE * self._sizes).all())
+        return bool((np.ptp(self.aims[self.front], axis=0) <= _TINY * self._sizes).all())
 
     @cached_property
     def scales(self) -> Floats:
         """What a gain in each objective is a share of: the front's extent, or else its size."""
         extent = np.ptp(self.aims[self.front], axis=0)
-        return self._sizes if self.is_point else np.maximum(extent, NOTABLE * self._sizes)
+        return self._sizes if self.is_point else np.maximum(extent, _TINY * self._sizes)
 
     @cached_property
     def _sizes(self) -> Floats:
@@ -83,7 +84,7 @@ class Course:
         if self.is_point:
             return float(((before.min(axis=0) - both.min(axis=0)) / self.scales).max())
         after = both[undominated(both, keep_equal=True)]
-        extent = np.maximum(np.ptp(after, axis=0), NOTABLE * self._sizes)
+        extent = np.maximum(np.ptp(after, axis=0), _TINY * self._sizes)
         room = (after.max(axis=0) - both) / extent + _MARGIN
         inside = (room > 0).all(axis=1)
         lengths = np.array([inside[: len(before)].sum(), inside.sum()])

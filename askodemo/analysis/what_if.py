@@ -80,6 +80,8 @@ class WhatIf:
         self._narrow = UnitCube(problem)
         widened = {name: _widened(each) for name, each in problem.variables.items()}
         self._cube = cube = UnitCube(Problem(widened, problem.objectives))
+        cells = 1 / np.where(cube.levels, cube.levels, np.inf)
+        self._strides = np.diag(np.maximum(STEP / (1 + 2 * STEP), cells))
         self.points = cube.to_unit(course.x)
         self._bounded = np.array([_has_bounds(each) for each in problem.variables.values()])
         self._lowest = self._narrow.lowest[self._bounded]
@@ -151,9 +153,7 @@ class WhatIf:
 
     def steps(self, rows: Ints) -> Floats:
         """Say how far to move each wall: by as much as a `STEP` from these designs changes it."""
-        cube = self._cube
-        lengths = np.maximum(STEP / (1 + 2 * STEP), 1 / np.where(cube.levels, cube.levels, np.inf))
-        moves = np.diag(lengths * ~cube.unordered)
+        moves = self._strides * ~self._cube.unordered
         around = self.points[rows, None, None] + np.array([moves, -moves])
         margins = self.assess(around.reshape(-1, len(moves)).clip(0, 1))[1]
         margins = np.nan_to_num(margins, posinf=0, neginf=0).reshape(*around.shape[:3], -1)
@@ -189,9 +189,13 @@ class WhatIf:
             return self._on_equations(points.clip(lower, upper), lower, upper)
 
         # All goals draw the same numbers, so that their differences are not those of chance.
-        radii = np.geomspace(0.01, 1, members)[:, None] * goals.reach[:, None]
-        radii[:, 0] = 0
-        points = inside(goals.starts[:, None] + radii * rng.normal(size=(members, size)))
+        moves = np.geomspace(0.01, 1, members)[:, None] * rng.normal(size=(members, size))
+        moves = moves * goals.reach[:, None]
+        # A stride along one axis finds the next level, which a move along all would spoil.
+        strides = rng.permutation(np.vstack([self._strides, -self._strides]))[: members // 3]
+        moves[:, 1 : 2 * len(strides) : 2] = strides
+        moves[:, 0] = 0
+        points = inside(goals.starts[:, None] + moves)
         excess, loss, aims = judged(points)
         every = np.arange(count)
         for _ in range(_GENERATIONS):

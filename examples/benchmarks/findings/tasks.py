@@ -1,6 +1,7 @@
 """Known problems with one to four objectives. The findings were tuned on the first group only."""
 
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 
 import attrs
 import numpy as np
@@ -154,6 +155,70 @@ def _bolts(bolts: Floats, y: Floats) -> list[Floats]:
     return [bolts + (y - 0.5) ** 2, 420 / bolts - 100]
 
 
+def _goldstein_price(a: Floats, b: Floats) -> list[Floats]:
+    first = 19 - 14 * a + 3 * a**2 - 14 * b + 6 * a * b + 3 * b**2
+    second = 18 - 32 * a + 12 * a**2 + 48 * b - 36 * a * b + 27 * b**2
+    return [(1 + (a + b + 1) ** 2 * first) * (30 + (2 * a - 3 * b) ** 2 * second)]
+
+
+def _mccormick(a: Floats, b: Floats) -> list[Floats]:
+    return [np.sin(a + b) + (a - b) ** 2 - 1.5 * a + 2.5 * b + 1]
+
+
+def _powell(a: Floats, b: Floats, c: Floats, d: Floats) -> list[Floats]:
+    return [(a + 10 * b) ** 2 + 5 * (c - d) ** 2 + (b - 2 * c) ** 4 + 10 * (a - d) ** 4]
+
+
+def _trid(*x: Floats) -> list[Floats]:
+    return [sum((each - 1) ** 2 for each in x) - sum(a * b for a, b in pairwise(x))]
+
+
+def _michalewicz(*x: Floats) -> list[Floats]:
+    return [-sum(np.sin(a) * np.sin(i * a**2 / np.pi) ** 20 for i, a in enumerate(x, 1))]
+
+
+def _spring(wire: Floats, coil: Floats, turns: Floats) -> list[Floats]:
+    sag = 1 - coil**3 * turns / (71785 * wire**4)
+    shear = (4 * coil**2 - wire * coil) / (12566 * (coil * wire**3 - wire**4))
+    surge = 1 - 140.45 * wire / (coil**2 * turns)
+    return [(turns + 2) * coil * wire**2, sag, shear + 1 / (5108 * wire**2) - 1, surge]
+
+
+def _column(diameter: Floats, wall: Floats) -> list[Floats]:
+    buckling = 47.3 / (diameter * wall * (diameter**2 + wall**2))
+    return [9.82 * diameter * wall + 2 * diameter, 1.593 / (diameter * wall) - 1, buckling - 1]
+
+
+def _borehole(radius: Floats, head: Floats, length: Floats, ease: Floats) -> list[Floats]:
+    spread = np.log(25_000 / radius)
+    return [-5.6e5 * head / (spread * (1001 + 1.8e5 * length / (spread * radius**2 * ease)))]
+
+
+def _fonseca(*x: Floats) -> list[Floats]:
+    return [1 - np.exp(-sum((a + sign / len(x) ** 0.5) ** 2 for a in x)) for sign in (-1, 1)]
+
+
+def _poloni(a: Floats, b: Floats) -> list[Floats]:
+    first = 0.5 * np.sin(a) - 2 * np.cos(a) + np.sin(b) - 1.5 * np.cos(b)
+    second = 1.5 * np.sin(a) - np.cos(a) + 2 * np.sin(b) - 0.5 * np.cos(b)
+    return [1 + (0.8736 - first) ** 2 + (2.7486 - second) ** 2, (a + 3) ** 2 + (b + 1) ** 2]
+
+
+def _constr(a: Floats, b: Floats) -> list[Floats]:
+    return [a, (1 + b) / a, 6 - b - 9 * a, 1 + b - 9 * a]
+
+
+def _hatch_cover(flange: Floats, height: Floats) -> list[Floats]:
+    bending = 4500 / (flange * height)
+    sag = 56.2e4 / (7e5 * flange * height**2)
+    return [flange + 120 * height, sag, bending - 700, 1800 / height - 450]
+
+
+def _cone(radius: Floats, height: Floats) -> list[Floats]:
+    side = np.pi * radius * np.hypot(radius, height)
+    return [side, side + np.pi * radius**2, 200 - np.pi * radius**2 * height / 3]
+
+
 def tuning_tasks() -> dict[str, Task]:
     return {
         "branin": Task([(-5, 10), (0, 15)], 1, _branin),
@@ -174,11 +239,6 @@ def tuning_tasks() -> dict[str, Task]:
         "four-bar truss": Task([(1, 3), (2**0.5, 3), (2**0.5, 3), (1, 3)], 2, _four_bar_truss),
         "dtlz2": _pymoo("dtlz2", n_var=4, n_obj=3),
         **{f"distances {m}": _distances(m, 4, seed=m) for m in (1, 2, 3, 4)},
-    }
-
-
-def held_out_tasks() -> dict[str, Task]:
-    return {
         "camel": Task([(-3, 3), (-2, 2)], 1, _camel),
         "hartmann": Task([(0, 1)] * 3, 1, _hartmann),
         "levy": Task([(-10, 10)] * 4, 1, _levy),
@@ -201,5 +261,33 @@ def held_out_tasks() -> dict[str, Task]:
         "viennet": Task([(-4, 4)] * 2, 3, _viennet),
         "dtlz5": _pymoo("dtlz5", n_var=5, n_obj=3),
         "dtlz7": _pymoo("dtlz7", n_var=5, n_obj=4),
-        **{f"distances {m}": _distances(m, 5, seed=10 + m) for m in (1, 2, 3, 4)},
+        **{f"more distances {m}": _distances(m, 5, seed=10 + m) for m in (1, 2, 3, 4)},
+    }
+
+
+def held_out_tasks() -> dict[str, Task]:
+    return {
+        "goldstein-price": Task([(-2, 2)] * 2, 1, _goldstein_price),
+        "mccormick": Task([(-1.5, 4), (-3, 4)], 1, _mccormick),
+        "powell": Task([(-4, 5)] * 4, 1, _powell),
+        "trid": Task([(-25, 25)] * 5, 1, _trid),
+        "michalewicz": Task([(0, np.pi)] * 2, 1, _michalewicz),
+        "schwefel": _pymoo("schwefel", n_var=2),
+        "g9": _pymoo("g9"),
+        "spring": Task([(0.05, 0.2), (0.25, 1.3), (2, 15)], 1, _spring, whole=[2]),
+        "column": Task([(2, 14), (0.2, 0.8)], 1, _column),
+        "borehole": Task([(0.05, 0.15), (170, 410), (1120, 1680), (9855, 12045)], 1, _borehole),
+        "fonseca": Task([(-2, 2)] * 3, 2, _fonseca),
+        "poloni": Task([(-np.pi, np.pi)] * 2, 2, _poloni),
+        "constr": Task([(0.1, 1), (0, 5)], 2, _constr),
+        "hatch cover": Task([(0.5, 4), (0.5, 50)], 2, _hatch_cover),
+        "cone": Task([(1, 10), (1, 20)], 2, _cone),
+        "osy": _pymoo("osy"),
+        "ctp1": _pymoo("ctp1"),
+        "zdt6": _pymoo("zdt6", n_var=3),
+        "car side": _pymoo("carside"),
+        "c2dtlz2": _pymoo("c2dtlz2", n_var=4, n_obj=3),
+        "dtlz2": _pymoo("dtlz2", n_var=5, n_obj=4),
+        "small distances": _distances(2, 3, seed=30),
+        **{f"distances {m}": _distances(m, 6, seed=20 + m) for m in (1, 2, 3, 4)},
     }
