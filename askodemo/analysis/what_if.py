@@ -27,6 +27,9 @@ STEP = 0.1
 # Set by cost: a fifth of a second for each output.
 _MOST_DESIGNS = 120
 _GENERATIONS = 40
+# Guesses: it ends when no goal has gained a thousandth of a scale in eight generations.
+_PATIENCE = 8
+_SETTLED = 1e-3
 # Measured on the tuning problems: with fewer points for each variable, the evolution stalls.
 _POINTS_FOR_EACH_VARIABLE = 7
 _FEWEST_POINTS = 16
@@ -198,8 +201,13 @@ class WhatIf:
         points = inside(goals.starts[:, None] + moves)
         excess, loss, aims = judged(points)
         every = np.arange(count)
+        record = []
         for _ in range(_GENERATIONS):
-            leaders = points[every, np.lexsort([loss, excess])[:, 0], None]
+            best = np.lexsort([loss, excess])[:, 0]
+            record.append(loss[every, best] + excess[every, best])
+            if len(record) > _PATIENCE and np.allclose(record[-_PATIENCE], record[-1], 0, _SETTLED):
+                break
+            leaders = points[every, best, None]
             first, second = (points[:, rng.permutation(members)] for _ in range(2))
             pull, push = rng.uniform(0.4, 1.0, (2, members, 1))
             trials = inside(points + pull * (leaders - points) + push * (first - second))

@@ -55,8 +55,8 @@ def _column(problem: Problem, name: str, values: list[Any]) -> dict[str, Any]:
     column: dict[str, Any] = {"name": name, "heading": _csv_cells(problem, name, [])[0]}
     if isinstance(variable, Choice):
         column |= _labelled(problem, name, values, variable.labels + variable.removed)
-    elif all(map(_is_number, values)):
-        column["values"] = _packed([math.nan if value is None else value for value in values])
+    elif _are_numbers(values):
+        column["values"] = _packed(values)
     else:
         column |= _labelled(problem, name, values)
     if isinstance(variable, Real | Integer) and variable.log:
@@ -92,10 +92,11 @@ def _role(problem: Problem, name: str, is_text: bool) -> str:
     return next((role for role, names in roles.items() if name in names), other)
 
 
-def _is_number(value: object) -> bool:
-    if type(value) is int:
-        return abs(value) <= LARGEST_INTEGER
-    return value is None or type(value) is float
+def _are_numbers(values: list[Any]) -> bool:
+    """Say whether floats hold them exactly. None becomes NaN."""
+    kinds = set(map(type, values))
+    wholes = (value for value in values if type(value) is int) if int in kinds else ()
+    return kinds <= {int, float, type(None)} and max(map(abs, wholes), default=0) <= LARGEST_INTEGER
 
 
 def _labelled(

@@ -1,6 +1,7 @@
 """What matters and how, from the study's surrogate: sentences, a table and data for charts."""
 
 import html
+import math
 import warnings
 from typing import Any, NamedTuple
 
@@ -9,16 +10,18 @@ import numpy as np
 from askodemo.analysis.axis_labels import main_outputs
 from askodemo.analysis.results import Results
 from askodemo.analysis.surrogate import Effect, Surrogate, drawn_effect, shows_changes
+from askodemo.analysis.swings import Swings, one_at_a_time
 from askodemo.analysis.wording import joined, listed
 from askodemo.arrays import Floats
 from askodemo.errors import InvalidInput
-from askodemo.report.markup import bold, note
-from askodemo.space.problem import Problem
+from askodemo.report.markup import bold, note, table
+from askodemo.space.problem import Problem, with_unit
 from askodemo.space.variables import Choice, bounds_of, label_text
 
 _MOST_NAMED = 3
 _MOST_CURVES = 6
 _MOST_ROWS = 15
+_MOST_RESULTS = 10_000  # Set by cost: a second or two for each output.
 # Guesses: the share that earns a mention, the one that counts as none, and how much of its
 # height a curve may go against its direction.
 _NOTABLE = 0.05
@@ -37,13 +40,33 @@ def explanation(results: Results) -> Explanation:
     """Of the objectives and constraints. Nothing, while there is no result to model."""
     if not results.counting.any():
         return Explanation()
+    if varied := one_at_a_time(results):
+        return Explanation(_swing_table(results.problem, *varied))
+    rows = np.flatnonzero(results.counting)
+    taken = rows[:: math.ceil(len(rows) / _MOST_RESULTS)]
     try:
-        surrogate = results.surrogate()
+        surrogate = results[taken].surrogate()
         # The page says in its own words all that these warnings do.
         with warnings.catch_warnings(action="ignore"):
-            return _explained(surrogate)
+            markup, charts = _explained(surrogate)
     except (InvalidInput, np.linalg.LinAlgError) as error:
         return Explanation(note(f"No conclusion: {str(error).partition(';')[0]}."))
+    if len(taken) < len(rows):
+        markup += note(f"The model is of {len(taken):,} results, taken evenly from the study.")
+    return Explanation(markup, charts)
+
+
+def _swing_table(problem: Problem, centre: int, swings: Swings) -> str:
+    names = main_outputs(problem)
+    rows = [
+        [variable, *("{:.4g} to {:.4g}".format(*swings[name][variable]) for name in names)]
+        for variable in swings[names[0]]
+    ]
+    markup = table(["Variable", *(with_unit(problem, name) for name in names)], rows)
+    meaning = (
+        f"A row gives what each output came to, as that variable alone moved from id {centre}."
+    )
+    return f'<div class="scrolls">{markup}</div>{note(meaning)}'
 
 
 def _explained(surrogate: Surrogate) -> Explanation:

@@ -66,3 +66,13 @@ def test_what_matters_and_how(said):
 
 def test_a_variable_without_effect_is_named(said):
     assert said(studies.cantilever(40), "explanation")[-1].startswith("paint has a share below 1%")
+
+
+def test_a_plan_that_varies_one_variable_at_a_time_is_explained_by_its_swings(tmp_path):
+    optimizer = ao.Optimizer(ao.Problem({"a": ao.Real(0, 2), "b": ao.Real(0, 2)}, outputs=["f"]))
+    optimizer.plan("one-at-a-time", 3)
+    batch = optimizer.ask(9)
+    optimizer.tell(batch, [[10 * a + b] for a, b in batch.x])
+    ao.write_report(optimizer.history(), tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert "<td>a</td><td>1 to 21</td></tr><tr><td>b</td><td>10 to 12</td>" in page
