@@ -57,7 +57,7 @@ class Observations:
         at_end: Whether the candidates come from around one end of the front.
         nearby: The front's rows near the candidates, if those come from one part of it.
         partition: What the front does not dominate, as boxes, if they are at hand.
-        expected_front: The front that outdated, coarse or other rows suggest, if there are any.
+        expected_front: The front that pending, outdated or coarse rows suggest, if there are any.
         caution: How safe to play, from 0 to 1, or None to go by the progress. Coarse runs take
             the risks, so it is 0 for them, and above the progress for a true run beside them.
         whole_front: The front without the limits on objectives, if there are any.
@@ -218,9 +218,9 @@ class _HypervolumeScore:
         if observed.whole_front is not None:
             extent = np.maximum(extent, extent_of(observed.whole_front, values))
         # A best value that comes up again and again is probably as low as the output can go.
-        ties = np.count_nonzero(np.abs(values - ideal) <= 1e-9 * extent, axis=0)
+        ties = np.count_nonzero(np.abs(values - front.min(axis=0)) <= 1e-9 * extent, axis=0)
         bottomed = (rng.random(len(ties)) * (ties - 1) > _TIES) & (nadir > ideal)
-        self._floor = np.where(bottomed, ideal, ideal - extent)
+        self._floor = np.where(bottomed, front.min(axis=0), ideal - extent)
         self._extent = extent
 
         self._region: Partition | Rays

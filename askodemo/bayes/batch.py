@@ -24,7 +24,7 @@ _BREEDERS_PER_PICK = 2
 _RESCORED = 24  # How many stale scores are renewed at a time. It changes only the speed.
 # Guesses. Scores are logarithms.
 _FEWEST_PARENTS = 20  # A small front is filled up to this size with the next best results.
-_LIKELY = np.log(0.4)  # A row of evidence counts as feasible from this probability on.
+_LIKELY = np.log(0.4)  # A prediction counts as feasible from this probability on.
 _HOPELESS = 7.0  # This far below the best score, a candidate promises a thousandth as much.
 _EXCLUSION_RADIUS = 0.25  # Around another ask, as a share of the distance to the nearest result.
 _CROWDED = 50.0  # The score that a candidate loses inside that radius.
@@ -45,20 +45,28 @@ class Criterion(Protocol):
 
 
 class Outlook:
-    """The true designs, followed by the evidence at what it would give today.
+    """The true designs, followed by what the evidence and the pending points should give today.
 
-    Their front shows where the true one will be, so it breeds and sets the reference point.
+    Their front shows where the true one will be, so it breeds and sets the reference point. With
+    many workers it is a whole round of runs ahead of the results.
     """
 
-    def __init__(self, data: TrainingData, predict: Callable[[Floats], Prediction]) -> None:
+    def __init__(
+        self, data: TrainingData, predict: Callable[[Floats], Prediction], pending: Floats
+    ) -> None:
         self._data = data
         self._x = data.designs.table.x
         self._values = clip_penalties(data.designs.table.objectives)
         self._violation = data.designs.violation
         self._front = data.front
+        unseen = pending
         if data.evidence:
             latest = data.evidence.x[-2 * TRAINING_SIZE :].clip(0, 1)
-            expected = predict(data.context.snap(data.context.repair(latest)))
+            unseen = np.concatenate([data.context.snap(data.context.repair(latest)), pending])
+        self._without_pending = len(self._x) + len(unseen) - len(pending)
+        self._looks_ahead = len(unseen) > 0
+        if self._looks_ahead:
+            expected = predict(unseen)
             doubt = np.maximum(_LIKELY - expected.log_feasible, 0.0)
             self._x = np.concatenate([self._x, expected.points])
             self._values = np.concatenate([self._values, expected.mean])
@@ -70,19 +78,19 @@ class Outlook:
         self._elite = elite if len(elite) else self._best[:1]
 
     def observations(self, level: int, caution: float | None) -> Observations:
-        """Set a true run against the real front, and a coarse one against the expected front."""
+        """Set a true run against the real front, if any, and others against the expected one."""
         data = self._data
         expected = self._values[self._front]
-        is_true = level < 0
+        is_real = level < 0 and len(data.front) > 0
         return Observations(
-            self._values,
-            self._values[data.front] if is_true else expected,
+            self._values[: self._without_pending],
+            self._values[data.front] if is_real else expected,
             data.context.rng,
             data.context.progress,
             at_end=data.at_end,
             nearby=None if data.evidence else self._values[self._elite],
-            partition=data.partition if is_true else None,
-            expected_front=expected if data.evidence and len(expected) else None,
+            partition=data.partition if is_real else None,
+            expected_front=expected if self._looks_ahead and len(expected) else None,
             caution=caution,
             whole_front=data.wanted.whole_front if data.wanted else None,
         )

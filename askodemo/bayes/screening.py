@@ -132,7 +132,7 @@ class Screening(PlainPickle):
     ) -> Children:
         """Fit the posterior, build the acquisition, and pick up to `count` runs at one level."""
         posterior = Posterior(self.model, data, log_weight_of_success(data, failed, level))
-        outlook = Outlook(data, posterior.predict)
+        outlook = Outlook(data, posterior.predict, pending)
         observed = outlook.observations(level, caution_at(level, self.model, data))
         scorer = Scorer(self.acquisition, observed)
         results = data.points_run(level)

@@ -20,6 +20,7 @@ _RUNS_TO_COMPARE = 3
 _COARSE_DESIGN = 2
 _MOST_SHARE = 0.08
 _ENOUGH_RESULTS = 200
+_APART = 0.7  # As a share of the farthest design's distance. A guess.
 _MOST_ROWS = 1000  # The best designs are sought among so many of the latest. Set by their cost.
 
 
@@ -109,7 +110,10 @@ def _spanning(context: Context) -> int:
 
 
 def _promising(context: Context, level: int, count: int) -> Floats:
-    """Choose up to `count` designs of the evidence: the best first, among equals the farthest."""
+    """Choose up to `count` designs of the evidence: the best of those far from earlier runs.
+
+    Runs in one valley could not show that a coarse level is tilted toward it.
+    """
     from scipy.spatial.distance import cdist
 
     evidence = context.evidence
@@ -136,7 +140,7 @@ def _promising(context: Context, level: int, count: int) -> Floats:
     room = cdist(points, taken).min(axis=1, initial=np.inf)
     picks: list[int] = []
     while len(picks) < count and (room > 1e-9).any():
-        picks.append(int(np.lexsort((-room, ranks, room <= 1e-9))[0]))
+        picks.append(int(np.lexsort((-room, ranks, room < _APART * room.max()))[0]))
         room = np.minimum(room, cdist(points[picks[-1:]], points)[0])
     return points[picks]
 

@@ -172,3 +172,16 @@ def test_screening_nests_with_noise():
     nested = ao.Screening(ao.Screening(ao.RandomSteps(), rounds=1), rounds=2)
     history = asked_by(attrs.evolve(ao.auto(), variation=nested), attrs.evolve(PLATE, noise=["f"]))
     assert "screened(2)" in history.origin
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_tilted_coarse_level_does_not_hold_the_search_in_its_valley(seed):
+    mesh = {"mesh": ao.Fidelity({"coarse": 0.1, "fine": 1})}
+    problem = ao.Problem(dict.fromkeys("abc", ao.Real(0, 1)) | mesh, {"loss": "min"})
+    optimizer = ao.Optimizer(problem, budget=30, seed=seed)
+    while not optimizer.done:
+        candidate = optimizer.ask()
+        x = candidate.x[:3]
+        valleys = min(20 * ((x - 0.75) ** 2).sum(), 1 + 10 * ((x - 0.2) ** 2).sum())
+        optimizer.tell(candidate, [valleys + 3 * x.sum() * (candidate.params["mesh"] == "coarse")])
+    assert optimizer.front()["loss"][0] < 0.1

@@ -46,7 +46,7 @@ class Trial(NamedTuple):
         running = []
         results = []
         now = 0.0
-        while not study.done:
+        while running or not study.done:
             while len(running) < workers and (batch := study.ask(1)):
                 heapq.heappush(running, (now + rng.lognormal(0, RUN_TIME_SPREAD), batch))
             now, batch = heapq.heappop(running)
