@@ -26,6 +26,8 @@ _RESCORED = 24  # How many stale scores are renewed at a time. It changes only t
 _FEWEST_PARENTS = 20  # A small front is filled up to this size with the next best results.
 _LIKELY = np.log(0.4)  # A prediction counts as feasible from this probability on.
 _HOPELESS = 7.0  # This far below the best score, a candidate promises a thousandth as much.
+_SETTLED = 0.05  # A smaller rise in two rounds is not worth another,
+_A_GAIN = -50.0  # unless the score is below this, as a veto or no expected gain makes it.
 _EXCLUSION_RADIUS = 0.25  # Around another ask, as a share of the distance to the nearest result.
 _CROWDED = 50.0  # The score that a candidate loses inside that radius.
 _SAME = 1e-4  # This near to a result, no candidate is worth a simulation.
@@ -93,6 +95,7 @@ class Outlook:
             expected_front=expected if self._looks_ahead and len(expected) else None,
             caution=caution,
             whole_front=data.wanted.whole_front if data.wanted else None,
+            unordered_share=float(np.mean(data.context.unordered & (data.context.levels > 2))),
         )
 
     def parents(self) -> Context:
@@ -152,6 +155,7 @@ class Search(NamedTuple):
         niches = np.empty(0, dtype=np.int64)
         no_values = self.observed.objectives[:0]
         expected = Prediction(best.points, no_values, no_values, scores)
+        records: list[float] = []
         for _ in range(rounds):
             if best:
                 elite = best[:breeders]
@@ -171,6 +175,9 @@ class Search(NamedTuple):
             expected = expected.take(kept)
             scores = scores[kept]
             niches = niches[kept]
+            records.append(scores[0])
+            if picks == 1 and _has_settled(records):
+                break
         return best, expected
 
     def _without_repeats(self, prediction: Prediction) -> Prediction:
@@ -217,6 +224,11 @@ def greedy_batch(
         scores[picks] = -np.inf
         stale[:] = True
         stale[picks] = False
+
+
+def _has_settled(records: list[float]) -> bool:
+    """Tell whether the best score is a gain, and has hardly risen in the last two rounds."""
+    return len(records) > 2 and _A_GAIN < records[-1] < records[-3] + _SETTLED
 
 
 def _leaders(scores: Floats, niches: Ints, count: int, per_niche: int) -> Ints:

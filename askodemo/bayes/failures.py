@@ -12,7 +12,7 @@ from askodemo.arrays import Bools, Floats, Ints
 from askodemo.bayes.training import TrainingData, around
 from askodemo.models.classifier import Classifier, tuned_classifier
 from askodemo.models.model import features
-from askodemo.parts.checkpoints import last_checkpoint
+from askodemo.parts.checkpoints import last_tuning
 from askodemo.parts.context import Context
 
 LogSuccess = Callable[[Floats], Floats]
@@ -70,7 +70,7 @@ def local_failure_model(
 
 
 def global_failure_model(context: Context) -> LogSuccess:
-    """Fit the classifier to a sample of the whole study, until that has grown by a fifth."""
+    """Fit the classifier to a sample of the whole study, until that has grown by a third."""
     failed = context.failed
     done_rows, failed_rows = _sample(len(context.history), len(failed))
     return _tuned(context.history[done_rows].x, failed[failed_rows], context)[1]
@@ -80,7 +80,7 @@ def _sample(done: int, failed: int) -> tuple[Ints, Ints]:
     """Return evenly spaced rows of the results and of the failures, up to their checkpoints."""
 
     def spread(count: int, most: int) -> Ints:
-        early = last_checkpoint(count)
+        early = last_tuning(count)
         return np.linspace(0, early - 1, min(most, early)).astype(np.int64)
 
     failed_rows = spread(failed, _SIZE // 2)

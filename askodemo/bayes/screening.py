@@ -59,7 +59,7 @@ class Screening(PlainPickle):
     Args:
         variation: The acquisition optimizer. It breeds about a hundred children a round.
         model: An `ao.Model`, or a scikit-learn regressor whose `predict` takes `return_std`.
-        rounds: Many rounds find the acquisition's maximum. One round keeps children close to
+        rounds: The most rounds. Many find the acquisition's maximum. One keeps children close to
             real results, which suits outputs that the model predicts badly.
         acquisition: What a predicted result is worth.
 

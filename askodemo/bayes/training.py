@@ -24,7 +24,7 @@ from askodemo.models.model import (
 )
 from askodemo.pareto.dominance import extent_of, undominated
 from askodemo.pareto.hypervolume import MOST_OBJECTIVES, Partition
-from askodemo.parts.checkpoints import last_checkpoint
+from askodemo.parts.checkpoints import last_tuning
 from askodemo.parts.context import Context
 from askodemo.parts.evaluations import Evaluations
 from askodemo.parts.evidence import Evidence
@@ -111,7 +111,7 @@ class Source(NamedTuple):
     level: int
     training: Table
     tuning: Table
-    """The rows to tune on, which change only when the results have grown by a fifth."""
+    """The rows to tune on, which change only when the results have grown by a third."""
 
 
 class Target(NamedTuple):
@@ -195,7 +195,7 @@ class TrainingData:
         self.at_end = len(designs.rows) > TRAINING_SIZE and context.rng.random() < _AT_AN_END
         self.centre = _centre(designs, self.front, context.rng, self.at_end)
         self.local, self.near = around(designs.table.x, self.centre, TRAINING_SIZE, context)
-        early = context.history[: last_checkpoint(len(context.history))]
+        early = context.history[: last_tuning(len(context.history))]
         self.tuning = context.cached(_tuning, early.version, lambda: _tuning(early, context))
         truth = len(context.evidence.costs) - 1
         self.sources = [Source(0, truth, designs.table.take(self.local), self.tuning)]
@@ -332,7 +332,7 @@ def _designs(history: Evaluations, context: Context) -> Designs:
     if not problem.noise or is_imagined(context):
         return measured
     x = UnitCube(problem).to_user(table.x)
-    found = Estimates(problem, x, quantities_of(problem, x, table.outputs), last_checkpoint(len(x)))
+    found = Estimates(problem, x, quantities_of(problem, x, table.outputs), last_tuning(len(x)))
     if not found.noisy:
         return measured
 
@@ -386,7 +386,7 @@ def _with_evidence(truth: Source, evidence: Evidence) -> list[Source]:
     for each in found[counts >= FEWEST_ROWS][:_MOST_SOURCES].tolist():
         age, depth = divmod(each, levels)
         rows = np.flatnonzero(distance == each)
-        early = rows if age else rows[: last_checkpoint(len(rows))]
+        early = rows if age else rows[: last_tuning(len(rows))]
         training = table.take(rows[-TRAINING_SIZE:])
         sources.append(
             Source(age, truth.level - depth, training, table.take(early[-_TUNING_SIZE:]))

@@ -28,6 +28,10 @@ from askodemo.pickling import PlainPickle
 # sharply around the luckiest result.
 _STRAIGHT_DEVIATIONS = 3.0
 _SHORTEST, _LONGEST = -6.0, 7.0  # Log length scales, relative to the usual one. Guesses.
+# They scatter around their mean like Student's t. Few results thus give nearly equal ones, however
+# many variables there are, and the heavy tails let a variable drop out. Checked on the benchmarks.
+_LENGTH_SCATTER = 0.6
+_LENGTH_FREEDOM = 3.0
 
 
 def whitener_of(covariance: Floats, noise: Floats | float) -> Floats:
@@ -161,9 +165,6 @@ class Prior(NamedTuple):
     """Of the kernel's variance, roughness, fineness and sizes, the noise in t and in z, and w."""
     length_deviation: float
     """Of the log length scales' mean, around the usual one."""
-    length_scatter: float
-    length_freedom: float
-    """The log length scales scatter around their mean like Student's t."""
     profiled: bool = False
     """Whether K has a free factor, which takes its most likely value."""
 
@@ -260,8 +261,8 @@ class Tuner:
         common = lengths.mean()
         own = lengths - common
         by_common = common / prior.length_deviation**2
-        width = prior.length_freedom * prior.length_scatter**2
-        power = prior.length_freedom + 1
+        width = _LENGTH_FREEDOM * _LENGTH_SCATTER**2
+        power = _LENGTH_FREEDOM + 1
         by_own = power * own / (width + own**2)
         gradient[: len(own)] += by_own - by_own.mean() + by_common / len(own)
         squares = scores @ scores + common * by_common + power * np.log1p(own**2 / width).sum()
@@ -277,13 +278,10 @@ _KERNEL_BELIEFS = (
 _NOISE_AND_WARP_BELIEFS = (
     Belief(-100.0, -100.0, -100.0),  # No noise is constant in t.
     Belief(-25.0, 0.0, -10.0, pull=0.1),
-    Belief(math.log(0.03), math.log(1e4), 2.0),
+    # A front may span a thousandth of what random points do. Checked on the benchmarks.
+    Belief(math.log(1e-3), math.log(1e4), 2.0),
 )
 _LENGTH_SPREAD = 1.5
-_NORMAL_FREEDOM = 1e9  # With so many degrees of freedom, Student's t is the normal distribution.
-# Between these numbers of variables, length scales may differ the more, the more there are. In
-# trials that helped with 20 and 24 variables. With 100 it hurt: a fit has too few rows for them.
-_FEW_VARIABLES, _MOST_VARIABLES = 6, 40
 _EVALUATIONS, _TOLERANCE = 30, 1e-4  # Set by their cost.
 # The additive kernel slowed the search on smooth outputs in trials. So it is tried from this many
 # results on, if held-out ones are missed by more than this share of their spread, and is kept if it
@@ -345,11 +343,7 @@ def search_prior(dimension: int, octaves: Sequence[Term]) -> Prior:
     """Return the prior of `GaussianProcess`. Each octave starts smaller than the one below."""
     sizes = [Belief(-23.0, 8.0, -2.0 - octave) for octave in range(len(octaves))]
     beliefs = [*_KERNEL_BELIEFS, *sizes, *_NOISE_AND_WARP_BELIEFS]
-    scatter = _LENGTH_SPREAD
-    if _FEW_VARIABLES < dimension <= _MOST_VARIABLES:
-        scatter *= math.sqrt(dimension / _FEW_VARIABLES)
-    lengths = _LENGTH_SPREAD, scatter, _NORMAL_FREEDOM
-    return Prior(bowl_mean, octaves, 0.0, beliefs, *lengths, profiled=True)
+    return Prior(bowl_mean, octaves, 0.0, beliefs, _LENGTH_SPREAD, profiled=True)
 
 
 @attrs.frozen(eq=False)

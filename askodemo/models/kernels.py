@@ -177,7 +177,8 @@ def bowl_mean(whitener: Floats, x: Floats, z: Floats) -> Function:
     """Fit a + b‖x − ½‖² with b ≥ 0. Without the bowl, any slope seems to go on to the corners."""
 
     def bowl(points: Floats) -> Floats:
-        return np.asarray(((points - 0.5) ** 2).sum(axis=1))
+        offsets = points - 0.5
+        return np.asarray(np.einsum("ij,ij->i", offsets, offsets))
 
     ones, bowls, values = np.array([np.ones(len(x)), bowl(x), z]) @ whitener.T
     averaging = ones / (ones @ ones)

@@ -34,7 +34,7 @@ class Model(Protocol):
     """Learns one output. The same data must give the same predictor.
 
     A model with costly hyperparameters may also have `tune(x, y)`, which returns the `Model` to
-    fit until the data has grown by a fifth. An `ArithmeticError` or a `LinAlgError` is a numerical
+    fit until the data has grown by a third. An `ArithmeticError` or a `LinAlgError` is a numerical
     failure, after which the ask goes on without the model. Any other error becomes a `PartError`.
     """
 

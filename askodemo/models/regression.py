@@ -34,8 +34,6 @@ PRIOR = Prior(
         Belief(-3.5, 9.0, 2.0, 4.0),  # the warp scale
     ],
     length_deviation=1.0,
-    length_scatter=0.6,
-    length_freedom=3.0,  # Heavy tails let a variable drop out.
 )
 _NOISE_IN_T, _NOISE_IN_Z = -3, -2  # Their places among the beliefs.
 # In nats. Large values are the usual long tail, so compressing small ones has to be clearly better.

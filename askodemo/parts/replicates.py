@@ -16,7 +16,7 @@ from askodemo.arrays import Floats, Ints
 from askodemo.models.estimates import CONFIDENT_MARGIN, Estimates, cautious_excess
 from askodemo.models.model import one_thread
 from askodemo.pareto.dominance import additive_epsilon, extent_of, undominated
-from askodemo.parts.checkpoints import last_checkpoint
+from askodemo.parts.checkpoints import last_checkpoint, last_tuning
 from askodemo.parts.children import Children
 from askodemo.parts.context import Context
 from askodemo.parts.evaluations import Evaluations
@@ -142,7 +142,7 @@ def _review(results: Evaluations, context: Context) -> _Review | None:
     x = UnitCube(problem).to_user(results.x)
     measured = quantities_of(problem, x, results.outputs)
     with one_thread():
-        estimates = Estimates(problem, x, measured, last_checkpoint(count), count <= _MOST_MODELLED)
+        estimates = Estimates(problem, x, measured, last_tuning(count), count <= _MOST_MODELLED)
     designs = results[estimates.designs.first]
     rows = np.flatnonzero(context.allows(designs.x))
     if not estimates.noisy or not len(rows):

@@ -126,7 +126,7 @@ def _levels(given: Any, context: Context, count: int) -> Ints | None:
 def _notes(given: Any, context: Context, count: int) -> dict[str, Floats]:
     if not isinstance(given, Mapping | None):
         raise _Wanted(f"notes such as {{'scale': array}}, not {reprlib.repr(given)}")
-    earlier = context.history[:0].notes if given else {}
+    earlier = context.outer_context.history[:0].notes if given else {}
     notes = {}
     for name, values in (given or {}).items():
         wanted = f"a number or a row of numbers for each of {count} children as the note {name!r}"

@@ -6,6 +6,7 @@ python -m examples.benchmarks.halves.measure --half second
 """
 
 import argparse
+import math
 import time
 import warnings
 from collections.abc import Callable
@@ -13,6 +14,7 @@ from functools import partial
 from pathlib import Path
 from statistics import fmean, geometric_mean
 from typing import NamedTuple
+from unittest import mock
 
 from ..configurations import CONFIGURATIONS
 from ..efficiency.score import STORED, is_two_objective
@@ -90,7 +92,24 @@ CASES = {
 }
 
 
+# Each takes one rule out of the default, by the constant that sets it.
+ABLATIONS = {
+    "no-additive-kernel": ("models.gp._FEWEST_FOR_ADDITIVE", math.inf),
+    "no-bold-asks": ("bayes.acquisition._BOLD_BETA", 0.5),
+    "no-floor-at-ties": ("bayes.acquisition._TIES", 1e9),
+    "no-hope-for-labels": ("bayes.acquisition._BETA_FOR_LABELS", 0.0),
+    "no-early-stop": ("bayes.batch._SETTLED", -math.inf),
+    "no-veto-near-results": ("bayes.batch._NEAR", 0.0),
+    "no-leaps": ("parts.steps._LEAPS", 0.0),
+    "no-locating": ("bayes.locating._SHARE", 0.0),
+}
+
+
 def measure(case: str, optimizer: str, problem: str, seed: int, fronts: str) -> Record:
+    if optimizer in ABLATIONS:
+        constant, value = ABLATIONS[optimizer]
+        with mock.patch(f"askodemo.{constant}", value):
+            return measure(case, "auto", problem, seed, fronts)
     situation, budget, _ = CASES[case]
     trial = situations.Trial(problem, CONFIGURATIONS[optimizer](), budget, seed, Path(fronts))
     if not problem.startswith("bbob"):
@@ -116,7 +135,7 @@ def main() -> None:
     add = parser.add_argument
     add("--cases", nargs="+", default=list(CASES), choices=CASES)
     add("--half", default="first", choices=Halves._fields)
-    add("--optimizer", default="auto", choices=CONFIGURATIONS)
+    add("--optimizer", default="auto", choices=[*CONFIGURATIONS, *ABLATIONS])
     add("--seeds", type=positive, default=2, help="how many")
     add("--workers", type=positive, default=1)
     add("--results", type=Path, default=Path("halves.jsonl"), help="runs in it are skipped")

@@ -72,7 +72,7 @@ def load(name: str) -> Task:
         return Task(task.problem, lambda points: np.array(list(map(task.evaluate, points))))
     if source in ("pymoo", "hidden", "arch"):
         return _from_pymoo(source, *details)
-    function = _coco_function(source, *map(int, details))
+    function = _coco_suite(source, *map(int, details)).get_problem(0)
     sizes = function.upper_bounds[: function.number_of_integer_variables].astype(int) + 1
     orders = [np.arange(size) for size in sizes]
     variables = [ao.Integer(0, size - 1) for size in sizes.tolist()]
@@ -136,19 +136,20 @@ def _random_search(count: int) -> ao.Algorithm:
     return ao.Algorithm(ao.RandomInitializer(count), *roles)
 
 
-def _coco_function(source: str, function: int, dimension: int, instance: int):
+@functools.cache  # A problem points into its suite, and does not keep it alive.
+def _coco_suite(source: str, function: int, dimension: int, instance: int):
     import cocoex
 
     suite = {"coco": "bbob-biobj", "bbob": "bbob"}.get(source, "bbob-biobj-mixint")
     options = f"function_indices: {function} dimensions: {dimension}"
-    return cocoex.Suite(suite, f"instances: {instance}", options)[0]
+    return cocoex.Suite(suite, f"instances: {instance}", options)
 
 
 def _coco_reference(function: int, dimension: int, instance: int) -> Reference:
     import cocoex
 
     cocoex.log_level("error")
-    problem = _coco_function("coco", function, dimension, instance)
+    problem = _coco_suite("coco", function, dimension, instance).get_problem(0)
     parts = re.findall(r"bbob_f(\d+)_i(\d+)", problem.name)
     ideal = np.array([least_value(int(each), dimension, int(number)) for each, number in parts])
     nadir = np.array(problem.largest_fvalues_of_interest)
