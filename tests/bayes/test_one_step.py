@@ -96,7 +96,7 @@ def test_levels_are_chosen_in_breed_whatever_wraps_it():
     problem = PROBLEMS["fidelity"]
     screening = ao.Screening(ao.RandomSteps(), rounds=1)
     optimizer = ao.Optimizer(problem, with_variation(Wrapper(screening)), budget=40, seed=1)
-    for row, (a, b) in enumerate(np.random.default_rng(0).random((22, 2))):
+    for row, (a, b) in enumerate(np.random.default_rng(0).random((27, 2))):
         mesh = "fine" if row < 10 else "coarse"
         wave = np.sin(5 * a + 3 * b)
         optimizer.add({"a": a, "b": b, "mesh": mesh}, [wave, 1 - a + wave**2])

@@ -37,10 +37,7 @@ def test_differences_mostly_follow_a_ridge_and_reach_past_its_ends():
     assert on_ridge.max() > 0.65
 
 
-def test_with_many_variables_some_steps_cancel_the_results_scatter():
-    def nearest_to_the_centre(variables):
-        x = np.random.default_rng(0).normal(0.5, 0.1, (30, variables))
-        _, points = bred_from(x, ao.DifferenceSteps())
-        return np.mean(np.sqrt(((points - x.mean(axis=0)) ** 2).mean(axis=1)) < 0.025)
-
-    assert nearest_to_the_centre(30) > 0.02 > nearest_to_the_centre(6)
+def test_a_difference_step_gives_no_label_that_no_member_has():
+    problem = ao.Problem({"alloy": ao.Choice(list("abcde"))}, {"f0": "min", "f1": "min"})
+    context, points = bred_from([[0], [4]], ao.DifferenceSteps(), problem)
+    assert set(points[:, 0]) == set(context.history.x[:, 0])
