@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING
 from askodemo import former_modules
 from askodemo.analysis.results import Results
 from askodemo.analysis.surrogate import Prediction, Surrogate
+from askodemo.analysis.uncertainty import Uncertainty
 from askodemo.bayes.acquisition import Acquisition, ExpectedHypervolume, Observations
+from askodemo.bayes.racing import Racing
 from askodemo.bayes.screening import Screening
 from askodemo.errors import (
     AskodemoError,
@@ -36,6 +38,7 @@ from askodemo.parts.differences import DifferenceSteps
 from askodemo.parts.differential import DifferentialEvolution
 from askodemo.parts.epsilon_box import EpsilonBoxArchive
 from askodemo.parts.evaluations import Evaluations
+from askodemo.parts.every_scenario import EveryScenario
 from askodemo.parts.evidence import Evidence
 from askodemo.parts.exploration import Exploration
 from askodemo.parts.handover import Handover
@@ -62,6 +65,7 @@ from askodemo.parts.roles import (
     Archive,
     Initializer,
     PopulationUpdate,
+    Scheduler,
     Variation,
 )
 from askodemo.parts.simulated_binary import SimulatedBinaryCrossover
@@ -107,6 +111,7 @@ __all__ = [
     "EpsilonBoxArchive",
     "EvaluationFailed",
     "Evaluations",
+    "EveryScenario",
     "Evidence",
     "Exhausted",
     "ExpectedHypervolume",
@@ -133,6 +138,7 @@ __all__ = [
     "Portfolio",
     "Prediction",
     "Problem",
+    "Racing",
     "RandomInitializer",
     "RandomSteps",
     "Real",
@@ -140,6 +146,7 @@ __all__ = [
     "Reruns",
     "Restarts",
     "Results",
+    "Scheduler",
     "Screening",
     "SimulatedBinaryCrossover",
     "SpaceFillingInitializer",
@@ -148,6 +155,7 @@ __all__ = [
     "StudyMismatch",
     "Surrogate",
     "Told",
+    "Uncertainty",
     "UnknownCandidate",
     "Variation",
     "WrongLength",

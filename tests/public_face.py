@@ -10,10 +10,18 @@ import askodemo as ao
 
 PINNED = Path(__file__).with_suffix(".txt")
 MODULES = ["", ".plots", ".testing", ".gest", ".problems", ".indicators", ".operators"]
-ROLES = ao.Initializer, ao.Variation, ao.Archive, ao.PopulationUpdate, ao.Model, ao.Acquisition
+ROLES = (
+    ao.Scheduler,
+    ao.Initializer,
+    ao.Variation,
+    ao.Archive,
+    ao.PopulationUpdate,
+    ao.Model,
+    ao.Acquisition,
+)
 # Users are handed these and never make one, so their constructors are free to change.
 HANDED_OUT = ao.Batch, ao.Candidate, ao.Context, ao.Evaluations, ao.Results, ao.Told
-HANDED_OUT += ao.Change, ao.Comparison, ao.Evidence, ao.Prediction, ao.Surrogate
+HANDED_OUT += ao.Change, ao.Comparison, ao.Evidence, ao.Prediction, ao.Surrogate, ao.Uncertainty
 # What only the package itself calls on variables, constraints and its own parts.
 INTERNAL = {"encode", "decode", "interval", "removed"}
 HOOKS = {"check", "origin", "takes_groups", "works_ahead", "box_size", "tune"}

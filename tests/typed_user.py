@@ -1,6 +1,6 @@
 """A user's script that uses every public name. It must run, and pass `mypy --strict`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, assert_type
@@ -184,6 +184,9 @@ def algorithms() -> None:
     assert ao.auto().repeats == (ao.Reruns(), ao.Replicates())
     moves += [ao.CrowdedCrossover(), ao.Decomposition(10)]
     updates += [ao.CrowdedSurvival(10), ao.PairwiseSurvival(10)]
+    schedulers: list[ao.Scheduler] = [ao.Racing(), ao.EveryScenario()]
+    assert ao.auto().scheduler == schedulers[0]
+    assert issubclass(ao.Uncertainty, Mapping)
     published = {"NSGA-II": ao.nsga2(size=4), "GDE3": ao.gde3(), "MOEA/D": ao.moead()}
     zdt1 = {"ZDT1": problems.PaperProblem("zdt1")}
     comparison: ao.Comparison = ao.compare(published, zdt1, budget=8, seeds=2)

@@ -15,7 +15,9 @@ from askodemo import checks
 from askodemo.analysis.course import Course
 from askodemo.analysis.findings import Findings
 from askodemo.analysis.measurements import Measurements
+from askodemo.analysis.simulations import ArrayPredictions, Simulations
 from askodemo.analysis.surrogate import Surrogate
+from askodemo.analysis.uncertainty import Uncertainty, fitted_objectives, uncertainty
 from askodemo.analysis.wording import rounded
 from askodemo.arrays import Bools, Floats, Ints, Texts, read_only
 from askodemo.errors import InvalidInput, MissingName
@@ -29,6 +31,8 @@ from askodemo.pareto.dominance import undominated
 from askodemo.pareto.hypervolume import hypervolume
 from askodemo.pickling import PlainPickle
 from askodemo.runs.log import Change
+from askodemo.runs.trials import values_by_scenario
+from askodemo.space.constants import SCENARIO
 from askodemo.space.per_objective import PerObjective, as_setting, as_vector
 from askodemo.space.problem import (
     Levels,
@@ -64,6 +68,11 @@ class Results(PlainPickle):
 
     With `noise`, a history holds what was measured. `nondominated`, `thin` and `pick` give one row
     for each design, under the id of its first run, with values estimated from the whole study.
+
+    A curve's column has the shape (rows, its axis). With `scenarios`, a history has a row for each
+    simulation, and a design's objectives are NaN until it has been run in all. `nondominated`,
+    `thin` and `pick` give one row for each design, under the id of the run that completed it. There
+    a constraint has its worst value, and another output the shape (rows, scenarios).
 
     Attributes:
         problem: The study's problem.
@@ -113,6 +122,9 @@ class Results(PlainPickle):
     breaks_rule: Bools = attrs.field()
     # Where `_outputs` holds estimates, their standard errors.
     _errors: Floats | None = None
+    _simulations: Simulations | None = None
+    # With scenarios: whether a row stands for its whole design, and not for its own run.
+    _of_designs: bool = False
     _measurements: Measurements | None = attrs.field()
 
     @_measurements.default
@@ -174,13 +186,15 @@ class Results(PlainPickle):
     @cached_property
     def feasible(self) -> Bools:
         """Which rows are done and meet every constraint: an estimate, with 90% confidence."""
-        met = constraints_met(self).all(axis=1)
+        met = constraints_met(self).all(axis=1) & ~np.isnan(self.objectives).any(axis=1)
         feasible: Bools = (self.status == "done") & met & ~self.partial & ~self.breaks_rule
         return read_only(feasible)
 
     @cached_property
     def partial(self) -> Bools:
         """Which rows are done, and lack an output that `revise` has added since."""
+        if self._simulations is not None:
+            return read_only(self._simulations.partial[self.ids])
         partial: Bools = (self.status == "done") & np.isnan(self._outputs).any(axis=1)
         return read_only(partial)
 
@@ -191,8 +205,13 @@ class Results(PlainPickle):
 
     @cached_property
     def counting(self) -> Bools:
-        """Which rows are whole, current, true results in the bounds. Only they reach the front."""
+        """Which rows are whole, current, true results in the bounds. Only they reach the front.
+
+        With scenarios, they are the runs that completed a design.
+        """
         current = (self.status == "done") & (self.outdated == 0)
+        if self._simulations is not None:
+            current &= self._simulations.closes[self.ids]
         counting: Bools = current & self._inside & ~self.partial & ~self.coarse
         return read_only(counting)
 
@@ -205,6 +224,13 @@ class Results(PlainPickle):
     def params(self) -> list[dict[str, Any]]:
         """Each row's point by name."""
         return [params_of(self.problem, point) for point in self.x]
+
+    @property
+    def scenario(self) -> Texts:
+        """The name of each run's scenario. Empty without scenarios, and for a whole design."""
+        if self._simulations is None or self._of_designs:
+            return np.full(len(self), "", dtype=object)
+        return np.asarray(self._simulations.scenario[self.ids])
 
     @property
     def extras(self) -> list[dict[str, Any]]:
@@ -240,13 +266,14 @@ class Results(PlainPickle):
         """
         if not self.problem.objectives:
             return attrs.evolve(self[:0], why_empty=_NO_FRONT)
-        designs = by_design(self) if self.problem.noise else self
+        designs = by_design(self) if self.problem.noise or self.problem.scenarios else self
         rows = np.flatnonzero(designs.feasible & designs.counting)
         if len(rows) and (measurements := self._measurements) and (doubt := measurements.doubt()):
             warn(doubt)
             rows = rows[~measurements.estimates.suspect[measurements.designs_of(designs.ids[rows])]]
         if not len(rows):
-            return attrs.evolve(designs[rows], why_empty=designs._why_no_front())
+            why = (designs if len(designs) else self)._why_no_front()
+            return attrs.evolve(designs[rows], why_empty=why)
         return designs[rows[undominated(designs._minimized()[rows], keep_equal=True)]]
 
     def thin(self, epsilon: PerObjective) -> Self:
@@ -324,6 +351,43 @@ class Results(PlainPickle):
         found = findings_of(self)
         return [*map(str, [*found.on_the_problem(), found.on_more_runs()])] if found else []
 
+    def deciding(self) -> dict[str, Bools]:
+        """Find the scenarios that decide the values of complete designs.
+
+        A scenario decides if the value would differ without it: one does for a `max` or a
+        constraint, unless two tie, and all do for a `mean`.
+
+        Returns:
+            For each objective and constraint, a mask of shape (rows, scenarios).
+        """
+        if self._simulations is None or not self.problem.scenarios:
+            raise InvalidInput("this problem has no scenarios, so none decides anything")
+        return self._simulations.deciding(self.problem, self.ids, self.x)
+
+    def uncertainty(self, objective: str | None = None) -> Uncertainty:
+        """Say how well the best fit determines each real variable. Call it on a whole history.
+
+        Args:
+            objective: One that is made of a sum of squares, such as `rms(flow - seen)`. The default
+                is the first.
+
+        Returns:
+            Each variable's 90% interval by name. It prints as a table, with remarks.
+        """
+        fitted = fitted_objectives(self.problem)
+        if not fitted or self._simulations is None:
+            raise InvalidInput(
+                "intervals need an objective that is made of a sum of squares over a curve or over "
+                "scenarios, such as 'rms(flow - seen)' or 'sum(weight * (flow - seen)**2)'"
+            )
+        objective = objective or fitted[0]
+        checks.one_of(objective, "the objective", tuple(fitted))
+        rows = self[self.counting]
+        best = rows.ids == self.pick({objective: 1}).ids[0]
+        return uncertainty(
+            self.problem, self._simulations, rows.ids, rows.x, int(best.argmax()), objective
+        )
+
     def surrogate(self) -> Surrogate:
         """Model the outputs, to predict them and to see which variables matter.
 
@@ -333,7 +397,16 @@ class Results(PlainPickle):
         x, table = self.x[self.counting], self._outputs[self.counting]
         if self._errors is not None and self._measurements is not None:
             x, table = self._measurements.behind(self.ids[self.counting])
-        return Surrogate(self.problem, x, dict(zip(self.problem.quantities, table.T, strict=True)))
+        values = dict(zip(self.problem.quantities, table.T, strict=True))
+        if self._simulations is None:
+            return Surrogate(self.problem, x, values)
+        rows = self[self.counting]
+        return Surrogate(
+            self.problem,
+            x,
+            values,
+            ArrayPredictions(self.problem, self._simulations, rows.ids, rows.x),
+        )
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write every column. Numbers read back bit for bit.
@@ -356,12 +429,17 @@ class Results(PlainPickle):
         state = {name.lstrip("_"): value for name, value in super().__getstate__().items()}
         if self._measurements is not None:
             state["measurements"] = attrs.astuple(self._measurements, recurse=False)
+        if self._simulations is not None:
+            state["simulations"] = tuple(self._simulations)
         return state
 
     def __setstate__(self, state: Mapping[str, Any]) -> None:
         measurements = state["measurements"] and Measurements(*state["measurements"])
         # Arrays come out of a pickle writable, and the constructor locks them.
-        Results.__init__(self, **{**state, "measurements": measurements})
+        simulations = state.get("simulations") and Simulations(*state["simulations"])
+        Results.__init__(
+            self, **{**state, "measurements": measurements, "simulations": simulations}
+        )
 
     def __repr__(self) -> str:
         return self._preview() if len(self) else f"No results: {self._why_empty}."
@@ -372,9 +450,9 @@ class Results(PlainPickle):
     def _preview(self, as_html: bool = False) -> str:
         half = table.PREVIEW_ROWS // 2
         columns = columns_of(
-            self[[*range(half), *range(-half, 0)]] if len(self) > 2 * half else self
+            self[[*range(half), *range(-half, 0)]] if len(self) > 2 * half else self, curves=False
         )
-        names = ["id", *self.problem.variables, *self.problem.quantities]
+        names = main_columns(self)
         done = self.status == "done"
         if not self.feasible[done].all():
             names.append("feasible")
@@ -389,6 +467,13 @@ class Results(PlainPickle):
         return {name.lstrip("_"): getattr(self, name) for name in _COLUMNS}
 
     def _column(self, name: str) -> NDArray[Any]:
+        problem = self.problem
+        is_worst = self._of_designs and name in problem.constraints and name not in problem.curves
+        is_array = name in problem.definitions.arrays and name not in problem.constants.values
+        if self._simulations is not None and is_array and not is_worst:
+            return self._simulations.values(problem, name, self.ids, self.x, self._of_designs)
+        if name in problem.data:
+            return problem.data[name]
         if name in self.problem.quantities:
             return self._outputs[:, self.problem.quantities.index(name)]
         if name in ("id", "status", "feasible", "reason", "origin", "seconds"):
@@ -396,7 +481,7 @@ class Results(PlainPickle):
         if name in self.problem.variables:
             column = self.x[:, list(self.problem.variables).index(name)]
             return _array([self.problem.variables[name].decode(each) for each in column.tolist()])
-        columns = columns_of(self)
+        columns = columns_of(self, curves=False)
         if name not in columns:
             hint = checks.suggestion(name, columns)
             raise MissingName(f"there is no column {name!r}{hint}; there are {list(columns)}")
@@ -447,6 +532,8 @@ class Results(PlainPickle):
                 "are outdated": self.outdated > 0,
                 "lack an output": self.partial,
                 "are of a coarse level": self.coarse,
+                "wait for their design's other scenarios": np.isnan(self.objectives).any(axis=1)
+                & ~self.partial,
             }
             found = [cause for cause, rows in causes.items() if (rows & done).any()]
             return f"all {done.sum()} results {' or '.join(found)}"
@@ -468,7 +555,9 @@ def with_estimates(results: _Table) -> _Table:
 
 
 def by_design(results: _Table) -> _Table:
-    """`with_estimates`, less the rows that repeat a noisy study's earlier design."""
+    """`with_estimates`, with one row for each design, whatever its replicates and scenarios."""
+    if results.problem.scenarios and results._simulations is not None:
+        results = attrs.evolve(results[results._simulations.closes[results.ids]], of_designs=True)
     rows = np.flatnonzero(results.counting)
     if results._measurements is None or not len(rows):
         return with_estimates(results)
@@ -527,6 +616,34 @@ def standard_errors_of(results: Results) -> Floats:
     return read_only(np.where(noisy, np.nan, np.zeros(results._outputs.shape)))
 
 
+def main_columns(results: Results) -> list[str]:
+    """Return the names of the id, the scenario, the variables and the numbers of each row."""
+    problem = results.problem
+    scenario = [SCENARIO] if problem.scenarios and not results._of_designs else []
+    return ["id", *problem.variables, *scenario, *numbers_of(results)]
+
+
+def numbers_of(results: Results) -> list[str]:
+    """Return those of `problem.quantities` that are one number in each of these rows."""
+    problem = results.problem
+    symbols = problem.definitions.symbols
+    if results._of_designs:
+        plain = {*problem.constraints} - {*problem.curves}
+        return [n for n in problem.quantities if n in plain or not any(symbols[n].shape)]
+    return [name for name in problem.quantities if not symbols[name].shape.lengths]
+
+
+def quantity_column(results: Results, name: str) -> Floats:
+    """Return one of `problem.quantities` as the row's design has it: of an array, the worst."""
+    return results._outputs[:, results.problem.quantities.index(name)]
+
+
+def by_scenario(results: Results, name: str) -> Floats:
+    """Return an array's values for these rows' designs, of shape (rows, scenarios, …)."""
+    assert results._simulations is not None
+    return results._simulations.values(results.problem, name, results.ids, results.x, whole=True)
+
+
 def columns_to_show(columns: dict[str, list[Any]], names: Sequence[str]) -> dict[str, list[Any]]:
     """These columns for people: each estimate is followed by its standard error, in two digits."""
     shown = {}
@@ -537,26 +654,30 @@ def columns_to_show(columns: dict[str, list[Any]], names: Sequence[str]) -> dict
     return shown
 
 
-def columns_of(results: Results) -> dict[str, list[Any]]:
+def columns_of(results: Results, curves: bool = True) -> dict[str, list[Any]]:
     """Every column, as Python values. An extra output whose name is taken is `extras.NAME`."""
     problem = results.problem
     columns: dict[str, list[Any]] = {"id": results.ids.tolist(), "status": results.status.tolist()}
     for (name, variable), values in zip(problem.variables.items(), results.x.T, strict=True):
         columns[name] = [variable.decode(value) for value in values.tolist()]
-    for name in (*problem.quantities, "feasible", "reason", "origin", "seconds"):
+    if problem.scenarios and not results._of_designs:
+        columns[SCENARIO] = results.scenario.tolist()
+    for name in (*numbers_of(results), "feasible", "reason", "origin", "seconds"):
         columns[name] = results[name].tolist()
-    for name in problem.derived:
+    for name in problem.curves if curves and not results._of_designs else ():
+        columns[name] = [row[~np.isnan(row)].tolist() or None for row in results[name]]
+    for name in problem.derived.keys() & columns.keys():
         columns[name] = [problem.definitions.decode(name, value) for value in columns[name]]
     if results._errors is not None:
         for name, errors in zip(problem.quantities, results._errors.T, strict=True):
-            if depends_on_noise(problem, name):
+            if name in columns and depends_on_noise(problem, name):
                 columns[ERROR_PREFIX + name] = errors.tolist()
     marks = results.outdated, results.withdrawn, results.partial, _obsolete(results)
     for name, mark in zip(MARK_COLUMNS, marks, strict=True):
         if mark.any():
             columns[name] = mark.astype(int).tolist()
     extras = results.extras
-    taken = {name.casefold() for name in [*columns, *MARK_COLUMNS]}
+    taken = {name.casefold() for name in [*columns, *MARK_COLUMNS, *problem.curves]}
     for key in dict.fromkeys(key for row in extras for key in row):
         name = key
         while name.strip().casefold() in taken:
@@ -583,3 +704,19 @@ def _array(values: list[Any]) -> NDArray[Any]:
     if kinds <= {int, float} or kinds == {bool}:
         return read_only(np.array(values))
     return read_only(np.fromiter(values, dtype=object, count=len(values)))
+
+
+def idle_scenarios(history: Results) -> list[str]:
+    """Name the scenarios that set no value of a whole design, and that ruled no design out."""
+    designs = by_design(history)
+    deciding = designs[designs.counting].deciding().values()
+    rules_out = history.status == "failed"
+    for name in values_by_scenario(history.problem):
+        if limit := history.problem.constraints.get(name):
+            rules_out |= (history[name] < limit.interval[0]) | (history[name] > limit.interval[1])
+    return [
+        name
+        for place, name in enumerate(history.problem.scenarios)
+        if not any(mask[:, place].any() for mask in deciding)
+        and name not in history.scenario[rules_out]
+    ]

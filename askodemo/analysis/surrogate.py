@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from askodemo import checks
 from askodemo.analysis import sensitivity
 from askodemo.analysis.scales import Scales
+from askodemo.analysis.simulations import ArrayPredictions
 from askodemo.arrays import Bools, Floats
 from askodemo.errors import InvalidInput, MissingName
 from askodemo.models.estimates import normal_scores
@@ -64,6 +65,7 @@ class Surrogate:
         problem: The study's problem.
         x: The points of the results, as in `Results.x`.
         values: A column for each objective, constraint, other output and derived value.
+        arrays: What predicts the curves, and the outputs by scenario.
 
     Attributes:
         problem: As given.
@@ -81,11 +83,18 @@ class Surrogate:
         {'a': 0.9, 'b': 0.1}
     """
 
-    def __init__(self, problem: Problem, x: Floats, values: Mapping[str, Floats]) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        x: Floats,
+        values: Mapping[str, Floats],
+        arrays: ArrayPredictions | None = None,
+    ) -> None:
         self.problem = problem
+        self._arrays = arrays
         self._x = x
         self._measured = values
-        self._solvable = _without_absent_functions(problem)
+        self._solvable = _in_plain_numbers(problem)
         self._names = self._solvable.quantities
         self._cube = UnitCube(self._solvable)
         self._region = Region(self._solvable, self._cube)
@@ -97,7 +106,7 @@ class Surrogate:
                 f"the bounds, and these rows have {self._designs}; run more first"
             )
         self._models = {
-            name: _OutputModel(self._cube, x, values[name], problem.noise, name)
+            name: _OutputModel(self._cube, x, values[name], problem.noisy, name)
             for name in self._solvable.outputs
         }
 
@@ -114,7 +123,8 @@ class Surrogate:
                 of those, a table such as `results.x` or a data frame, or a list for some names.
 
         Returns:
-            A `Prediction` for each output and derived value, by name.
+            A `Prediction` for each output and derived value, by name. That of a curve, or of an
+            output by scenario, holds arrays with that axis last.
         """
         x, single = read_points(self._solvable, params)
         self._check_points(x)
@@ -141,7 +151,9 @@ class Surrogate:
             span = np.vstack([mean, ends.get(name, mean)])
             columns = mean, span.min(axis=0), span.max(axis=0)
             predictions[name] = Prediction(*(each.item() if single else each for each in columns))
-        return predictions
+        with one_thread():
+            bands = self._arrays.at(x) if self._arrays else {}
+        return predictions | {n: Prediction(*(b[:, 0] if single else b)) for n, b in bands.items()}
 
     def importance(self) -> dict[str, dict[str, float]]:
         """Which variables matter, across all the space that bounds and rules allow.
@@ -384,19 +396,26 @@ class _OutputModel:
         return ValidatedRegression(inputs, y, self._noisy, self._deviation)
 
 
-def _without_absent_functions(problem: Problem) -> Problem:
-    """A stored study has only the values of its Python functions, so those become outputs."""
+def _in_plain_numbers(problem: Problem) -> Problem:
+    """Make outputs of what is reduced from arrays, and of the functions that a file lacks."""
     definitions = problem.definitions
-    if not definitions.absent:
+    if not (definitions.absent or definitions.arrays):
         return problem
     absent = {key for key, f in definitions.functions.items() if isinstance(f, AbsentFunction)}
-    needs = [each.names if isinstance(each, Formula) else [each] for each in definitions.rules]
+    absent |= {n for n, each in definitions.formulas.items() if definitions.arrays & {*each.names}}
+    needs = [
+        Formula(each).names if isinstance(each, str) else [f"_rule {at}"]
+        for at, each in enumerate(problem.rules, 1)
+    ]
+    absent |= definitions.arrays | (definitions.functions.keys() if problem.scenarios else set())
+    listed = [name for name in problem.quantities if name not in definitions.arrays]
     pairs = zip(problem.rules, needs, strict=True)
     with warnings.catch_warnings(action="ignore"):
         return Problem(
             problem.variables,
             problem.objectives,
             problem.constraints,
+            outputs=[name for name in listed if name in absent or name not in problem.derived],
             derived={name: each for name, each in problem.derived.items() if name not in absent},
             rules=[rule for rule, names in pairs if absent.isdisjoint(definitions.needs(names))],
         )

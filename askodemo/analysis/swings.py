@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from askodemo.analysis.results import Results
+from askodemo.analysis.results import Results, by_design
 
 Swings = dict[str, dict[str, tuple[float, float]]]
 """By output and then by variable, the lowest and the highest value."""
@@ -15,6 +15,7 @@ def one_at_a_time(history: Results) -> tuple[int, Swings] | None:
     little from those runs, since they never vary two variables together.
     """
     runs = history[history.counting]
+    runs = by_design(runs) if runs.problem.scenarios else runs
     planned = runs.origin == "planned"
     if not planned.any() or not (planned | (runs.origin == "enqueued")).all():
         return None

@@ -8,6 +8,7 @@ import numpy as np
 from askodemo.arrays import Floats, Ints
 from askodemo.bayes.acquisition import Observations
 from askodemo.bayes.posterior import Prediction
+from askodemo.bayes.racing import scouting_runs
 from askodemo.bayes.training import TRAINING_SIZE, TrainingData, best_rows, front_of
 from askodemo.models.model import clip_penalties
 from askodemo.pareto.dominance import additive_epsilon, extent_of
@@ -47,7 +48,7 @@ class Criterion(Protocol):
 
 
 class Outlook:
-    """The true designs, followed by what the evidence and the pending points should give today.
+    """The true designs, then the evidence, the unfinished and the pending as they should turn out.
 
     Their front shows where the true one will be, so it breeds and sets the reference point. With
     many workers it is a whole round of runs ahead of the results.
@@ -61,11 +62,13 @@ class Outlook:
         self._values = clip_penalties(data.designs.table.objectives)
         self._violation = data.designs.violation
         self._front = data.front
-        unseen = pending
+        unseen = data.unfinished
         if data.evidence:
             latest = data.evidence.x[-2 * TRAINING_SIZE :].clip(0, 1)
-            unseen = np.concatenate([data.context.snap(data.context.repair(latest)), pending])
-        self._without_pending = len(self._x) + len(unseen) - len(pending)
+            unseen = data.context.snap(data.context.repair(latest))
+        self._has_lesser_runs = len(unseen) > 0
+        self._without_pending = len(self._x) + len(unseen)
+        unseen = np.concatenate([unseen, pending])
         self._looks_ahead = len(unseen) > 0
         if self._looks_ahead:
             expected = predict(unseen)
@@ -84,13 +87,15 @@ class Outlook:
         data = self._data
         expected = self._values[self._front]
         is_real = level < 0 and len(data.front) > 0
+        if len(data.unfinished):
+            is_real &= len(data.context.simulations.ids) >= scouting_runs(data.context)
         return Observations(
             self._values[: self._without_pending],
             self._values[data.front] if is_real else expected,
             data.context.rng,
             data.context.progress,
             at_end=data.at_end,
-            nearby=None if data.evidence else self._values[self._elite],
+            nearby=None if self._has_lesser_runs else self._values[self._elite],
             partition=data.partition if is_real else None,
             expected_front=expected if self._looks_ahead and len(expected) else None,
             caution=caution,

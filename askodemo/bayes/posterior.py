@@ -8,19 +8,27 @@ fitted to estimates, and their own uncertainty is added to what it predicts.
 import functools
 from collections.abc import Callable
 from statistics import NormalDist
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from askodemo.arrays import Floats, Ints
+from askodemo.arrays import Bools, Floats, Ints
+from askodemo.bayes.arrays import (
+    SEARCHED_LENGTH,
+    AcrossScenarios,
+    ArrayModel,
+    Curves,
+    Told,
+    evaluated,
+)
 from askodemo.bayes.fidelity import predictor_across
+from askodemo.bayes.racing import learns_across_scenarios
 from askodemo.bayes.training import Table, Target, TrainingData, is_imagined
 from askodemo.models.estimates import CONFIDENT_MARGIN, depends_on_noise
 from askodemo.models.model import Model, Predictor, Regressor
 
-# An odd number of normal quantiles. The 5th, 15th and 25th lie at about -1, 0 and 1 deviations.
 _QUANTILES = np.array([NormalDist().inv_cdf((place + 0.5) / 29) for place in range(29)])
-_BELOW, _MIDDLE, _ABOVE = 4, 14, 24
+_QUANTILE_SHARES = np.array([0.16, 0.5, 0.84])  # At -1, 0 and 1 deviations.
 # Guesses. A model of the formula's own values must be clearly better, since few results test it.
 _FOLDS = 4
 _FEWEST_TO_COMPARE = 12
@@ -61,6 +69,7 @@ class Posterior:
         self._data = data
         self._problem = data.context.problem
         self.log_success = log_success
+        self._latest: tuple[Floats, Callable[..., Floats]] | None = None
         self._objectives = [self._predictor(target) for target in data.objective_targets()]
         slack = data.wanted.slack if data.wanted else {}
         self._limits = [
@@ -88,7 +97,12 @@ class Posterior:
 
     def _predictor(self, target: Target) -> Predictor:
         """Return the target's posterior at points of the unit cube."""
-        if target.name in self._problem.derived and self._follows_formula(target):
+        if predictor := self._through_arrays(target):
+            return predictor
+        is_formula = (
+            target.name in self._problem.derived and target.name not in self._problem.reduced
+        )
+        if is_formula and self._follows_formula(target):
             return self._composite(target, self._fit)
         return self._fit(target)
 
@@ -128,7 +142,11 @@ class Posterior:
             return True
         truth = data.surrogates(self._model, target)[-1]
         used = [truth.tuning, *(data.samples(each, data.tuning) for each in self._outputs(target))]
-        return truth.cached("composite", used, lambda: self._composite_pays(target))
+
+        def composite(fit: Callable[[Target], Predictor], held: Bools) -> Floats:
+            return self._composite(target, fit)(data.tuning.x[held])[0]
+
+        return truth.cached("composite", used, lambda: self._pays(target, composite))
 
     def _composite(self, target: Target, fit: Callable[[Target], Predictor]) -> Predictor:
         """Return a predictor that puts draws of the outputs through the target's formula."""
@@ -142,16 +160,67 @@ class Posterior:
                 mean, deviation = model(points)
                 outputs[output.name] = output.sign * mean + draw[:, None] * deviation
             values = self._data.quantity(target.name, points, outputs)
-            values = target.sign * (values - (target.limit or 0.0))
-            values = np.where(np.isfinite(values), values, _HOPELESS)
-            values = np.sort(np.broadcast_to(values, (len(_QUANTILES), len(points))), axis=0)
-            middle = values[_MIDDLE]
-            # The spread counts toward an objective's better side, and toward a constraint's limit.
-            downward = (target.limit is None) | (middle > 0)
-            spread = np.abs(np.where(downward, values[_BELOW], values[_ABOVE]) - middle)
-            return middle, np.where(middle < _HOPELESS, spread, 0.0).clip(0, _HOPELESS)
+            return _summary(target, target.sign * values, len(points))
 
         return predict
+
+    def _through_arrays(self, target: Target) -> Predictor | None:
+        """Return a predictor from the curves or scenarios behind a target, if they predict it."""
+        data = self._data
+        context = data.context
+        if self._problem.definitions.needs([target.name]).isdisjoint(self._problem.reduced):
+            return None
+        if is_imagined(context) or data.evidence or not self._arrays:
+            return None
+        slope = offset = None
+        if self._problem.curves:
+            truth = data.surrogates(self._model, target)[-1]
+            slope, offset = truth.cached("curves", [truth.tuning], lambda: self._line(target))
+            if not slope:
+                return None
+
+        def predict(points: Floats) -> tuple[Floats, Floats]:
+            # All targets are asked about the same points in turn.
+            if self._latest is None or self._latest[0] is not points:
+                assert self._arrays is not None
+                draws = self._arrays.draws(points)
+                self._latest = points, evaluated(context, points, draws, list(self._problem.judged))
+            values = self._latest[1](target.name, target.sign)
+            return _summary(target, values * (slope or 1.0) + (offset or 0.0), len(points))
+
+        return predict
+
+    @functools.cached_property
+    def _arrays(self) -> ArrayModel | None:
+        context = self._data.context
+        if self._problem.curves:
+            ids = self._data.designs.rows.ids[self._data.local]
+            return Curves(context, ids, SEARCHED_LENGTH, self._tuned_curves.forms)
+        return AcrossScenarios(context, self._model) if learns_across_scenarios(context) else None
+
+    @functools.cached_property
+    def _tuned_curves(self) -> Curves:
+        context = self._data.context
+        ids = self._data.tuning.ids
+        return context.cached(Curves, ids.tobytes(), lambda: Curves(context, ids, SEARCHED_LENGTH))
+
+    def _line(self, target: Target) -> tuple[float, float]:
+        """Return the slope and offset that undo thinning. 0 if a plain model is better."""
+        table = self._data.tuning
+        curves = self._tuned_curves
+        limit = target.sign * (target.limit or 0.0)
+        truth = target.read(table) + limit
+
+        def through(told: Told) -> Floats:
+            value = evaluated(self._data.context, table.x, told, [target.name])
+            return np.nan_to_num(value(target.name, target.sign), nan=truth.max()).ravel()
+
+        slope, offset = 1.0, 0.0
+        if curves.is_thinned and np.ptp(thinned := through(curves.mean(table.x))):
+            slope, offset = np.polyfit(thinned, truth, 1)
+        held_out = slope * through(curves.held_out()) + offset - limit
+        pays = len(truth) < _FEWEST_TO_COMPARE or self._pays(target, lambda _, held: held_out[held])
+        return (slope, offset) if pays and slope > 0 else (0.0, 0.0)
 
     def _outputs(self, target: Target) -> list[Target]:
         """Return the outputs in a formula, each with the sign that makes its small values good."""
@@ -160,7 +229,7 @@ class Posterior:
         names = [*problem.objectives, *problem.constraints]
         ranks = _centred_ranks(np.hstack([table.objectives, table.constraints]))
         found = []
-        for name, values in zip(problem.outputs, table.outputs.T, strict=True):
+        for name, values in zip(problem.modelled, table.outputs.T, strict=True):
             if name in problem.definitions.needs([target.name]):
                 # All formulas share one model of an output, so the first that uses it decides.
                 first = next(each for each in names if name in problem.definitions.needs([each]))
@@ -168,7 +237,7 @@ class Posterior:
                 found.append(self._data.target(name, -1.0 if agreement < 0 else 1.0))
         return found
 
-    def _composite_pays(self, target: Target) -> bool:
+    def _pays(self, target: Target, composite: Callable[[Any, Bools], Floats]) -> bool:
         """Cross-validate the composite function against a model of the formula's own values."""
         table = self._data.tuning
         truth = self._data.samples(target, table).y
@@ -177,7 +246,7 @@ class Posterior:
         for fold in range(_FOLDS):
             held = folds == fold
             fit = functools.partial(self._fit_to, table.take(np.flatnonzero(~held)))
-            means = [way(table.x[held])[0] for way in (fit(target), self._composite(target, fit))]
+            means = [fit(target)(table.x[held])[0], composite(fit, held)]
             # The root keeps one wild miss, as near a pole, from deciding alone.
             errors += np.sqrt(np.minimum(np.abs(means - truth[held]), np.ptp(truth))).sum(axis=1)
         return bool(errors[0] ** 2 >= _CLEARLY_BETTER * errors[1] ** 2)
@@ -186,6 +255,17 @@ class Posterior:
         data = self._data
         model = data.surrogates(self._model, target)[-1].fit(data.samples(target, table))
         return lambda points: model(data.inputs(points))
+
+
+def _summary(target: Target, draws: Floats, count: int) -> tuple[Floats, Floats]:
+    """Return the median and the spread of a target's signed draws at so many points."""
+    values = np.atleast_2d(draws) - target.sign * (target.limit or 0.0)
+    values = np.sort(np.where(np.isfinite(values), values, _HOPELESS), axis=0)
+    below, middle, above = values[(_QUANTILE_SHARES * len(values)).astype(int)] + np.zeros(count)
+    # The spread counts toward an objective's better side, and toward a constraint's limit.
+    downward = (target.limit is None) | (middle > 0)
+    spread = np.abs(np.where(downward, below, above) - middle)
+    return middle, np.where(middle < _HOPELESS, spread, 0.0).clip(0, _HOPELESS)
 
 
 def _centred_ranks(values: Floats) -> Floats:

@@ -17,6 +17,8 @@ from askodemo.bayes.failures import log_weight_of_success
 from askodemo.bayes.fidelity import caution_at, coarse_counts
 from askodemo.bayes.locating import MOST_LOCATING_ROUNDS, Locator, locating_count
 from askodemo.bayes.posterior import Posterior
+from askodemo.bayes.racing import learns_across_scenarios
+from askodemo.bayes.refinement import refined
 from askodemo.bayes.training import (
     FEWEST_ROWS,
     Frontier,
@@ -96,7 +98,9 @@ class Screening(PlainPickle):
 
     def breed(self, context: Context, count: int) -> Children:
         children = Children(context.pending[:0])
-        if len(context.history) >= (1 if useful_evidence(context) else FEWEST_ROWS):
+        if len(context.history) >= (
+            1 if useful_evidence(context) or _has_scouts(context) else FEWEST_ROWS
+        ):
             try:
                 with one_thread(), np.errstate(all="ignore"):
                     children = self._screened(context, count)
@@ -131,6 +135,10 @@ class Screening(PlainPickle):
         self, data: TrainingData, level: int, pending: Floats, failed: Floats, count: int
     ) -> Children:
         """Fit the posterior, build the acquisition, and pick up to `count` runs at one level."""
+        is_local = data.context.problem.curves and not (data.evidence or is_imagined(data.context))
+        local = refined(data, np.concatenate([pending, failed])) if is_local else None
+        if local and count == 1:
+            return local
         posterior = Posterior(self.model, data, log_weight_of_success(data, failed, level))
         outlook = Outlook(data, posterior.predict, pending)
         observed = outlook.observations(level, caution_at(level, self.model, data))
@@ -145,6 +153,9 @@ class Screening(PlainPickle):
             locator = Locator(data, data.designs.estimates, posterior)
             children = search.best(locator, min(self.rounds, MOST_LOCATING_ROUNDS), pending, wanted)
             pending = np.concatenate([pending, children.points])
+        if local and len(children) < count:
+            children = local + children
+            pending = np.concatenate([pending, local.points])
         if len(children) < count:
             children += search.best(scorer, self.rounds, pending, count - len(children))
         return children
@@ -162,7 +173,7 @@ class Screening(PlainPickle):
             planned_at, size = plan_at(answers, context.budget)
             then = attrs.evolve(context, history=history[: len(history) - answers + planned_at])
             frontier = then.fold(frontier, Frontier.extended, takes_groups=True)
-            if not evidence and size > len(context.pending) + count:
+            if not (evidence or context.problem.scenarios) and size > len(context.pending) + count:
                 planned = self._plan(then, frontier, size)
                 children = planned[~context.is_known(planned.points)][:count]
         if len(children) < count and frontier.seen < len(history):
@@ -219,6 +230,10 @@ def plan_at(answers: int, budget: int | None) -> tuple[int, int]:
     while (size := min(1 + start // pace, largest)) < largest and start + size <= answers:
         start += size
     return answers - (answers - start) % size, size
+
+
+def _has_scouts(context: Context) -> bool:
+    return learns_across_scenarios(context) and len(context.simulations.ids) >= FEWEST_ROWS
 
 
 def _largest_plan(budget: int | None) -> int:

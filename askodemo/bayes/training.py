@@ -12,6 +12,7 @@ import numpy as np
 
 from askodemo.arrays import Floats, Ints
 from askodemo.bayes.limits import wanted_part
+from askodemo.bayes.racing import learns_across_scenarios
 from askodemo.models.estimates import Estimates, cautious_excess
 from askodemo.models.model import (
     Model,
@@ -55,10 +56,11 @@ class Table(NamedTuple):
     objectives: Floats
     constraints: Floats
     outputs: Floats
+    ids: Ints
 
     @classmethod
     def of(cls, rows: Evaluations | Evidence) -> Self:
-        return cls(rows.x, rows.objectives, rows.constraints, rows.outputs)
+        return cls(rows.x, rows.objectives, rows.constraints, rows.outputs, rows.ids)
 
     def take(self, rows: Ints | slice) -> "Table":
         return Table._make(column[rows] for column in self)
@@ -199,6 +201,10 @@ class TrainingData:
         self.tuning = context.cached(_tuning, early.version, lambda: _tuning(early, context))
         truth = len(context.evidence.costs) - 1
         self.sources = [Source(0, truth, designs.table.take(self.local), self.tuning)]
+        self.unfinished = context.pending[:0]
+        """The designs that lack a scenario, if their runs teach the search."""
+        if learns_across_scenarios(context):
+            self.unfinished = context.unfinished.designs.x[-TRAINING_SIZE:]
         self._levels = context.levels
         if evidence:
             self.sources = _with_evidence(self.sources[0], evidence)
@@ -208,7 +214,7 @@ class TrainingData:
 
     def points_run(self, level: int) -> Floats:
         """Return the local results, and for a coarse level those of that level and finer ones."""
-        true = self.designs.table.x[self.local]
+        true = np.concatenate([self.designs.table.x[self.local], self.unfinished])
         if level < 0 or not (evidence := self.evidence):
             return true
         return np.concatenate([true, evidence.x[(evidence.age == 0) & (evidence.level >= level)]])
@@ -247,6 +253,7 @@ class TrainingData:
         """Return the limits of the constraints that were ever broken, or of the tightest ones."""
         problem = self.context.problem
         broken = (self.designs.excess > 0).any(axis=0)
+        broken |= len(self.unfinished) > 0
         if self.evidence:
             broken |= (self.evidence.constraints > 0).any(axis=0)
         # A constraint on a known value is enforced like a rule.
@@ -262,7 +269,7 @@ class TrainingData:
         """Return a target that is computed from the outputs."""
 
         def read(table: Table) -> Floats:
-            outputs = dict(zip(self.context.problem.outputs, table.outputs.T, strict=True))
+            outputs = dict(zip(self.context.problem.modelled, table.outputs.T, strict=True))
             return sign * (self.quantity(name, table.x, outputs) - (limit or 0.0))
 
         return Target(name, sign, limit, read)
@@ -329,7 +336,7 @@ def _designs(history: Evaluations, context: Context) -> Designs:
     problem = context.problem
     table = Table.of(history)
     measured = Designs(history, table, table.constraints, history.violation, None)
-    if not problem.noise or is_imagined(context):
+    if not problem.noisy or is_imagined(context):
         return measured
     x = UnitCube(problem).to_user(table.x)
     found = Estimates(problem, x, quantities_of(problem, x, table.outputs), last_tuning(len(x)))
@@ -344,10 +351,10 @@ def _designs(history: Evaluations, context: Context) -> Designs:
     uncertain = constraint_values(problem, found.errors) != 0
     constraints = np.where(uncertain, constraint_excess(problem, found.values), table.constraints)
     excess = np.where(uncertain, cautious_excess(problem, found.values, found.errors), constraints)
-    outputs = found.values[:, [problem.quantities.index(name) for name in problem.outputs]]
+    outputs = found.values[:, [problem.quantities.index(name) for name in problem.modelled]]
     shares = np.maximum(excess / _sizes(excess), np.finfo(float).tiny)
     violation = shares.sum(axis=1, where=excess > 0)
-    table = Table(table.x, objectives, constraints, outputs)
+    table = Table(table.x, objectives, constraints, outputs, table.ids)
     return Designs(history[found.designs.first], table, excess, violation, found)
 
 

@@ -7,8 +7,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import attrs
+import numpy as np
 
 import askodemo as ao
+from askodemo.analysis.results import numbers_of
 from askodemo.cli.console import say, write
 from askodemo.cli.starts import candidate_at
 from askodemo.cli.study_file import read_study
@@ -23,6 +25,7 @@ from askodemo.simulators.reading.outputs import OutputFiles
 from askodemo.simulators.reading.readings import Reading
 from askodemo.simulators.reading.text_files import Line
 from askodemo.space.variables import label_text
+from askodemo.study.curves import read_curve
 
 _MOST_SIGHTINGS = 30
 
@@ -111,7 +114,15 @@ def _run(
     if trial.failure is None:
         scratch.tell(candidate, trial.outputs)
         history = scratch.history()
-        trial.derived = {name: float(history[name][0]) for name in scratch.problem.derived}
+        numbers = [name for name in numbers_of(history) if name in scratch.problem.derived]
+        # What is reduced over scenarios has no value after one run.
+        trial.derived = {
+            name: float(history[name][0]) for name in numbers if np.isfinite(history[name][0])
+        }
+        for name in scratch.problem.curves:
+            told = read_curve(trial.outputs[name], name)
+            span = "" if told.steps is None else f", from {told.steps[0]:g} to {told.steps[-1]:g}"
+            trial.outputs[name] = f"a curve of {len(told.values)} values{span}"
         trial.failure = history.reason[0] or None
 
 
@@ -151,7 +162,12 @@ def _rows(trial: _Trial, found: bool) -> Iterator[tuple[str, str, str, str]]:
         yield "derived", name, as_json(number), ""
     for name, extra in trial.outputs.items():
         if name not in trial.choices:
-            yield "output", name, extra if isinstance(extra, str) else as_json(extra), "an extra"
+            yield (
+                "output",
+                name,
+                extra if isinstance(extra, str) else as_json(extra),
+                "" if str(extra).startswith("a curve of") else "an extra",
+            )
 
 
 def _quotes(trial: _Trial) -> Iterator[str]:

@@ -13,6 +13,7 @@ from askodemo.formats.decoding import read_bytes, read_stream
 from askodemo.formats.records import Records, headings_for, read_records
 from askodemo.formats.sheet import MOST_MEGABYTES, sheet_of_one_row
 from askodemo.formats.table import table_lines
+from askodemo.space.constants import SCENARIO
 from askodemo.study.revised_points import is_former_name
 from askodemo.study.telling import tell_records
 
@@ -37,9 +38,14 @@ def ask(options: Namespace) -> None:
                 f"{'with these values ' * bool(fixed)}has been asked. "
                 "`askodemo status` shows which."
             )
-    variables = study.problem.variables
-    points = [candidate.params for candidate in batch]
-    columns = {name: [point[name] for point in points] for name in variables}
+    problem = study.problem
+    names = [
+        *problem.variables,
+        *[SCENARIO] * bool(problem.scenarios),
+        *problem.constants.settings[0],
+    ]
+    points = [{SCENARIO: candidate.scenario} | candidate.params for candidate in batch]
+    columns = {name: [point[name] for point in points] for name in names}
     try:
         write(table_lines({"id": batch.ids.tolist(), **columns}, options.format, study.problem))
     except OSError as error:
@@ -82,7 +88,7 @@ def _tell_one(study: Study, id: int, arguments: list[str], reason: str | None) -
         pairs = [
             ("status", "failed"),
             ("reason", reason),
-            *((name, "") for name in study.problem.outputs),
+            *((name, "") for name in (*study.problem.outputs, *study.problem.curves)),
         ]
     sheet = sheet_of_one_row(
         [("id", str(id)), *pairs], "the arguments", headings_for(study.problem)
@@ -153,7 +159,12 @@ def revise(options: Namespace) -> None:
         new = study.problem.variables
         variables = {**old, **new}
         earlier = dict[str, object]()
-        for name, text in named_texts(options.earlier, "revise", variables).items():
+        texts = named_texts(
+            options.earlier, "revise", [*variables, *[SCENARIO] * bool(study.problem.scenarios)]
+        )
+        if study.problem.scenarios and SCENARIO in texts:
+            earlier[SCENARIO] = texts.pop(SCENARIO)
+        for name, text in texts.items():
             renamed = is_former_name(text, variables[name], old.keys() - new.keys())
             earlier[name] = text if renamed else value_of(text, name, variables[name])
         change = ao.revise(study.storage, study.problem, earlier=earlier)

@@ -5,8 +5,11 @@ import warnings
 from argparse import Namespace
 from collections.abc import Sequence
 
+import numpy as np
+
 import askodemo as ao
 from askodemo.analysis.swings import Swings, one_at_a_time
+from askodemo.analysis.uncertainty import fitted_objectives
 from askodemo.cli.console import say, write
 from askodemo.cli.named_values import named_params
 from askodemo.cli.viewing import read_history
@@ -24,8 +27,14 @@ def predict(options: Namespace) -> None:
     params = named_params(options.point, "predict", history.problem.variables)
     predictions = history.surrogate().predict(params)
     if options.format == "json":
-        write([as_json({name: each._asdict() for name, each in predictions.items()}), "\n"])
+        plain = {
+            n: ao.Prediction(*np.array(each).tolist())._asdict() for n, each in predictions.items()
+        }
+        write([as_json(plain), "\n"])
         return
+    if arrays := [name for name, each in predictions.items() if np.ndim(each.mean)]:
+        say(f"--format json has the values of {', '.join(arrays)} too.")
+    predictions = {name: each for name, each in predictions.items() if name not in arrays}
     names = [with_unit(history.problem, n) if options.format == "table" else n for n in predictions]
     columns = zip(ao.Prediction._fields, zip(*predictions.values(), strict=True), strict=True)
     write(table_lines({"output": names, **dict(columns)}, options.format))
@@ -40,7 +49,8 @@ def explain(options: Namespace) -> None:
     if (varied := one_at_a_time(history)) is not None:
         _show_swings(*varied, history.problem, options.format)
     else:
-        _show_importance(surrogate := history.surrogate(), options.format)
+        fits = {name: history.uncertainty(name) for name in fitted_objectives(history.problem)}
+        _show_importance(surrogate := history.surrogate(), fits, options.format)
     if picture is not None:
         surrogate = history.surrogate() if varied else surrogate
         # The plots would repeat the warnings above.
@@ -69,13 +79,20 @@ def _show_swings(centre: int, swings: Swings, problem: ao.Problem, format: str) 
     say(f"A row gives what each output came to, as that variable alone moved from design {centre}.")
 
 
-def _show_importance(surrogate: ao.Surrogate, format: str) -> None:
+def _show_importance(surrogate: ao.Surrogate, fits: dict[str, ao.Uncertainty], format: str) -> None:
     with warnings.catch_warnings(record=True, action="always") as remarks:
         importance = surrogate.importance()
     accuracy = surrogate.accuracy()
     doubts = surrogate.doubts()
     if format == "json":
-        write([as_json({"accuracy": accuracy, "importance": importance, "doubts": doubts}), "\n"])
+        found: dict[str, object] = {"accuracy": accuracy, "importance": importance}
+        found["doubts"] = doubts
+        if fits:
+            found["intervals"] = {
+                n: {k: v._asdict() for k, v in fit.items()} for n, fit in fits.items()
+            }
+            found["remarks"] = {name: list(fit.remarks) for name, fit in fits.items()}
+        write([as_json(found), "\n"])
     else:
         variables = list(next(iter(importance.values())))
         digits = 2 + 14 * (format == "csv")
@@ -85,5 +102,7 @@ def _show_importance(surrogate: ao.Surrogate, format: str) -> None:
             columns[name] = [round(each, digits) for each in (*shares.values(), accuracy[name])]
         write(table_lines(columns, format))
         say("A column gives each variable's share in an output, then R² on held-out results.")
+    for name, fit in fits.items() if format == "table" else ():
+        write([f"\nHow well {name} determines each variable:\n{fit}\n"])
     for remark in remarks:
         say(f"askodemo: warning: {remark.message}")

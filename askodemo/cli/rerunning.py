@@ -4,8 +4,11 @@ import math
 from argparse import Namespace
 from pathlib import Path
 
+import numpy as np
+
 import askodemo as ao
 from askodemo import checks
+from askodemo.arrays import Floats
 from askodemo.cli.console import say, write
 from askodemo.cli.exchanging import require_known
 from askodemo.cli.study_file import read_study
@@ -14,6 +17,7 @@ from askodemo.errors import EvaluationFailed, InvalidInput
 from askodemo.formats.table import table_lines
 from askodemo.simulators.command import leaving_warnings_to_the_study, simulation_of
 from askodemo.space.points import read_point
+from askodemo.study.curves import on_their_axes
 from askodemo.study.inputs import read_answer
 
 # Threads that add in another order change the last digits, and so does a stored value's trip
@@ -29,19 +33,35 @@ def rerun(options: Namespace) -> None:
     row = history[options.id]
     with checks.located(f"design {options.id} does not fit {study.path}"):
         x = read_point(study.problem, row.params[0])[0]
+        if (scenario := row.scenario[0]) not in study.problem.constants.scenarios:
+            raise InvalidInput(f"its scenario {scenario!r} is not among the file's")
+    candidate = ao.Candidate(study.problem, options.id, x, 1, scenario)
     folder = _empty_folder(options.output, command)
     try:
-        values = command.run_in(folder, ao.Candidate(study.problem, options.id, x, 1))
+        values = command.run_in(folder, candidate)
     except EvaluationFailed as error:
         raise EvaluationFailed(f"{error}\nfolder: {options.output}") from None
     names = study.problem.outputs
-    now = read_answer(study.problem, values).outputs
+    answer = read_answer(study.problem, values)
+    now = list(answer.outputs)
     stored = [float(row[name][0]) if name in row.problem.outputs else math.nan for name in names]
+    place = study.problem.constants.scenarios.index(scenario)
+    curves = {} if answer.failure else on_their_axes(study.problem, answer.curves, place)
+    for name in (name for name in curves if name in row.problem.curves):
+        old, new = _widest_apart(row[name][0], curves[name])
+        names, stored, now = (*names, name), [*stored, old], [*now, new]
     write(table_lines({"output": names, "stored": stored, "now": now}, options.format))
     say(f"The files of design {options.id} are in {options.output}. The study is unchanged.")
     pairs = zip(names, stored, now, strict=True)
     compared = {name: (old, new) for name, old, new in pairs if not math.isnan(old)}
     say(_verdict(row, compared))
+
+
+def _widest_apart(old: Floats, new: Floats) -> tuple[float, float]:
+    """Return the values of two curves where they differ most."""
+    length = min(len(old), len(new))
+    at = np.nan_to_num(np.abs(new[:length] - old[:length])).argmax()
+    return float(old[at]), float(new[at])
 
 
 def _empty_folder(given: Path, command: "ao.Command") -> Path:

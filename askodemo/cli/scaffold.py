@@ -12,7 +12,7 @@ from askodemo.cli.console import say, shell_word
 from askodemo.errors import InvalidInput
 from askodemo.formats.output_file import write_text
 
-EXAMPLES = "airfoil", "amplifier", "cantilever", "drainage", "fin", "junction"
+EXAMPLES = "airfoil", "amplifier", "cantilever", "drainage", "fin", "junction", "storms"
 _EXAMPLE_SUFFIXES = ".toml", ".xfoil", ".cir", ".inp", ".geo", ".pro", ".xml"
 
 

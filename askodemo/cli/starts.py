@@ -54,7 +54,7 @@ def read_starts(given: object, problem: ao.Problem, settings: Collection[str]) -
 def candidate_at(scratch: ao.Optimizer, params: Mapping[str, Any]) -> ao.Candidate:
     """The point as a study would hand it out. Raises if it is outside or breaks a rule."""
     scratch.enqueue(params)
-    return scratch.ask()
+    return scratch.ask(len(scratch.problem.constants.scenarios))[0]
 
 
 def queue_starts(optimizer: ao.Optimizer, starts: Sequence[Start]) -> None:

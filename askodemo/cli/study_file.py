@@ -21,6 +21,7 @@ from askodemo.arrays import Ints
 from askodemo.cli.console import counted, say, shell_word
 from askodemo.cli.plan_and_stop import PLAN_KEYS, STOP_KEYS, Plan, Stops
 from askodemo.cli.starts import Start, queue_starts, read_starts
+from askodemo.cli.study_data import read_scenarios, with_columns_read
 from askodemo.errors import InvalidInput, StorageError, StudyInUse
 from askodemo.formats.decoding import read_text
 from askodemo.formats.output_file import is_study
@@ -31,7 +32,17 @@ from askodemo.space.variables import Variable
 from askodemo.storage.stored_problem import ProblemMismatch
 
 SETTINGS = "budget", "seed", "storage", "rules", "noise", "outputs"
-TABLES = "variables", "objectives", "constraints", "derived", "units", "algorithm", "simulator"
+TABLES = (
+    "variables",
+    "objectives",
+    "constraints",
+    "derived",
+    "units",
+    "curves",
+    "data",
+    "algorithm",
+    "simulator",
+)
 COMMAND_KEYS = (
     *("templates", "files", "stdin", "output", "patterns", "read", "fail_if", "exit_codes"),
     *("timeout", "env", "workdir", "keep", "slurm"),
@@ -207,9 +218,15 @@ def read_study(path: Path) -> Study:
         for key in SIMULATOR_KEYS:
             if key in content:
                 raise InvalidInput(f"{key} stands above the first [table]; move it to [simulator]")
-        _check_keys(content, [*SETTINGS, *TABLES, "start", "plan", "stop"])
+        _check_keys(
+            content, [*SETTINGS, *TABLES, "scenarios", "scenario_weights", "start", "plan", "stop"]
+        )
         tables = {name: _table(content.get(name, {}), name) for name in TABLES}
-        for name in ["variables"] if content.get("outputs") else ["variables", "objectives"]:
+        for name in (
+            ["variables"]
+            if content.get("outputs") or tables["curves"]
+            else ["variables", "objectives"]
+        ):
             if not tables[name]:
                 sweep = '. A [plan] alone needs outputs = ["mass"] at the top'
                 raise InvalidInput(
@@ -221,6 +238,10 @@ def read_study(path: Path) -> Study:
             {name: _keyword(given) for name, given in tables["objectives"].items()},
             {name: _constraint(name, given) for name, given in tables["constraints"].items()},
             outputs=content.get("outputs"),
+            curves=tables["curves"],
+            data=with_columns_read(tables["data"], path.parent),
+            scenarios=read_scenarios(content.get("scenarios"), path.parent),
+            scenario_weights=content.get("scenario_weights"),
             derived=tables["derived"],
             rules=content.get("rules"),
             noise=_noise(content.get("noise")),
@@ -349,7 +370,7 @@ def _table(given: object, name: str) -> dict[str, Any]:
             key in given
             and not isinstance(given[key], dict)
             # These two tables hold text under names of the user's own.
-            and not (name in ("derived", "units") and isinstance(given[key], str))
+            and not (name in ("derived", "units", "curves") and isinstance(given[key], str))
             and _keyword(given[key]) not in ("min", "max")
         ):
             raise InvalidInput(f"{key} stands under [{name}]; move it above the first [table]")

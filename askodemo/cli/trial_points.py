@@ -12,6 +12,7 @@ from askodemo.cli.starts import candidate_at
 from askodemo.cli.study_file import Study
 from askodemo.errors import InvalidInput
 from askodemo.space.variables import Variable, bounds_of
+from askodemo.study.candidate import labels_of
 
 SAMPLE_SIZE = 32
 MOST_MIXED_CORNERS = 256
@@ -34,7 +35,7 @@ class TrialPoints:
         )
         if found := next(filter(None, map(self._allowed, points)), None):
             return found
-        return candidate_at(self._scratch, self.sample[0] | self._given).params
+        return labels_of(candidate_at(self._scratch, self.sample[0] | self._given))
 
     def corner(self, highest: bool) -> Params:
         """Every variable at that end of its range, unless that breaks a rule."""
@@ -65,11 +66,11 @@ class TrialPoints:
             study.problem, study.algorithm, budget=study.budget or None, seed=study.seed
         )
         more = ao.Optimizer(study.problem, seed=0).ask(SAMPLE_SIZE)
-        return [candidate.params for candidate in (optimizer.ask(), *more)]
+        return [labels_of(candidate) for candidate in (optimizer.ask(), *more)]
 
     def _allowed(self, params: Params) -> Params | None:
         with contextlib.suppress(InvalidInput):
-            return candidate_at(self._scratch, params | self._given).params
+            return labels_of(candidate_at(self._scratch, params | self._given))
         return None
 
     def _height(self, params: Params) -> float:

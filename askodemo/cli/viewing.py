@@ -2,14 +2,21 @@
 
 import os
 from argparse import Namespace
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
 
 import askodemo as ao
 from askodemo.analysis.baselines import baselines, comparisons
-from askodemo.analysis.results import columns_of, columns_to_show, with_estimates
+from askodemo.analysis.results import (
+    by_scenario,
+    columns_of,
+    columns_to_show,
+    idle_scenarios,
+    main_columns,
+    with_estimates,
+)
 from askodemo.cli.console import counted, say, shown_path, write
 from askodemo.cli.named_values import named_numbers, number
 from askodemo.cli.study_file import is_storage, read_study, storage_as_input
@@ -18,7 +25,9 @@ from askodemo.formats.output_file import write_text
 from askodemo.formats.table import table_lines
 from askodemo.running.activity import folders_in
 from askodemo.running.study_folders import KeptFolders
+from askodemo.runs.trials import values_by_scenario
 from askodemo.simulators.folders import attempt_of
+from askodemo.space.constants import SCENARIO
 from askodemo.space.per_objective import PerObjective
 from askodemo.space.problem import objective_signs
 from askodemo.study.snapshot import read_runs
@@ -64,6 +73,8 @@ def pick(options: Namespace) -> None:
         designs = designs[kept]
     picked = designs.pick(weights or None)
     write(_design_lines(picked, options.format))
+    if problem.scenarios and options.format == "table":
+        write(_scenario_lines(picked, history))
     say(f"Picked from {counted(len(designs), 'design')}.")
     for line in comparisons(picked, with_estimates(history)):
         say(f"Design {picked.ids[0]}: {line}.")
@@ -111,12 +122,28 @@ def _design_lines(results: ao.Results, format: str) -> Iterable[str]:
     columns = columns_of(results)
     problem = results.problem
     if format == "table":
-        columns = columns_to_show(columns, ["id", *problem.variables, *problem.quantities])
+        columns = columns_to_show(columns, main_columns(results))
     return table_lines(columns, format, problem)
 
 
 def storage_of(path: Path) -> Path:
     return path if is_storage(path) else read_study(path).storage
+
+
+def _scenario_lines(design: ao.Results, history: ao.Results) -> Iterator[str]:
+    """Yield a design's outputs by scenario, with what each scenario decides."""
+    problem = design.problem
+    names = np.array(list(problem.scenarios))
+    columns = {SCENARIO: names.tolist()}
+    columns |= {name: by_scenario(design, name)[0].tolist() for name in values_by_scenario(problem)}
+    deciding = {name: mask[0] for name, mask in design.deciding().items() if not mask.all()}
+    columns["decides"] = [
+        ", ".join(n for n in deciding if deciding[n][at]) for at in range(len(names))
+    ]
+    yield "\n"
+    yield from table_lines(columns, "table")
+    if idle := idle_scenarios(history):
+        yield f"These have never decided anything: {', '.join(idle)}.\n"
 
 
 def read_history(path: Path, output: Path | None = None, *, quiet: bool = False) -> ao.Results:

@@ -19,6 +19,7 @@ from askodemo.formats.numerals import Numeral, means_no_value, not_a_number, rea
 from askodemo.formats.sheet import DecimalMarks, Headings, Sheet, folded, read_sheet
 from askodemo.formats.variable_cells import could_show, label_in, number_in
 from askodemo.formats.workbook import is_workbook, read_workbook
+from askodemo.space.constants import SCENARIO
 from askodemo.space.constraints import Constraint
 from askodemo.space.problem import Problem, inactive_at
 from askodemo.space.variables import Choice, Label, Real, Variable, label_text
@@ -49,7 +50,8 @@ _FLAGS = {
 
 
 def headings_for(problem: Problem) -> Headings:
-    names = [*problem.variables, *problem.quantities]
+    names = list(dict.fromkeys([*problem.variables, *problem.quantities, *problem.curves]))
+    names += [SCENARIO, *problem.constants.settings[0]] if problem.scenarios else []
     aliases = {prefix + name: name for prefix in _OPTUNA_PREFIXES for name in names}
     aliases |= _unnamed_objectives(problem) | dict.fromkeys(_STATUS_HEADINGS, "status")
     return Headings(["id", *names, "status", "reason", "origin", "feasible", "seconds"], aliases)
@@ -98,10 +100,11 @@ class Record:
     reason: str | None
     extras: dict[str, Any]
     marks: Marks = attrs.field(factory=Marks)
+    curves: dict[str, list[Any]] = attrs.field(factory=dict)
 
     @property
     def is_open(self) -> bool:
-        return not any(self.outputs) and self.reason is None
+        return not (any(self.outputs) or self.curves) and self.reason is None
 
 
 class Records:
@@ -120,7 +123,7 @@ class Records:
         if not self.is_export:
             self.ignored_columns += tuple(self._derived)
         wanted = "output" if problem.derived else "objective and constraint"
-        sheet.require(problem.outputs, f"each {wanted} needs one")
+        sheet.require([*problem.outputs, *problem.curves], f"each {wanted} needs one")
         variables = [key for key, kind in problem.variables.items() if not isinstance(kind, Choice)]
         self._numbers = DecimalMarks(sheet, [variables, problem.outputs])
         numeric = [name for name in (*variables, *problem.outputs) if name in sheet.columns]
@@ -197,22 +200,25 @@ class Records:
             for name, cell, output in zip(names, cells, outputs, strict=True)
             if cell and not output
         ]
+        curves = {} if meaning == "failed" else self._curves(row)
         if meaning == "failed":
             # A result also fails if a formula has no value for it.
             by_formula = self.is_export and not all(
                 readings(self.cell(row, name)) for name in self._derived
             )
-            if all(outputs) and self.is_export and not by_formula:
+            if all(outputs) and self.is_export and not (by_formula or self.problem.curves):
                 cause = "the row is marked as failed but has results; clear one or the other"
                 raise self.sheet.error(row, "status", cause)
             # A run that failed cannot have given every output, so these are placeholders.
             outputs = nothing if all(outputs) and not by_formula else outputs
             causes.insert(0, "marked as failed" if status.lower() == "failed" else status)
         marks = _marks_in(self.sheet, row) if self.has_marks else Marks()
-        if not causes and any(outputs) and not all(outputs) and not marks.partial:
+        empty = [name for name, output in zip(names, outputs, strict=True) if not output]
+        empty += [name for name in self.problem.curves if name not in curves]
+        if not causes and (any(outputs) or curves) and empty and not marks.partial:
             raise self.sheet.error(
                 row,
-                names[outputs.index(None)],
+                empty[0],
                 "the cell is empty but other results are there; "
                 "fill it in, or write NaN if the evaluation failed",
             )
@@ -224,13 +230,33 @@ class Records:
             for heading, cell in others
             if heading and not _is_mark(heading) and not heading.startswith(ERROR_PREFIX)
         }
-        return Record(row, identifier, outputs, reason, extras, marks)
+        return Record(row, identifier, outputs, reason, extras, marks, curves)
+
+    def scenario(self, record: Record) -> dict[str, Any]:
+        """Return what a row says of its scenario: the name, or else its values."""
+        if not self.problem.scenarios:
+            return {}
+        if name := unguarded(self.cell(record.row, SCENARIO).strip()):
+            return {SCENARIO: name}
+        cells = {
+            key: self.cell(record.row, key).strip() for key in self.problem.constants.settings[0]
+        }
+        return {key: extra_in(cell) for key, cell in cells.items() if cell}
+
+    def _curves(self, row: int) -> dict[str, list[Any]]:
+        curves = {}
+        for name in self.problem.curves:
+            if cell := self.cell(row, name).strip():
+                if not isinstance(values := extra_in(cell), list):
+                    raise self.sheet.error(row, name, "write a curve in one cell, as [1.5, 2, 2.5]")
+                curves[name] = values
+        return curves
 
     def _earlier_numbers(self, columns: list[str]) -> dict[int, list[Numeral]]:
         """Read the results without an id, by row. One that cannot be read is refused later."""
         numbers = {}
         for record in self:
-            if record.id is None and all(record.outputs):
+            if record.id is None and record.outputs and all(record.outputs):
                 with contextlib.suppress(InvalidInput):
                     row = record.row
                     numbers[row] = [self._numbers.read(self.cell(row, key), key) for key in columns]

@@ -63,11 +63,11 @@ class Estimates:
         self.noisy = list[str]()
         self.wild = dict[str, Bools]()
         self.models = dict[str, Regression]()
-        columns = [problem.quantities.index(name) for name in problem.noise]
-        outputs = list(zip(measured.T[columns], problem.noise.values(), strict=True))
+        columns = [problem.quantities.index(name) for name in problem.noisy]
+        outputs = list(zip(measured.T[columns], problem.noisy.values(), strict=True))
         tuning_rows = max(min(tuning_rows or len(x), len(x)), 2) if modelled else 0
         estimated = _estimated(inputs, designs, outputs, tuning_rows)
-        for name, column, found in zip(problem.noise, columns, estimated, strict=True):
+        for name, column, found in zip(problem.noisy, columns, estimated, strict=True):
             if found:
                 self.noisy.append(name)
                 self.wild[name] = found.wild
@@ -87,7 +87,8 @@ class Estimates:
     def _follow_formulas(self, problem: Problem, x: Floats) -> None:
         """Compute derived values from the estimates, and their errors from random draws."""
         names = problem.quantities
-        derived = [name for name in problem.derived if depends_on_noise(problem, name)]
+        plain = set(names) - {*problem.reduced, *problem.definitions.arrays}
+        derived = [n for n in problem.derived if n in plain and depends_on_noise(problem, n)]
         if not derived:
             return
         columns = [names.index(name) for name in derived]
@@ -102,7 +103,7 @@ class Estimates:
         # Where a formula has no value at the estimates, the mean of its results stays.
         central = table({})
         self.values[:, columns] = np.where(np.isfinite(central), central, self.values[:, columns])
-        scores = dict(zip(problem.noise, normal_scores(len(problem.noise)), strict=True))
+        scores = dict(zip(problem.noisy, normal_scores(len(problem.noisy)), strict=True))
         for sizes in self.errors, self.run_errors:
             drawn = table(
                 {n: given[n] + scores[n][:, None] * sizes[:, names.index(n)] for n in scores}
@@ -148,7 +149,7 @@ def _estimate(
 
 
 def depends_on_noise(problem: Problem, name: str) -> bool:
-    return not problem.definitions.needs([name]).isdisjoint(problem.noise)
+    return not problem.definitions.needs([name]).isdisjoint(problem.noisy)
 
 
 def confident(problem: Problem, values: Floats, errors: Floats) -> Bools:

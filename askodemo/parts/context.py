@@ -1,16 +1,18 @@
 """All that a part of an algorithm may know. Built-in parts see no more than yours do."""
 
 from collections.abc import Callable, Hashable
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, NoReturn, TypeVar
 
 import attrs
 import numpy as np
 
 from askodemo.arrays import Bools, Floats, Ints, read_only
+from askodemo.errors import PartError
 from askodemo.parts.children import Children, lineages_of, notes_of, origins_of, parents_of
 from askodemo.parts.evaluations import Columns, Evaluations, with_ids
 from askodemo.parts.evidence import Evidence, without_rows
 from askodemo.parts.folds import Folds
+from askodemo.parts.simulations import Simulations, Unfinished
 from askodemo.space.cube import UnitCube
 from askodemo.space.problem import Problem, objective_signs, params_of
 from askodemo.space.region import Region
@@ -31,6 +33,8 @@ class StudyView(NamedTuple):
     is_known: Callable[[Floats], Bools]
     unconfirmed: Callable[[], Floats]
     designs_left: Callable[[], float]
+    simulations: Callable[[], Simulations]
+    unfinished: Callable[[], Unfinished]
 
     def without_evidence(self) -> "StudyView":
         return self._replace(evidence=lambda: without_rows(self.evidence()))
@@ -44,6 +48,8 @@ class StudyView(NamedTuple):
             is_known=lambda points: np.zeros(len(points), dtype=bool),
             unconfirmed=lambda: nowhere,
             designs_left=lambda: self.region.size,
+            simulations=_not_in_a_replay,
+            unfinished=_not_in_a_replay,
         )
 
 
@@ -98,6 +104,19 @@ class Context:
     def unconfirmed(self) -> Floats:
         """The best points from before the last `outdate` or `revise`, not yet asked again."""
         return self._study.unconfirmed()
+
+    @property
+    def simulations(self) -> Simulations:
+        """The single runs with their curves, also those of designs that lack a scenario.
+
+        The other tables have one row for each design. Only a part that proposes may look here.
+        """
+        return self._study.simulations()
+
+    @property
+    def unfinished(self) -> Unfinished:
+        """The designs that still lack a scenario. Only a part that proposes may look here."""
+        return self._study.unfinished()
 
     @property
     def designs_left(self) -> float:
@@ -388,6 +407,10 @@ def within(context: Context, region: Region) -> Context:
 
 def with_own_cache(context: Context, empty: bool) -> Context:
     return attrs.evolve(context, cache={} if empty else dict(context._cache))
+
+
+def _not_in_a_replay() -> NoReturn:
+    raise PartError("a replayed or imagined context has only whole designs; use context.history")
 
 
 def _plus_own(count: int, newcomers: Evaluations) -> int:

@@ -80,7 +80,11 @@ class Evaluations:
 
     @property
     def outputs(self) -> Floats:
-        """What was told, in the user's units and signs and in the order of `problem.outputs`."""
+        """What was told, in the user's units and signs and in the order of `problem.outputs`.
+
+        With curves, the numbers that formulas reduce from them follow. With scenarios there are
+        only such numbers.
+        """
         return read_only(self._columns.outputs(self._ids))
 
     @property

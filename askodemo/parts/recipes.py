@@ -7,6 +7,7 @@ Orthogonal Design Method for Multiobjective Optimization".
 import attrs
 
 from askodemo.bayes.acquisition import Acquisition, ExpectedHypervolume
+from askodemo.bayes.racing import Racing
 from askodemo.bayes.screening import Screening
 from askodemo.errors import InvalidInput
 from askodemo.models.gp import GaussianProcess
@@ -17,6 +18,7 @@ from askodemo.parts.decomposition import Decomposition
 from askodemo.parts.differences import DifferenceSteps
 from askodemo.parts.differential import DifferentialEvolution
 from askodemo.parts.epsilon_box import EpsilonBoxArchive
+from askodemo.parts.every_scenario import EveryScenario
 from askodemo.parts.exploration import Exploration
 from askodemo.parts.handover import Handover
 from askodemo.parts.orthogonal import OrthogonalInitializer
@@ -194,4 +196,5 @@ def auto(
         archive=EpsilonBoxArchive(epsilon),
         population_update=DominanceReplacement(size=50),
         repeats=(Reruns(), Replicates()),
+        scheduler=EveryScenario() if model is None else Racing(model),
     )

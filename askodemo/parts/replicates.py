@@ -150,7 +150,7 @@ def _review(results: Evaluations, context: Context) -> _Review | None:
     worth = _worth(problem, estimates)
     worth[_may_be_a_find(results, estimates, context)] = _WORTH_OF_A_FIND
     rows = rows[np.argsort(-worth[rows], kind="stable")[:_CONTENDERS]]
-    is_learning = any(problem.noise[name] is None for name in estimates.noisy)
+    is_learning = any(problem.noisy[name] is None for name in estimates.noisy)
     probes = min(1 + count // _ANSWERS_FOR_A_PROBE, _MOST_PROBES) if is_learning else 0
     runs = estimates.designs.counts[rows]
     return _Review(count, set(_keys(designs.x)), designs[rows], runs, worth[rows], probes)

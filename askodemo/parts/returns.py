@@ -12,7 +12,7 @@ from askodemo.errors import PartError
 from askodemo.parts.children import Children
 from askodemo.parts.context import Context, real_ids
 from askodemo.parts.evaluations import Evaluations, same_source
-from askodemo.parts.roles import Initializer, Variation
+from askodemo.parts.roles import Initializer, Scheduler, Variation
 
 # These say that the user supplied the row.
 _RESERVED_ORIGINS = ("added", "enqueued")
@@ -61,6 +61,20 @@ def offer(variation: Variation, context: Context, count: int) -> Children | None
     if not np.iterable(getattr(given, "points", given)) or len(given) > count:
         raise _broken(variation, "breed", f"at most {count} children, not {reprlib.repr(given)}")
     return _checked(variation, "breed", given, context, len(given)) if len(given) else None
+
+
+def urgency(scheduler: Scheduler, context: Context) -> Floats:
+    given = scheduler.urgency(context)
+    shape = context.unfinished.missing.shape
+    if (
+        np.shape(given) != shape
+        or np.asarray(given).dtype.kind not in "fiub"
+        or np.isnan(given).any()
+    ):
+        raise _broken(
+            scheduler, "urgency", f"numbers in the shape {shape}, not {reprlib.repr(given)}"
+        )
+    return np.asarray(given, dtype=float)
 
 
 def _checked(part: object, method: str, given: Any, context: Context, count: int) -> Children:

@@ -15,6 +15,7 @@ from askodemo.errors import WrongType
 from askodemo.parts.children import Children
 from askodemo.parts.context import Context
 from askodemo.parts.evaluations import Evaluations
+from askodemo.parts.every_scenario import EveryScenario
 from askodemo.parts.replicates import Replicates
 from askodemo.parts.reruns import Reruns
 from askodemo.pickling import PlainPickle
@@ -124,6 +125,24 @@ class PopulationUpdate(Protocol):
         """
 
 
+@runtime_checkable
+class Scheduler(Protocol):
+    """Decides in which scenario a design is run next, and whether at all."""
+
+    def urgency(self, context: Context) -> Floats:
+        """Rate the runs that `context.unfinished` lacks.
+
+        A new design is among them with no run yet, and begins in its most urgent scenario.
+
+        Args:
+            context: The study so far.
+
+        Returns:
+            An array of shape (designs, scenarios). Runs above 0 are asked now, the largest first.
+            The others are asked only if the budget has no room for a new design.
+        """
+
+
 def require_role(part: object, role: type, what: str) -> None:
     if isinstance(part, type):
         raise WrongType(f"{what} must be an instance; write {part.__name__}(), with brackets")
@@ -158,6 +177,7 @@ class Algorithm(PlainPickle):
         repeats: Variations that decide when a design is run again. Once the first design is out,
             each is offered every ask before `variation`, and returns only as many children as it
             wants. They are also offered the asks that a finite space has no new point for.
+        scheduler: In a problem with scenarios, chooses the runs of each design.
     """
 
     initializer: Initializer
@@ -167,8 +187,10 @@ class Algorithm(PlainPickle):
     repeats: tuple[Variation, ...] = attrs.field(
         default=(Reruns(), Replicates()), converter=_repeats, kw_only=True
     )
+    scheduler: Scheduler = attrs.field(default=EveryScenario(), kw_only=True)
 
     def __attrs_post_init__(self) -> None:
+        require_role(self.scheduler, Scheduler, "scheduler")
         require_role(self.initializer, Initializer, "initializer")
         require_role(self.variation, Variation, "variation")
         require_role(self.archive, Archive, "archive")

@@ -97,6 +97,9 @@ class SpaceFillingInitializer(PlainPickle):
         if self.size is not None:
             return self.size
         size = max(_FEWEST, 2 * int(np.count_nonzero(context.levels != 1)) + 2)
+        if context.problem.curves:
+            # Each run gives a whole curve, so a few more than span the space are enough. A guess.
+            size = int(np.count_nonzero(context.levels != 1)) + 3
         if context.budget is None:
             return size
         size = max(size, min(context.budget // _ASKS_PER_POINT, _MOST_BY_BUDGET))

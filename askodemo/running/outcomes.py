@@ -17,6 +17,7 @@ import numpy as np
 from askodemo.errors import EvaluationFailed
 from askodemo.running.progress import logger
 from askodemo.space.points import by_name
+from askodemo.space.problem import params_of
 from askodemo.study.candidate import Candidate
 from askodemo.study.optimizer import Optimizer
 
@@ -120,13 +121,17 @@ class Spool:
     def keep(self, candidate: Candidate, outcome: Any) -> None:
         if self._folder is None or (isinstance(outcome, Failure) and outcome.most_attempts > 1):
             return
-        record = {"id": candidate.id, "attempt": candidate.attempt, "params": candidate.params}
+        record = {
+            "id": candidate.id,
+            "attempt": candidate.attempt,
+            "params": _point(candidate, self._optimizer),
+        }
         # Values that cannot be written are no result, or the disk is full. `tell` says which.
         with contextlib.suppress(Exception):
             if isinstance(outcome, Failure):
                 record["failure"] = outcome.reason
             else:
-                names = self._optimizer.problem.outputs
+                names = *self._optimizer.problem.outputs, *self._optimizer.problem.curves
                 named = by_name(outcome, names) or dict(zip(names, _listed(outcome), strict=True))
                 record["values"] = {str(name): value for name, value in named.items()}
             path = self._path(candidate)
@@ -151,22 +156,26 @@ class Spool:
     def _read(self, path: Path) -> tuple[Candidate, object]:
         record = json.loads(path.read_bytes())
         problem = self._optimizer.problem
-        x = self._optimizer.history().x[record["id"]]
-        candidate = Candidate(problem, record["id"], x, record["attempt"])
+        row = self._optimizer.history()[record["id"]]
+        candidate = Candidate(problem, record["id"], row.x[0], record["attempt"], row.scenario[0])
         # The study may have been restored from a copy, or revised.
-        params = candidate.params
+        params = _point(candidate, self._optimizer)
         if params | record["params"] != record["params"] | params:
             raise ValueError("the study has another point under its id")
         if "failure" in record:
             return candidate, Failure(record["failure"])
-        if not record["values"].keys() >= set(problem.outputs):
+        if not record["values"].keys() >= {*problem.outputs, *problem.curves}:
             raise ValueError("it lacks an output")
         return candidate, record["values"]
 
 
+def _point(candidate: Candidate, optimizer: Optimizer) -> dict[str, Any]:
+    return params_of(optimizer.problem, candidate.x)
+
+
 def _listed(values: Any) -> Any:
     """A problem with one output takes a bare number."""
-    return [values] if np.ndim(values) == 0 else values
+    return values if np.iterable(values) else [values]
 
 
 def _plain(value: Any) -> object:

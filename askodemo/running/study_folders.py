@@ -69,4 +69,10 @@ def _overtaken(history: Results) -> Bools:
     front = history.nondominated()
     designs = {point.tobytes() for point in front.x}
     on_front = np.array([point.tobytes() in designs for point in history.x], dtype=bool)
-    return np.asarray((history.status == "done") & ~(on_front & history.counting) & bool(designs))
+    is_current = (history.outdated == 0) & ~history.coarse & ~history.partial
+    # A design that lacks some scenario has no value yet, and may still reach the front.
+    waits = np.isnan(history.objectives).any(axis=1)
+    finished = {point.tobytes() for point in history.x[~waits | (history.status == "failed")]}
+    is_open = np.array([point.tobytes() not in finished for point in history.x], dtype=bool)
+    kept = (on_front | is_open) & is_current
+    return np.asarray((history.status == "done") & ~kept & bool(designs))

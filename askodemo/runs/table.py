@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from askodemo.arrays import Bools, Floats, Ints, Texts
 from askodemo.runs.designs import Designs, Keys, design_keys, unit_keys
 from askodemo.runs.log import REPLACE, Entry
+from askodemo.runs.trials import reduce_trials, told_array, values_by_scenario
 from askodemo.space.cube import UnitCube
 from askodemo.space.problem import Levels, Problem, quantities_of
 from askodemo.space.region import Region
@@ -46,9 +47,15 @@ STORED: dict[str, Any] = {
     "partial": False,  # The row is done, and lacks an output that a revision has added.
     "lineage": "",
     "cost": None,  # What a coarse run took of the budget, as a fraction such as "1/10".
+    "scenario": "",
+    "trial": np.int64(-1),  # With scenarios, the id of the trial's first run.
+    "curves": None,  # Read-only arrays by name, which snapshots share.
 }
 # The columns that follow from those, from the point and from the problem.
 _DERIVED: dict[str, Any] = {"design": np.uint64(0), "aside": np.int8(0), "askable": True}
+_DERIVED |= {"case": np.int32(0), "closes": True}
+_REDUCED = "reduced", "own"
+_MOST_NUMBERS_AT_ONCE = 2**18  # In one array of a formula. It bounds the memory.
 _MOST_ABANDONMENTS = 3
 
 Columns = Mapping[str, Any]
@@ -105,6 +112,17 @@ class Runs:
     aside: NDArray[np.int8]
     askable: Bools
     """Whether today's bounds, rules and limits on known values allow the point."""
+    scenario: Texts
+    case: Ints
+    """The scenario's place among the problem's, or -1 if the problem no longer has it."""
+    trial: Ints
+    curves: Texts
+    closes: Bools
+    """Whether a result stands for its trial."""
+    reduced: Floats
+    """The `problem.reduced` of the run's trial, once that is complete."""
+    own: Floats
+    """The run's own `values_by_scenario`."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -124,6 +142,8 @@ class Runs:
         self._blanks["x"] = np.full(len(problem.variables), math.nan)
         self._blanks["outputs"] = np.full(len(problem.outputs), math.nan)
         self._blanks["functions"] = np.full(len(problem.definitions.functions), math.nan)
+        self._blanks["reduced"] = np.full(len(problem.reduced), math.nan)
+        self._blanks["own"] = np.full(len(values_by_scenario(problem)), math.nan)
         for name, blank in self._blanks.items():
             setattr(self, name, blank_column(blank, 0))
         self._designs = Designs()
@@ -156,6 +176,8 @@ class Runs:
 
     def counting(self, ids: Ints) -> Ints:
         """Return those of the ids whose results, once there, can reach the front."""
+        if self.problem.scenarios:
+            ids = ids[self.closes[ids] | (self.status[ids] != DONE)]
         return np.compress(self.aside[ids] == 0, ids)
 
     def level(self, ids: Ints) -> Ints:
@@ -170,12 +192,52 @@ class Runs:
         pairs = zip(self.problem.outputs, self.outputs[id].tolist(), strict=True)
         return {name: value for name, value in pairs if not math.isnan(value)}
 
-    def quantities(self, ids: Ints) -> Floats:
-        """Return the rows' `problem.quantities`: their outputs and derived values."""
+    def modelled(self, ids: Ints) -> Floats:
+        """Return the `problem.modelled` of the rows' designs."""
+        if self.problem.scenarios:
+            return self.reduced[ids]
         outputs = self.outputs.take(ids, axis=0)
-        if not self.problem.derived:
-            return outputs
-        return quantities_of(self.problem, self.x[ids], outputs, self.functions[ids])
+        return np.hstack([outputs, self.reduced[ids]]) if self.problem.reduced else outputs
+
+    def quantities(self, ids: Ints) -> Floats:
+        """Return the `problem.quantities` of the rows' designs: outputs and derived values."""
+        if self.problem.modelled == self.problem.quantities:
+            return self.modelled(ids)
+        return quantities_of(self.problem, self.x[ids], self.modelled(ids), self.functions[ids])
+
+    def one_for_each_trial(self, ids: Ints) -> Ints:
+        if not self.problem.scenarios:
+            return ids
+        return ids[np.sort(np.unique(self.trial[ids], return_index=True)[1])]
+
+    def why_no_value(self, id: int) -> str | None:
+        """Return the cause, if a result closes its trial and a formula has no value for that."""
+        ids = np.array([id])
+        problem = self.problem
+        if not self.closes[id] or self.partial[id]:
+            return None
+        given = dict(zip(problem.modelled, self.modelled(ids).T, strict=True))
+        for name in problem.constraints.keys() & problem.definitions.arrays:
+            if not np.isfinite(given[name]).all():
+                return f"derived {name!r} has no value in some place"
+        return problem.definitions.why_not_finite(self.x[ids], given | self.functions_at(ids))
+
+    def runs_of_trials(self, trials: Ints, among: Ints | None = None) -> Ints:
+        """Return each trial's latest run in each scenario, or -1. The trials are ascending ids."""
+        if not self.problem.scenarios:
+            return trials[:, None]
+        ids = np.arange(trials.min(initial=len(self)), len(self)) if among is None else among
+        ids = ids[np.isin(self.trial[ids], trials) & (self.case[ids] >= 0)]
+        rows = np.full((len(trials), len(self.problem.scenarios)), -1)
+        np.maximum.at(rows, (trials.searchsorted(self.trial[ids]), self.case[ids]), ids)
+        return rows
+
+    def results_of_trials(self, trials: Ints) -> Ints:
+        """As `runs_of_trials`, with only the results of each trial's latest era."""
+        rows = self.runs_of_trials(trials)
+        eras = np.where(rows >= 0, self.era[rows], np.iinfo(np.int32).min)
+        is_latest = eras == eras.max(axis=1, keepdims=True)
+        return np.where((self.status[rows] == DONE) & is_latest, rows, -1)
 
     def functions_at(self, ids: Ints) -> dict[str, Floats]:
         return dict(zip(self.problem.definitions.functions, self.functions[ids].T, strict=True))
@@ -217,7 +279,11 @@ class Runs:
 
     def columns(self, ids: Ints) -> dict[str, NDArray[Any]]:
         """Return a copy of all that is stored of these rows, apart from their notes."""
-        return {name: getattr(self, name)[ids] for name in self._blanks if name not in _DERIVED}
+        return {
+            name: getattr(self, name)[ids]
+            for name in self._blanks
+            if name not in (*_DERIVED, *_REDUCED)
+        }
 
     # The life of a run
 
@@ -230,7 +296,10 @@ class Runs:
             getattr(self, name)[rows] = values
         self._write_notes(rows, new.notes)
         self.kind[rows] = kind
-        self.counts[kind] += len(x)
+        if self.problem.scenarios:
+            self.trial[rows] = np.where(self.trial[rows] < 0, ids, self.trial[rows])
+            self._place_in_scenarios(ids)
+        self.counts[kind] += len(self._opening(ids))
         if self.log:
             self.era[rows] = self.current_era
         if functions := self.problem.definitions.functions:
@@ -242,6 +311,10 @@ class Runs:
         else:
             self._charge(ids)
         return ids
+
+    def place(self, ids: Ints, scenario: int) -> None:
+        """Give new rows their scenario."""
+        self.update(ids, {"scenario": self.problem.constants.scenarios[scenario], "case": scenario})
 
     def enqueue(self, ids: Sequence[int] | Ints, first: bool = False) -> None:
         """Make rows pending, and put them at the end or the front of the queue."""
@@ -279,12 +352,15 @@ class Runs:
         self.update(ids[hopeless], {"seconds": math.nan})
         self.enqueue(ids[~hopeless], first=True)
 
-    def finish(self, ids: Ints, outputs: Any, extras: Any = None) -> None:
+    def finish(self, ids: Ints, outputs: Any, extras: Any = None, curves: Any = None) -> None:
         """Record results for distinct rows that have none."""
         places = np.arange(self._answer_count, self._answer_count + len(ids))
         self._close(ids, {"status": DONE, "outputs": outputs, "extras": extras, "answer": places})
         self._answers[places] = ids
         self._answer_count += len(ids)
+        if curves:
+            self.update(ids, {"curves": curves})
+        self.settle(ids)
 
     def fail(self, ids: Ints, reason: str, outputs: Any = math.nan, extras: Any = None) -> None:
         self._close(ids, {"status": FAILED, "outputs": outputs, "extras": extras, "reason": reason})
@@ -305,6 +381,22 @@ class Runs:
                 self._journal.append((name, ids, column[ids]))
                 column[ids if type(values) is np.ndarray else row] = values
 
+    def settle(self, ids: Ints) -> None:
+        """Reduce the arrays of these rows' trials, and find the runs that close them."""
+        problem = self.problem
+        if not (problem.reduced or problem.scenarios):
+            return
+        trials = np.unique(self.trial[ids] if problem.scenarios else ids)
+        every = self.where(np.isin(self.trial, trials)) if problem.scenarios else trials
+        self.update(every, {"closes": not problem.scenarios, "reduced": math.nan, "own": math.nan})
+        rows = self.results_of_trials(trials)
+        width = rows.shape[1] * max(
+            [1, *(each.shape[1] for each in problem.constants.values.values())]
+        )
+        step = max(_MOST_NUMBERS_AT_ONCE // width, 1)
+        for start in range(0, len(trials), step):
+            self._reduce(trials[start : start + step], rows[start : start + step])
+
     def review(self, ids: Ints) -> None:
         """Bring `aside` in line with the rows' eras and outputs."""
         before = self.aside[ids]
@@ -323,7 +415,8 @@ class Runs:
         )
 
     def changed_since(self, savepoint: Savepoint) -> Ints:
-        updated = (ids for _, ids, _ in self._journal[savepoint.journal :])
+        entries = self._journal[savepoint.journal :]
+        updated = (ids for name, ids, _ in entries if name not in (*_DERIVED, *_REDUCED))
         return np.unique(np.concatenate([np.arange(savepoint.rows, self._length), *updated]))
 
     def commit(self) -> None:
@@ -361,7 +454,9 @@ class Runs:
         for name, values in columns.items():
             getattr(self, name)[ids] = values
         self._write_notes(ids, notes)
+        self._place_in_scenarios(new)
         self._classify(new)
+        self.settle(ids)
         self.reindex()
 
     def reindex(self) -> None:
@@ -374,9 +469,10 @@ class Runs:
         self._answer_count = len(done)
         queued = self.where(~np.isnan(self.queued))
         self._queue = OrderedDict.fromkeys(queued[np.argsort(self.queued[queued])].tolist())
-        self.counts: list[int] = np.bincount(self.kind[: len(self)], minlength=4).tolist()
-        """How many rows there are of each kind."""
-        self.spent: int | Fraction = len(self) - self.counts[ADDED]
+        opening = self._opening(np.arange(len(self)))
+        self.counts: list[int] = np.bincount(self.kind[opening], minlength=4).tolist()
+        """How many trials there are of each kind."""
+        self.spent: int | Fraction = len(self.where(self.kind != ADDED))
         """How much of the budget is used, in runs of the truth."""
         for cost, count in Counter(self.cost[self.where(self.cost.astype(bool))]).items():
             self.spent -= count * (1 - Fraction(cost))
@@ -386,6 +482,29 @@ class Runs:
             for id, outputs in entry.withdrawn().items():
                 self.withdrawals.setdefault(id, []).append(outputs)
         self.review(np.arange(len(self)))
+
+    def _opening(self, ids: Ints) -> Ints:
+        return np.compress(self.trial[ids] == ids, ids) if self.problem.scenarios else ids
+
+    def _place_in_scenarios(self, ids: Ints) -> None:
+        places = {name: place for place, name in enumerate(self.problem.constants.scenarios)}
+        self.case[ids] = [places.get(name, -1) for name in self.scenario[ids]]
+
+    def _reduce(self, trials: Ints, rows: Ints) -> None:
+        names = *self.problem.outputs, *self.problem.curves
+        told = {n: told_array(self.problem, n, rows, self.outputs, self.curves) for n in names}
+        reduced = reduce_trials(self.problem, self.x[trials], told, self.functions_at(trials))
+        self.update(rows[rows >= 0], {"own": reduced.of_runs[rows >= 0]})
+        complete = (rows >= 0).all(axis=1)
+        rows = rows[complete]
+        self.update(
+            rows.ravel(), {"reduced": reduced.of_designs[complete].repeat(rows.shape[1], axis=0)}
+        )
+        if self.problem.scenarios:
+            # A trial with a partial run stays open for that run.
+            rows = rows[~self.partial[rows].any(axis=1)]
+            last = self.answer[rows].argmax(axis=1)
+            self.update(rows[np.arange(len(rows)), last], {"closes": True})
 
     def _close(self, ids: Ints, columns: dict[str, Any]) -> None:
         for id in ids.tolist():
@@ -429,6 +548,7 @@ class Runs:
         if self.problem.rules:
             breaking = rules.breaches(x, self.functions_at(ids))
         self.design[ids] = design_keys(self.cube, x, outside)
+        outside |= self.case[ids] < 0
         self.aside[ids] = (
             OUTSIDE * outside | BREAKS_RULE * breaking | COARSE * self.levels.coarse(x)
         )

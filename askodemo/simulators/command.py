@@ -48,7 +48,8 @@ class Command:
             regular expression for a line above it. `row` is a label, `column` a heading or a
             number from 1, `path` a way into JSON, YAML or XML, and `pattern` as in `patterns`.
             `take` is `"last"`, `"first"`, `"max"`, `"min"`, `"mean"` or `"sum"`, of all values or
-            of the `last` so many.
+            of the `last` so many. A curve takes all values, `against` the column, path or pattern
+            of the solver's steps.
         parse: Takes the folder's path and returns outputs by name. Others are read as usual.
         fail_if: Regular expressions. A match in a log or an output file fails the evaluation.
         exit_codes: The codes with which a step has succeeded.
@@ -155,6 +156,7 @@ class Command:
             self._simulation, problem=problem, timeout=min(filter(None, limits), default=None)
         )
         bound._simulation.check_placeholders(problem.variables)
+        bound._simulation.check_curves()
         return bound
 
     def __call__(self, candidate: Candidate) -> dict[str, object]:

@@ -170,6 +170,12 @@ def _recipe(given: object, name: str, inputs: Inputs) -> Recipe:
         keys["file"] = _output_place(keys["file"], f"file in {what}", inputs)
     if "pattern" in keys:
         keys["pattern"] = _pattern(keys["pattern"], name)
+    if "against" in keys and "pattern" in keys:
+        keys["against"] = _pattern(keys["against"], f"{name}'s steps")
+    elif "against" in keys and "path" in keys:
+        check_path(_text(keys["against"], f"against in {what}"), f"against in {what}")
+    elif "against" in keys and not isinstance(keys["against"], str):
+        keys["against"] = checks.whole(keys["against"], f"against in {what}", at_least=1)
     if "after" in keys:
         keys["after"] = _compiled(keys["after"], f"after in {what}")
     if keys.get("row") == "" or ("after" in keys and keys["after"].search("")):

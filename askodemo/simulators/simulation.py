@@ -13,7 +13,7 @@ from re import Pattern
 import attrs
 
 from askodemo import checks
-from askodemo.errors import EvaluationFailed
+from askodemo.errors import EvaluationFailed, InvalidInput
 from askodemo.simulators import processes
 from askodemo.simulators.diagnosis import first_error, last_line, log_ends
 from askodemo.simulators.doubts import Outputs, Source
@@ -26,10 +26,12 @@ from askodemo.simulators.reading.outputs import OutputFiles, OutputReader
 from askodemo.simulators.reading.patterns import matching_lines
 from askodemo.simulators.reading.quantities import Unreadable
 from askodemo.simulators.reading.text_files import TextFile
-from askodemo.space.formula import Kind, Symbol
+from askodemo.space.constants import SCENARIO
+from askodemo.space.formula import Kind, Shape, Symbol
 from askodemo.space.problem import Problem
 from askodemo.space.variables import Label
-from askodemo.study.candidate import Candidate
+from askodemo.study.candidate import Candidate, labels_of
+from askodemo.study.scenarios import scenarios_like
 
 # A simulation that ends just before its timeout still gets this long to be read.
 _LEAST_SECONDS_TO_READ = 1.0
@@ -74,20 +76,36 @@ class Simulation:
         if self.problem is not None:
             definitions = self.problem.definitions
             usable = *self.problem.variables, *definitions.known
-            symbols |= {name: definitions.symbols[name] for name in usable}
+            usable += *definitions.known_by_scenario, *self.problem.constants.settings[0]
+            symbols |= {name: definitions.symbols[name]._replace(shape=Shape()) for name in usable}
         for fillable in self.fillables():
             fillable.check(dict.fromkeys(["id", "worker"], Symbol(Kind.WHOLE)) | symbols)
+
+    def check_curves(self) -> None:
+        assert self.problem is not None
+        for name, recipe in self.reader.recipes.items():
+            if name in self.problem.curves and recipe.take:
+                raise InvalidInput(
+                    f"{name!r} is a curve, which has all its values; remove its take"
+                )
+            if name not in self.problem.curves and recipe.against:
+                raise InvalidInput(
+                    f"{name!r} has against in `read`; list it in the problem's curves"
+                )
 
     def values(self, id: int, params: Mapping[str, Label], worker: int = 0) -> dict[str, Label]:
         """All that a placeholder may use."""
         known = {}
-        if self.problem is not None and self.problem.definitions.known:
-            known = self.problem.definitions.known_at(params)
+        if self.problem is not None and self.problem.derived:
+            like = scenarios_like(self.problem, params)[0]
+            known = self.problem.definitions.known_at(
+                params, self.problem.constants.scenarios.index(like)
+            )
         return {"id": id, "worker": worker, **params, **known}
 
     def prepare(self, folder: Path, candidate: Candidate) -> Launch:
         """Writes the inputs into an empty folder, and says what is to run there."""
-        params = candidate.params
+        params = labels_of(candidate)
         # Anything with an id, an attempt and params can stand for a candidate.
         worker = getattr(candidate, "worker", 0)
         values = self.values(candidate.id, params, worker)
@@ -134,7 +152,8 @@ class Simulation:
     def wanted(self) -> list[str]:
         """The problem's outputs, and every other name with an entry."""
         outputs = () if self.problem is None else self.problem.outputs
-        return list(dict.fromkeys([*outputs, *self.reader.recipes]))
+        curves = () if self.problem is None else self.problem.curves
+        return [n for n in dict.fromkeys([*outputs, *self.reader.recipes]) if n not in curves]
 
     def failure(self, trouble: Trouble, folder: Path) -> EvaluationFailed:
         """Return the error for a step that did not end well."""
@@ -154,7 +173,19 @@ class Simulation:
         values = {name: each.value for name, each in choices.items() if _is_usable(each)}
         sources = {name: self._source(name, choices.get(name), files) for name in names}
         taken = *self.problem.variables, *self.problem.quantities, *self.reader.recipes, *parsed
-        return Outputs(values | files.extras(choices, taken) | dict(parsed), sources)
+        curves = {name: self._curve(name, files) for name in self.problem.curves.keys() - parsed}
+        extras = files.extras(
+            choices,
+            (*taken, *self.problem.constants.symbols, *[SCENARIO] * bool(self.problem.scenarios)),
+        )
+        return Outputs(values | curves | extras | dict(parsed), sources)
+
+    def _curve(self, name: str, files: OutputFiles) -> object:
+        assert self.problem is not None
+        curve = files.curve(name, self.problem.curves[name])
+        if curve is None or isinstance(curve, Choice):
+            self._require(name, curve, files)
+        return curve
 
     def _everything(self, files: OutputFiles, parsed: Mapping[str, object]) -> Outputs:
         choices = {name: each for name, each in files.everything().items() if name not in parsed}

@@ -1,6 +1,7 @@
 """A problem's derived values, conditions and rules, checked against each other and evaluated."""
 
 import contextlib
+import copy
 import graphlib
 import itertools
 import math
@@ -15,7 +16,20 @@ import numpy as np
 from askodemo import checks
 from askodemo.arrays import Bools, Floats
 from askodemo.errors import InvalidInput, WrongType
-from askodemo.space.formula import CONSTANTS, Formula, Kind, Symbol, as_numbers, evaluate, kind_of
+from askodemo.space.constants import Constants
+from askodemo.space.formula import (
+    CONSTANTS,
+    Formula,
+    Kind,
+    Node,
+    Shape,
+    Symbol,
+    as_numbers,
+    evaluate,
+    kind_of,
+    substituted,
+)
+from askodemo.space.reductions import ArrayEvaluation, shape_of
 from askodemo.space.variables import Choice, Integer, Ordinal, Variable, first_value
 
 Definition = str | Callable[[dict[str, Any]], Any]
@@ -74,7 +88,10 @@ class Definitions:
         functions: The Python functions: a known value's under its name, and the rules' under
             "_rule 1" and so on.
         outputs_used: The names that formulas read from an evaluation, in order of first use.
-        known: The derived values that need no output.
+        known: The derived numbers that need no output.
+        known_by_scenario: The derived values that need no output, and differ between scenarios.
+        arrays: The names whose values are arrays: by scenario, along a curve, or both.
+        reductions: The derived numbers whose formulas take an array, and need an output.
         symbols: What kind of value every name has.
         discrete: The names that can take only separate values.
     """
@@ -85,7 +102,9 @@ class Definitions:
         declared: Collection[str],
         derived: Mapping[str, Definition],
         rules: Sequence[Definition],
+        constants: Constants,
     ) -> None:
+        self.constants = constants
         self._variables = variables
         self.functions = {name: each for name, each in derived.items() if callable(each)}
         self.formulas = {
@@ -106,20 +125,31 @@ class Definitions:
                 f"_rule {number}" if callable(rule) else _formula(rule, f"rule {number}")
             )
         used = dict.fromkeys(name for each in self.formulas.values() for name in each.names)
-        defined = {*variables, *derived, *(CONSTANTS.keys() - declared)}
+        defined = {*variables, *derived, *constants.symbols, *(CONSTANTS.keys() - declared)}
         self.outputs_used = tuple(name for name in used if name not in defined)
         self.symbols = {name: _symbol(variable) for name, variable in variables.items()}
-        self.symbols |= dict.fromkeys([*declared, *self.outputs_used, *derived], Symbol())
+        output = Symbol(shape=Shape(constants.by_scenario))
+        self.symbols |= dict.fromkeys([*declared, *self.outputs_used], output)
+        self.symbols |= dict.fromkeys(derived, Symbol()) | constants.symbols
         order = _in_order_of_need(self.formulas | self.conditions)
         # From here on, each formula comes after those that it needs.
         self.formulas = {name: self.formulas[name] for name in order if name in self.formulas}
         self.conditions = {n: self.conditions[n] for n in order if n in self.conditions}
-        unknown = self.symbols.keys() - variables.keys() - derived.keys()
+        unknown = self.symbols.keys() - {*variables, *derived, *constants.values}
         for name, formula in self.formulas.items():
             self.symbols[name] = self._derived_symbol(formula)
             if not unknown.isdisjoint(formula.names):
                 unknown.add(name)
-        self.known = tuple(name for name in derived if name not in unknown)
+        self.arrays = frozenset(name for name, each in self.symbols.items() if any(each.shape))
+        known = [name for name in derived if name not in unknown]
+        self.known = tuple(name for name in known if name not in self.arrays)
+        self.known_by_scenario = tuple(n for n in known if self.symbols[n].shape == Shape(True))
+        self.reductions = tuple(
+            name
+            for name in derived
+            if name in unknown - self.arrays
+            and not self.arrays.isdisjoint(self.formulas[name].names)
+        )
         self.discrete = frozenset(name for name, each in self.symbols.items() if each.discrete)
         for test in *self.conditions.values(), *self.rules:
             if isinstance(test, Formula):
@@ -127,17 +157,23 @@ class Definitions:
         for condition in self.conditions.values():
             for name in sorted(self.functions.keys() & self.needs(condition.names)):
                 raise InvalidInput(f"{condition.what} needs the function {name!r}; use a formula")
+            for name in sorted(self.arrays.intersection(condition.names)):
+                raise InvalidInput(f"{condition.what} cannot use {name!r}, which is an array")
+        self.rules = [self._in_every_scenario(rule) for rule in self.rules]
 
     @property
     def absent(self) -> list[AbsentFunction]:
         """The functions that cannot be called, since the problem was read from a file."""
         return [each for each in self.functions.values() if isinstance(each, AbsentFunction)]
 
-    def needs(self, names: Iterable[str]) -> set[str]:
-        """These names, and all that their formulas read, directly or not."""
+    def needs(self, names: Iterable[str], arrays: bool = False) -> set[str]:
+        """Return these names, and all that their formulas read, directly or not.
+
+        Without `arrays`, what is reduced from an array of outputs counts as an output itself.
+        """
         needed = set(names)
         for name in reversed(self.formulas):
-            if name in needed:
+            if name in needed and (arrays or not (name in self.reductions or name in self.arrays)):
                 needed.update(self.formulas[name].names)
         return needed
 
@@ -161,10 +197,51 @@ class Definitions:
         if missing := [key for key in self.functions if key in needed and key not in values]:
             values.update(zip(missing, self.call(missing, x).T, strict=True))
         for name, formula in self.formulas.items():
-            if name in needed and name not in values:
+            if name not in needed or name in values or name in self.arrays:
+                continue
+            if self.arrays.isdisjoint(formula.names):
                 result = as_numbers(np.asarray(evaluate(formula.tree, values, self.discrete)))
-                values[name] = result if result.ndim else np.full(len(x), result)
+            else:
+                result = self.array_values([name], x, {}, values).values[name].reshape(-1)
+            values[name] = result if result.ndim and result.size != 1 else result + np.zeros(len(x))
         return values
+
+    def array_values(
+        self,
+        names: Iterable[str],
+        x: Floats,
+        told: Mapping[str, Floats],
+        functions: Mapping[str, Floats] | None = None,
+        left_out: Bools | None = None,
+    ) -> ArrayEvaluation:
+        """Evaluate formulas on arrays.
+
+        Args:
+            names: The values that are wanted.
+            x: Points in the user's units, one in each row.
+            told: The outputs and curves, of shape (…, points, scenarios, curve's length or 1).
+                They may also stand in for the constants.
+            functions: What the Python functions give at the points, to save calling them.
+            left_out: Of shape (scenarios, 1): those that reductions are to skip.
+        """
+        needed = self.needs(names, arrays=True)
+        needed |= {axis for curve, axis in self.constants.curves.items() if curve in needed}
+        called = {key: each for key, each in (functions or {}).items() if key in self.functions}
+        plain = self.values(needed & {*self._variables, *self.functions}, x, called)
+        values = {name: each[:, None, None] for name, each in plain.items()}
+        values |= {
+            name: each
+            for name, each in (self.constants.values | dict(told)).items()
+            if name in needed
+        }
+        evaluation = ArrayEvaluation(values, self.discrete, self.constants)
+        for name in values if left_out is not None else ():
+            if self.symbols[name].shape.by_scenario:
+                evaluation.gaps[name] = evaluation.gaps.get(name, False) | left_out
+        for name, formula in self.formulas.items():
+            if name in needed:
+                evaluation.define(name, formula.tree)
+        return evaluation
 
     def call(self, keys: Collection[str], x: Floats) -> Floats:
         """Return what these `functions` give, of shape (points, functions). A rule gives 1 or 0."""
@@ -174,15 +251,25 @@ class Definitions:
         for column, key in enumerate(keys):
             function = self.functions[key]
             names = self._variables
-            results = (function(dict(zip(names, point, strict=True))) for point in points)
-            table[:, column] = [self._returned(key, result) for result in results]
+            # A rule must hold in every scenario.
+            settings = [{}] if key in self.symbols else self.constants.settings
+            for row, point in enumerate(points):
+                params = dict(zip(names, point, strict=True))
+                table[row, column] = min(
+                    self._returned(key, function(params | s)) for s in settings
+                )
         return table
 
-    def known_at(self, params: Mapping[str, Any]) -> dict[str, Any]:
-        """Return the known values of one point, as Python numbers."""
+    def known_at(self, params: Mapping[str, Any], scenario: int = 0) -> dict[str, Any]:
+        """Return the known values of one point in one scenario, as Python numbers."""
         x = np.array([[each.encode(params[name], name) for name, each in self._variables.items()]])
-        values = self.values(self.known, x)
-        return {name: self.decode(name, values[name].item()) for name in self.known}
+        names = *self.known, *self.known_by_scenario
+        values = self.array_values(names, x, {}).values
+        shape = 1, len(self.constants.scenarios), 1
+        return {
+            name: self.decode(name, np.broadcast_to(values[name], shape).item(scenario))
+            for name in names
+        }
 
     def decode(self, name: str, value: float) -> float:
         """A derived value as an int if its formula always gives one."""
@@ -223,9 +310,13 @@ class Definitions:
     def why_not_finite(self, x: Floats, given: Mapping[str, Any]) -> str | None:
         """Return the cause, if a derived value of the one point in `x` is NaN or infinite."""
         known_functions = [name for name in self.known if name in self.functions]
-        values = self.values([*known_functions, *self.formulas], x, given)
-        for name in *known_functions, *self.formulas:
+        names = [*known_functions, *(name for name in self.formulas if name not in self.arrays)]
+        values = self.values(names, x, given)
+        for name in names:
             if not np.isfinite(values[name]).all():
+                if name in self.formulas and not self.arrays.isdisjoint(self.formulas[name].names):
+                    text = self.formulas[name].text
+                    return f"derived {name!r} has no value: {text} is {values[name].item()}"
                 if name in self.formulas:
                     return self.formulas[name].why_not_finite(values)
                 return f"derived {name!r} has no value: its function gave {values[name].item()}"
@@ -253,7 +344,30 @@ class Definitions:
             raise InvalidInput(f"{formula.what} must be a number, but {formula.text!r} is text")
         used = [self.symbols[name] for name in formula.names if name in self.symbols]
         discrete = kind <= Kind.WHOLE or all(symbol.discrete for symbol in used)
-        return Symbol(min(kind, Kind.REAL), discrete)
+        shape = shape_of(formula, self.symbols, self.constants.scenarios)
+        return Symbol(min(kind, Kind.REAL), discrete, shape=shape)
+
+    def _in_every_scenario(self, rule: Formula | str) -> Formula | str:
+        """Return a rule on scenarios' values as one test for each scenario, joined by `and`."""
+        if isinstance(rule, str) or self.arrays.isdisjoint(rule.names):
+            return rule
+        tests = []
+        for settings in self.constants.settings:
+            trees = {name: Node("value", value, (), 0, 0) for name, value in settings.items()}
+            for name, formula in self.formulas.items():
+                if name in self.known_by_scenario:
+                    trees[name] = substituted(formula.tree, trees)
+            tests.append(substituted(rule.tree, trees))
+        whole = copy.copy(rule)
+        whole.tree = rule.tree._replace(form="and", detail=None, parts=tuple(dict.fromkeys(tests)))
+        whole.names = whole.tree.names()
+        reduces = any(node.form in ("reduce", "select") for node in whole.tree.walk())
+        if reduces or not self.arrays.isdisjoint(whole.names):
+            raise InvalidInput(
+                f"{rule.what}, {rule.text!r}, uses an array; reduce that to a number in `derived`, "
+                "and use its name here"
+            )
+        return whole
 
     def _check_test(self, test: Formula, unknown: Collection[str]) -> None:
         for name in test.names:

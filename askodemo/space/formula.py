@@ -58,6 +58,9 @@ FUNCTIONS = {
     "min": Function(lambda *values: reduce(np.minimum, values), 2, math.inf),
     "max": Function(lambda *values: reduce(np.maximum, values), 2, math.inf),
 }
+# Each makes a number of an array, and takes so many arguments. `reductions.py` computes them.
+REDUCTIONS = dict.fromkeys(["max", "min", "mean", "sum", "std", "median", "rms"], 1)
+REDUCTIONS |= {"percentile": 2, "integral": 2, "at": 3}
 CONSTANTS = {"pi": math.pi}
 _OPERATORS: dict[type[ast.AST], str] = {
     ast.Add: "+",
@@ -82,7 +85,7 @@ _INSTEAD: dict[type[ast.AST], str] = {
     ast.Is: "write ==",
     ast.IsNot: "write !=",
     ast.Attribute: "call a function by its bare name, and put a name with a dot in backticks",
-    ast.Subscript: "put a name with brackets in backticks",
+    ast.Slice: "select by a test, as in flow[t > 10]",
     ast.Tuple: "write decimals with a point; a list may only follow `in`",
 }
 _TEXT_OR_QUOTED_NAME = re.compile(r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|`([^`]+)`|(#)""")
@@ -91,9 +94,10 @@ _TEXT_OR_QUOTED_NAME = re.compile(r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|`([^`]
 class Node(NamedTuple):
     """One operation of a formula, and the characters `start:end` that spell it.
 
-    By `form`, the `detail` is: "value", the value; "name", the name; "call", the function's
-    name; "compare", the operator; "chain", the operators between the parts, applied from the
-    left. The forms "negate", "not", "and", "or" and "if" (test, then, else) have none.
+    By `form`, the `detail` is: "value", the value; "name", the name; "call" and "reduce", the
+    function's name; "compare", the operator; "chain", the operators between the parts, applied
+    from the left. The forms "negate", "not", "and", "or", "if" (test, then, else) and "select"
+    (array, key) have none.
     """
 
     form: str
@@ -201,7 +205,11 @@ class _Parser:
                 return node("if", None, source.test, source.body, source.orelse)
             case ast.Compare():
                 return self._comparisons(source, depth + 1)
+            case ast.Subscript():
+                return node("select", None, source.value, source.slice)
             case ast.Call(func=ast.Name(id=name), keywords=[]):
+                if REDUCTIONS.get(name) == len(source.args):
+                    return node("reduce", name, *source.args)
                 self._check_call(name, len(source.args), start)
                 return node("call", name, *source.args)
         raise self._refusal(source, getattr(source, "op", getattr(source, "func", source)))
@@ -248,11 +256,12 @@ class _Parser:
         return tree
 
     def _check_call(self, name: str, count: int, start: int) -> None:
-        if name not in FUNCTIONS:
-            hint = checks.suggestion("log" if name == "ln" else name, FUNCTIONS)
-            complaint = f"unknown function {name!r}{hint}; there are {', '.join(sorted(FUNCTIONS))}"
+        known = sorted({*FUNCTIONS, *REDUCTIONS})
+        if name not in known:
+            hint = checks.suggestion("log" if name == "ln" else name, known)
+            complaint = f"unknown function {name!r}{hint}; there are {', '.join(known)}"
             raise self._mistake(start, complaint)
-        _, fewest, most = FUNCTIONS[name]
+        fewest, most = FUNCTIONS[name][1:] if name in FUNCTIONS else [REDUCTIONS[name]] * 2
         if not fewest <= count <= most:
             wanted = f"at least {fewest}" if count < fewest else f"at most {most}"
             complaint = f"{name} takes {wanted} argument(s), not {count}"
@@ -289,12 +298,22 @@ class Kind(IntEnum):
     TEXT = 4
 
 
+class Shape(NamedTuple):
+    """Along what a value varies. All of its fields are false for a single number."""
+
+    by_scenario: bool = False
+    lengths: tuple[int, ...] = ()
+    """For a curve or a row of data, its length in each scenario."""
+    axis: str | None = None
+
+
 class Symbol(NamedTuple):
     """What is known of a name before it has a value."""
 
     kind: Kind = Kind.REAL
     discrete: bool = False
     labels: tuple[object, ...] = ()
+    shape: Shape = Shape()
 
 
 def kind_of(values: Iterable[object]) -> Kind:
@@ -369,7 +388,7 @@ class Formula:
         Returns:
             A sentence for a failure's reason.
         """
-        evaluation = _Evaluation(values, ())
+        evaluation = Evaluation(values, ())
         node = self.tree
         with np.errstate(all="ignore"):
             while True:
@@ -399,6 +418,11 @@ class Formula:
                 raise self.mistake(node.start, f"unknown name {node.detail!r}{hint}")
             return symbols.get(node.detail, Symbol()).kind
         kinds = [self._kind(part, symbols, whole_range) for part in node.parts]
+        if node.form in ("reduce", "select"):
+            if not any(any(symbols.get(name, Symbol()).shape) for name in node.parts[0].names()):
+                raise self.no_array(node)
+            if node.form == "select":
+                return kinds[0]
         if node.form == "compare" and node.detail in ("==", "!="):
             if whole_range:
                 self._check_labels(node, kinds, symbols)
@@ -426,6 +450,14 @@ class Formula:
         if max(kinds) == Kind.TEXT and min(kinds) <= Kind.REAL:
             raise self.mistake(node.start, "this compares a number with text")
 
+    def no_array(self, node: Node) -> InvalidInput:
+        spelled = self.text[node.parts[0].start : node.parts[0].end]
+        fix = "put a name with brackets in backticks"
+        if node.form == "reduce":
+            fix = f"{node.detail} reduces one of `curves` or `data`, or a value by scenario"
+            fix += ", or else takes at least 2 arguments" * (node.detail in FUNCTIONS)
+        return self.mistake(node.start, f"{spelled} is a single number; {fix}")
+
     def mistake(self, start: int, complaint: str) -> InvalidInput:
         """Make an error that shows at which character the trouble is."""
         text = self.text
@@ -445,10 +477,10 @@ def evaluate(node: Node, values: Mapping[str, Any], discrete: Collection[str] = 
         An array, or a scalar if the node uses no name.
     """
     with np.errstate(all="ignore"):
-        return _Evaluation(values, discrete).of(node)
+        return Evaluation(values, discrete).of(node)
 
 
-class _Evaluation:
+class Evaluation:
     def __init__(self, values: Mapping[str, Any], discrete: Collection[str]) -> None:
         self._values = values
         self._discrete = discrete
@@ -540,7 +572,16 @@ def _joined(kinds: Collection[Kind]) -> Kind:
     return Kind.TEXT if min(kinds) == Kind.TEXT else min(max(kinds), Kind.MIXED)
 
 
+def substituted(node: Node, trees: Mapping[str, Node]) -> Node:
+    """Return the node with these trees in place of their names."""
+    if node.form == "name" and node.detail in trees:
+        return trees[node.detail]
+    return node._replace(parts=tuple(substituted(part, trees) for part in node.parts))
+
+
 def _stays_whole(node: Node, whole_parts: bool) -> bool:
+    if node.form == "reduce":
+        return False
     if node.form == "call":
         rounds = node.detail in ("floor", "ceil", "trunc", "int", "round") and len(node.parts) == 1
         return rounds or (whole_parts and node.detail in ("abs", "min", "max", "sign", "round"))

@@ -1,6 +1,7 @@
 """What is optimized: variables, objectives and constraints, by name."""
 
 import difflib
+import functools
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from functools import cached_property
@@ -15,9 +16,19 @@ from askodemo import checks
 from askodemo.arrays import Bools, Floats, Ints, read_only
 from askodemo.errors import InvalidInput, WrongLength, WrongType
 from askodemo.pickling import PlainPickle, restore
+from askodemo.space.constants import (
+    SCENARIO,
+    Constants,
+    Scenario,
+    as_plain,
+    read_data,
+    read_scenarios,
+    read_weights,
+)
 from askodemo.space.constraints import Constraint
 from askodemo.space.definitions import Definition, Definitions, packed, unpacked
 from askodemo.space.formula import RELATIVE_TOLERANCE
+from askodemo.space.reductions import ArrayEvaluation
 from askodemo.space.rules import Rules
 from askodemo.space.variables import Fidelity, Real, Variable
 from askodemo.user_warnings import warn
@@ -43,6 +54,12 @@ class Problem(PlainPickle):
         constraints: Each name with its `AtMost`, `AtLeast` or `Between`. It may be an objective
             too. A constraint on a known value is enforced like a rule.
         outputs: Further numbers that every evaluation gives. They are kept and explained.
+        curves: Each output that has a value at every place of an axis, with the axis's name.
+        data: Constant arrays for formulas, such as axes and measurements. NaN is a gap, which
+            reductions skip. Dates and times become seconds since 1970.
+        scenarios: The cases in which each design is run, each a dict of numbers, labels, file names
+            or arrays that stand in for `data`. Give them by name, as a list, or as a DataFrame.
+        scenario_weights: A weight for each scenario, in all reductions but `max` and `min`.
         derived: Named formulas over variables, outputs and each other. Any may be an objective
             or a constraint. One that needs no output is a known value, which is never modelled
             and may also be a function of `params`.
@@ -60,6 +77,10 @@ class Problem(PlainPickle):
         rules: As given, in a tuple.
         noise: Each noisy output with its standard deviation or None.
         units: As given.
+        curves: As given.
+        data: As read-only arrays.
+        scenarios: By name. Those of a list are called "0", "1"…, or by their entry `scenario`.
+        scenario_weights: By name, or empty.
 
     Example:
         >>> import askodemo as ao
@@ -81,6 +102,10 @@ class Problem(PlainPickle):
     noise: Mapping[str, float | None]
     units: Mapping[str, str]
     _listed_outputs: tuple[str, ...] = attrs.field(alias="outputs")  # So that `evolve` works.
+    curves: Mapping[str, str]
+    data: Mapping[str, Floats]
+    scenarios: Mapping[str, Scenario]
+    scenario_weights: Mapping[str, float]
 
     def __init__(
         self,
@@ -93,7 +118,12 @@ class Problem(PlainPickle):
         rules: Iterable[Definition] | None = None,
         noise: Iterable[str] | Mapping[str, float | None] | None = None,
         units: Mapping[str, str] | None = None,
+        curves: Mapping[str, str] | None = None,
+        data: Mapping[str, ArrayLike] | None = None,
+        scenarios: Mapping[str, Scenario] | Iterable[Scenario] | None = None,
+        scenario_weights: Mapping[str, float] | Iterable[float] | None = None,
     ) -> None:
+        cases = read_scenarios(scenarios)
         self.__attrs_init__(
             _named(variables, "variables", '{"width": ao.Real(1, 5)}'),
             _named(objectives, "objectives", '{"mass": "min"}'),
@@ -103,8 +133,12 @@ class Problem(PlainPickle):
             _deviations(() if noise is None else noise),
             _named(units, "units", '{"mass": "kg"}'),
             tuple(checks.listed(() if outputs is None else outputs, "outputs")),
+            _named(curves, "curves", '{"flow": "t"}'),
+            read_data(_named(data, "data", '{"t": hours}')),
+            cases,
+            read_weights(scenario_weights, cases),
         )
-        if not self.variables or not (self.objectives or self._listed_outputs):
+        if not self.variables or not (self.objectives or self._listed_outputs or self.curves):
             raise InvalidInput(
                 "a problem needs at least one variable and one objective, or, for a plan alone, "
                 'outputs such as ["mass"]'
@@ -118,6 +152,7 @@ class Problem(PlainPickle):
             checks.one_of(direction, f"objective {name!r}", ("min", "max"))
         if self.definitions.outputs_used or self._listed_outputs:
             _check_names([*self.variables, *self.quantities])
+        self._check_arrays()
         self._check_noise_and_units()
         self.restrictions.require_no_linear_contradiction()
         self._warn_of_near_misses()
@@ -160,9 +195,46 @@ class Problem(PlainPickle):
         """What an evaluation must give, in order.
 
         First come the objectives and constraints that are not derived, then the names given as
-        `outputs`, then the other names that formulas use, in order of first use.
+        `outputs`, then the other names that formulas use, in order of first use. The simulator
+        must give the `curves` too.
         """
-        return tuple(name for name in self.quantities if name not in self.derived)
+        return tuple(name for name in self.quantities if name not in {*self.derived, *self.curves})
+
+    @cached_property
+    def reduced(self) -> tuple[str, ...]:
+        """The numbers that a design gets from its arrays. For a constraint, that is the worst.
+
+        :meta private:
+        """
+        limited = (name for name in self.constraints if name in self.definitions.arrays)
+        return *self.definitions.reductions, *limited
+
+    @cached_property
+    def modelled(self) -> tuple[str, ...]:
+        """The numbers of a design from which all its others follow, with no array.
+
+        :meta private:
+        """
+        return *(() if self.scenarios else self.outputs), *self.reduced
+
+    @cached_property
+    def noisy(self) -> Mapping[str, float | None]:
+        """Those of `modelled` that have noise, each with its standard deviation or None.
+
+        :meta private:
+        """
+        needs = functools.partial(self.definitions.needs, arrays=True)
+        reduced = [name for name in self.reduced if not needs([name]).isdisjoint(self.noise)]
+        plain = {name: size for name, size in self.noise.items() if name in self.modelled}
+        return plain | dict.fromkeys(reduced)
+
+    @cached_property
+    def constants(self) -> Constants:
+        """The data and the scenarios' values, ready for formulas.
+
+        :meta private:
+        """
+        return Constants(self.curves, self.data, self.scenarios, self.scenario_weights)
 
     @property
     def judged(self) -> tuple[str, ...]:
@@ -179,7 +251,9 @@ class Problem(PlainPickle):
         :meta private:
         """
         others = *self._listed_outputs, *self.definitions.outputs_used, *self.derived
-        return tuple(dict.fromkeys([*self.judged, *others]))
+        symbols = self.definitions.symbols
+        numbers = (name for name in others if not symbols[name].shape.lengths)
+        return tuple(dict.fromkeys([*self.judged, *numbers]))
 
     @cached_property
     def fidelity(self) -> str | None:
@@ -197,7 +271,7 @@ class Problem(PlainPickle):
         :meta private:
         """
         declared = *self.judged, *self._listed_outputs
-        return Definitions(self.variables, declared, self.derived, self.rules)
+        return Definitions(self.variables, declared, self.derived, self.rules, self.constants)
 
     @cached_property
     def restrictions(self) -> Rules:
@@ -218,7 +292,9 @@ class Problem(PlainPickle):
         return self._arguments() | {"derived": derived, "rules": list(map(packed, self.rules))}
 
     def __setstate__(self, state: Mapping[str, Any]) -> None:
-        state = dict(state)
+        state = {"curves": {}, "scenario_weights": {}, **state}
+        state["data"] = read_data(state.get("data", {}))
+        state["scenarios"] = read_scenarios(state.get("scenarios"))
         object.__setattr__(self, "_listed_outputs", tuple(state.pop("outputs", ())))
         derived = {name: unpacked(each) for name, each in state["derived"].items()}
         for name, part in {**state, "derived": derived}.items():
@@ -236,6 +312,7 @@ class Problem(PlainPickle):
     def _arguments(self) -> dict[str, Any]:
         parts = attrs.asdict(self, recurse=False)
         parts["outputs"] = parts.pop("_listed_outputs")
+        parts["scenarios"] = {name: dict(each) for name, each in self.scenarios.items()}
         return {
             name: list(part) if isinstance(part, tuple) else dict(part)
             for name, part in parts.items()
@@ -244,7 +321,8 @@ class Problem(PlainPickle):
     def _items(self) -> tuple[object, ...]:
         ordered = self.variables, self.objectives, self.constraints, self.derived
         others = self.rules, self.noise, self.units, self._listed_outputs
-        return *(tuple(part.items()) for part in ordered), *others
+        arrays = self.curves, self.data, self.scenarios, self.scenario_weights
+        return *(tuple(part.items()) for part in ordered), *others, *map(as_plain, arrays)
 
     def _check_roles(self) -> None:
         for name in self.variables:
@@ -270,15 +348,37 @@ class Problem(PlainPickle):
         if len(fidelities) > 1:
             raise InvalidInput(f"a problem has at most one Fidelity, not {fidelities}; merge them")
 
+    def _check_arrays(self) -> None:
+        if not self.constants.symbols and not self.scenarios:
+            return
+        numbers = [
+            name for name in self.quantities if name not in self.curves or name in self.derived
+        ]
+        others = [name for name in self.derived if name not in self.quantities]
+        column = [SCENARIO] if self.scenarios else []
+        _check_names(
+            [*self.variables, *numbers, *others, *self.constants.values, *self.curves, *column]
+        )
+        for name in self.objectives.keys() & self.definitions.arrays:
+            shape = self.definitions.symbols[name].shape
+            worst = "max" if self.objectives[name] == "min" else "min"
+            where = "along a curve" if shape.lengths else "for each scenario"
+            inner = self.derived.get(name, name)
+            raise InvalidInput(
+                f"the objective {name!r} has a value {where}, and must be one number; optimize a "
+                f"derived value such as '{worst}({inner})', 'mean({inner})' or "
+                + (f"'rms({inner} - measured)'" if shape.lengths else f"'percentile({inner}, 95)'")
+            )
+
     def _check_noise_and_units(self) -> None:
         for name in self.noise:
-            if name not in self.outputs:
+            if name not in (*self.outputs, *self.curves):
                 hint = checks.suggestion(name, self.outputs)
                 raise InvalidInput(
                     f"noise names {name!r}{', which is derived' if name in self.derived else hint}"
                     f"; it takes outputs that are told: {list(self.outputs)}"
                 )
-        names = [*self.variables, *self.quantities]
+        names = list(self.definitions.symbols)
         for name, unit in self.units.items():
             if name not in names:
                 raise InvalidInput(
@@ -293,7 +393,9 @@ class Problem(PlainPickle):
         for output in self.definitions.outputs_used:
             users = [key for key, each in self.definitions.formulas.items() if output in each.names]
             others = [
-                name for name in [*self.variables, *self.derived, *self.judged] if name not in users
+                name
+                for name in [*self.variables, *self.derived, *self.judged, *self.constants.symbols]
+                if name not in users
             ]
             close = difflib.get_close_matches(output, others, 1, _NEAR_MISS)
             if close and output not in meant:
@@ -324,19 +426,35 @@ def listed_outputs(problem: Problem) -> tuple[str, ...]:
 def quantities_of(
     problem: Problem, x: Floats, outputs: Floats, function_values: Floats | None = None
 ) -> Floats:
-    """Return the table of `problem.quantities` for points and their told outputs.
+    """Return the table of `problem.quantities` for points and their `problem.modelled`.
 
     `function_values` has a column for each of the problem's Python functions. Without it they
-    are called.
+    are called. A value that differs between scenarios is NaN, unless it is a constraint.
     """
-    if not problem.derived:
+    if problem.modelled == problem.quantities:
         return outputs
     definitions = problem.definitions
-    given = dict(zip(problem.outputs, outputs.T, strict=True))
+    given = dict(zip(problem.modelled, outputs.T, strict=True))
     if function_values is not None:
         given.update(zip(definitions.functions, function_values.T, strict=True))
     values = definitions.values(problem.quantities, x, given)
-    return np.column_stack([values[name] for name in problem.quantities])
+    nothing = np.full(len(x), np.nan)
+    return np.column_stack([values.get(name, nothing) for name in problem.quantities])
+
+
+def reduced_values(problem: Problem, evaluation: ArrayEvaluation, name: str) -> Floats:
+    """Return one of `problem.reduced`, or another number of a design, from its arrays."""
+    values = np.array(evaluation.values[name], ndmin=3)
+    if name not in problem.definitions.arrays:
+        return np.asarray(values[..., 0, 0])
+    lower, upper = problem.constraints[name].interval
+    gaps = evaluation.gaps.get(name, False)
+    excess = np.where(gaps, -np.inf, np.maximum(lower - values, values - upper))
+    flat = *excess.shape[:-2], -1
+    worst = excess.reshape(flat).argmax(axis=-1, keepdims=True)
+    return np.take_along_axis(np.broadcast_to(values, excess.shape).reshape(flat), worst, -1)[
+        ..., 0
+    ]
 
 
 def params_of(problem: Problem, x: Floats) -> dict[str, Any]:

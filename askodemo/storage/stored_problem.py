@@ -8,6 +8,7 @@ from typing import Any, Self
 import attrs
 
 from askodemo.errors import StudyMismatch
+from askodemo.space.constants import as_plain
 from askodemo.space.constraints import AtLeast, AtMost, Between
 from askodemo.space.definitions import AbsentFunction, Definition, function_name
 from askodemo.space.problem import Problem, listed_outputs, with_variables
@@ -21,6 +22,7 @@ from askodemo.space.variables import (
     with_removed,
 )
 
+_ARRAYS = "curves", "data", "scenarios", "scenario_weights"
 _KINDS = {
     "real": Real,
     "integer": Integer,
@@ -37,6 +39,7 @@ def problem_to_json(problem: Problem) -> dict[str, Any]:
     """What a problem does not use is left out, and of a function only its name is kept."""
     known = {
         "outputs": list(listed_outputs(problem)),
+        **{name: as_plain(getattr(problem, name)) for name in _ARRAYS},
         "derived": {name: _stored_definition(each) for name, each in problem.derived.items()},
         "rules": [_stored_definition(rule) for rule in problem.rules],
         "noise": dict(problem.noise),
@@ -58,6 +61,7 @@ def problem_from_json(stored: dict[str, Any]) -> Problem:
             stored["objectives"],
             {name: _declared(**entry) for name, entry in stored["constraints"].items()},
             outputs=stored.get("outputs"),
+            **{name: stored.get(name) for name in _ARRAYS},
             derived={name: _definition(each) for name, each in stored.get("derived", {}).items()},
             rules=[_definition(rule) for rule in stored.get("rules", ())],
             noise=stored.get("noise"),
@@ -141,6 +145,11 @@ def require_same_but_for_bounds(stored: Problem, given: Problem, path: Path) -> 
     for what in "derived", "rules", "noise":
         if before.get(what) != after.get(what):
             raise refuse(f"the stored study has {what} = {before.get(what, 'nothing')}")
+    for what in _ARRAYS:
+        old, new = before.get(what, {}), after.get(what, {})
+        for name in [*old, *new]:
+            if old.get(name) != new.get(name):
+                raise refuse(f"the stored study's {what} differ in {name!r}")
     if stored.outputs != given.outputs:
         raise refuse(f"the stored study has the outputs {list(stored.outputs)}, in this order")
 

@@ -24,12 +24,14 @@ from askodemo.runs.table import (
     Savepoint,
     blank_column,
 )
+from askodemo.runs.trials import Curves
 from askodemo.space.problem import Problem
 from askodemo.space.variables import Choice, Integer, Variable, label_text
 from askodemo.storage.database import APPLICATION_ID, FORMAT_VERSION, Database
 from askodemo.storage.stored_problem import problem_from_json, problem_to_json
 
 _CHUNK = 4096
+_CHUNK_WITH_CURVES = 64
 _COUNT = "INTEGER NOT NULL DEFAULT 0"
 # Each is the table's column of the same name, less the underscore. NULL stands for a blank.
 _COLUMNS = {
@@ -56,8 +58,11 @@ _COLUMNS = {
     "_cost": "TEXT",
     # Since format 3.
     "_notes": "TEXT",
+    "_scenario": "TEXT",
+    "_trial": "INTEGER",
+    "_curves": "BLOB",
 }
-_PYTHON_TYPES = {"TEXT": str, "REAL": float, "INTEGER": int}
+_PYTHON_TYPES = {"TEXT": str, "REAL": float, "INTEGER": int, "BLOB": bytes}
 _LABELS = {"status": STATUSES, "kind": KINDS}
 _OTHER_TABLES = (
     "CREATE TABLE IF NOT EXISTS study (key TEXT PRIMARY KEY, value TEXT NOT NULL)",
@@ -177,8 +182,9 @@ class StudyFile(Database):
         log = [(*entry[:-1], json.dumps(entry.details)) for entry in runs.log[since.log :]]
         with self._explained():
             write = self._connection.executemany
-            for start in range(0, len(ids), _CHUNK):
-                cells = _cells(runs, ids[start : start + _CHUNK])
+            chunk = _CHUNK_WITH_CURVES if runs.problem.curves else _CHUNK
+            for start in range(0, len(ids), chunk):
+                cells = _cells(runs, ids[start : start + chunk])
                 write(insertion, ((*row, self._revision) for row in zip(*cells, strict=True)))
             write("INSERT INTO changes VALUES (NULL, ?, ?, ?, ?, ?)", log)
             records = [(name, text, self._revision) for name, text in facts.items()]
@@ -252,7 +258,8 @@ def _cells(runs: Runs, ids: Ints) -> list[Sequence[Any]]:
     cells = {name: getattr(runs, name)[ids].tolist() for name in STORED}
     for name, labels in _LABELS.items():
         cells[name] = [labels[code] for code in cells[name]]
-    for name in "answer", "lineage":
+    cells["curves"] = [curves and _curves_blob(curves) for curves in cells["curves"]]
+    for name in "answer", "lineage", "scenario", "trial":
         cells[name] = [None if cell == STORED[name] else cell for cell in cells[name]]
     cells["functions"] = [
         json.dumps(dict(zip(problem.definitions.functions, row, strict=True))) if row else None
@@ -272,6 +279,22 @@ def _variable_cell(variable: Variable, value: float) -> object:
     if isinstance(variable, Choice):
         return label_text(decoded)
     return decoded if abs(decoded) < 2**63 else float(decoded)
+
+
+def _curves_blob(curves: Curves) -> bytes:
+    """Write a line of JSON with each curve's length, then the values as little-endian doubles."""
+    header = json.dumps({name: len(values) for name, values in curves.items()}).encode()
+    header += b" " * (-(len(header) + 1) % 8) + b"\n"
+    return b"".join([header, *(values.astype("<f8").tobytes() for values in curves.values())])
+
+
+def _curves_in(blob: bytes) -> Curves:
+    start = blob.index(b"\n") + 1
+    lengths = json.loads(blob[:start])
+    values = np.frombuffer(blob, "<f8", offset=start)
+    if not isinstance(lengths, dict) or sum(lengths.values()) != len(values):
+        raise ValueError("a curve is cut short")
+    return dict(zip(lengths, np.split(values, np.cumsum(list(lengths.values()))), strict=False))
 
 
 def _notes_text(runs: Runs, id: int) -> str | None:
@@ -308,7 +331,8 @@ def _decoded(problem: Problem, records: NDArray[Any]) -> dict[str, NDArray[Any]]
                 raise ValueError("a row has an unknown status or kind")
             values = list(map(_LABELS[name].index, values))
         columns[name] = blank_column(STORED.get(name), len(cells))
-        columns[name][given] = list(map(sys.intern, values)) if name == "origin" else values
+        convert = {"origin": sys.intern, "scenario": sys.intern, "curves": _curves_in}.get(name)
+        columns[name][given] = list(map(convert, values)) if convert else values
     for variable, cells in zip(problem.variables.values(), points.T, strict=True):
         if isinstance(variable, Choice):
             labels = variable.labels + variable.removed

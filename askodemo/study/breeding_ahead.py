@@ -44,6 +44,7 @@ class Reserve:
         # study that has no noise and was never changed.
         usual = algorithm.repeats == attrs.fields(Algorithm).repeats.default
         steady = usual and not (runs.problem.noise or runs.problem.fidelity or runs.log)
+        steady = steady and not runs.problem.scenarios
         self._breeds = steady and getattr(algorithm.variation, "works_ahead", False)
         # These points do not pass the gate, which alone enforces rules.
         unruled = steady and not runs.region.rules

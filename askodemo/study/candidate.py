@@ -1,5 +1,6 @@
 """Points that wait for an evaluation."""
 
+import copy
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, overload
 
@@ -21,6 +22,7 @@ class Candidate(PlainPickle):
         id: Its row in the study.
         x: The point in the user's units.
         attempt: How often it has been handed out.
+        scenario: The name of its scenario, if the problem has any.
 
     Example:
         >>> import askodemo as ao
@@ -29,9 +31,12 @@ class Candidate(PlainPickle):
         Candidate(id=0, params={'ribs': 4})
     """
 
-    __slots__ = ("_attempt", "_id", "_problem", "_worker", "_x")
+    __slots__ = ("_attempt", "_id", "_problem", "_scenario", "_worker", "_x")
 
-    def __init__(self, problem: Problem, id: int, x: Floats, attempt: int) -> None:
+    def __init__(
+        self, problem: Problem, id: int, x: Floats, attempt: int, scenario: str | None = None
+    ) -> None:
+        self._scenario = scenario or None
         self._problem = problem
         self._id = id
         self._x = read_only(x)
@@ -50,8 +55,16 @@ class Candidate(PlainPickle):
 
     @property
     def params(self) -> dict[str, Any]:
-        """The point by name, as Python floats, ints and labels."""
-        return params_of(self._problem, self._x)
+        """The point by name, as Python floats, ints and labels. Its scenario's values follow."""
+        return {
+            **params_of(self._problem, self._x),
+            **self._problem.scenarios.get(self._scenario or "", {}),
+        }
+
+    @property
+    def scenario(self) -> str | None:
+        """The name of the scenario to run the point in, or None in a problem without any."""
+        return self._scenario
 
     @property
     def attempt(self) -> int:
@@ -85,7 +98,7 @@ class Candidate(PlainPickle):
 
 
 def on_worker(candidate: Candidate, worker: int) -> Candidate:
-    placed = Candidate(candidate._problem, candidate.id, candidate.x, candidate.attempt)
+    placed = copy.copy(candidate)
     placed._worker = worker
     return placed
 
@@ -98,11 +111,20 @@ class Batch(PlainPickle, Sequence[Candidate]):
         ids: Each candidate's row in the study.
         x: The points in the user's units, one in each row.
         attempts: How often each has been handed out.
+        scenarios: The name of each one's scenario, if the problem has any.
     """
 
-    __slots__ = ("_attempts", "_ids", "_problem", "_x")
+    __slots__ = ("_attempts", "_ids", "_problem", "_scenarios", "_x")
 
-    def __init__(self, problem: Problem, ids: Ints, x: Floats, attempts: list[int]) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        ids: Ints,
+        x: Floats,
+        attempts: list[int],
+        scenarios: list[str] | None = None,
+    ) -> None:
+        self._scenarios = scenarios or [""] * len(ids)
         self._problem = problem
         self._ids = read_only(ids)
         self._x = read_only(x)
@@ -126,10 +148,10 @@ class Batch(PlainPickle, Sequence[Candidate]):
     @overload
     def __getitem__(self, index: slice) -> "Batch": ...
     def __getitem__(self, index: int | slice) -> "Candidate | Batch":
+        rest: Any = self._x[index], self._attempts[index], self._scenarios[index]
         if isinstance(index, slice):
-            return Batch(self._problem, self._ids[index], self._x[index], self._attempts[index])
-        attempt = self._attempts[index]
-        return Candidate(self._problem, int(self._ids[index]), self._x[index], attempt)
+            return Batch(self._problem, self._ids[index], *rest)
+        return Candidate(self._problem, int(self._ids[index]), *rest)
 
     def __iter__(self) -> Iterator[Candidate]:
         return (self[index] for index in range(len(self)))
@@ -148,3 +170,10 @@ class Batch(PlainPickle, Sequence[Candidate]):
 
     def __repr__(self) -> str:
         return f"Batch(ids={self._ids})"
+
+
+def labels_of(candidate: Candidate) -> dict[str, Any]:
+    """Return the candidate's `params`, without its scenario's arrays."""
+    return {
+        name: each for name, each in candidate.params.items() if not isinstance(each, np.ndarray)
+    }

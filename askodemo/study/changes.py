@@ -11,6 +11,7 @@ from askodemo.arrays import Bools, Ints
 from askodemo.errors import InvalidInput
 from askodemo.runs.log import OUTDATE, REVISE, WITHDRAW, Change, Entry
 from askodemo.runs.table import COARSE, DONE, FAILED, PENDING, Runs
+from askodemo.runs.trials import WITHDRAWN
 from askodemo.study import inputs
 from askodemo.study.facts import FINGERPRINT
 
@@ -44,6 +45,12 @@ def withdraw(runs: Runs, chosen: Sequence[int], reason: str) -> Change | None:
     runs.update(kept, {"answer": np.arange(len(kept))})
     void = {"status": FAILED, "outputs": math.nan, "answer": -1, "partial": False}
     runs.update(ids, void | {"withdrawn": True, "reason": f"withdrawn: {reason}"})
+    for id in ids[runs.curves[ids].astype(bool)]:
+        held = runs.curves[id]
+        moved = {WITHDRAWN + name: held[name] for name in held if name in runs.problem.curves}
+        others = {name: held[name] for name in held if name not in runs.problem.curves}
+        runs.update(np.array([id]), {"curves": others | moved})
+    runs.settle(ids)
     deed = f"Withdrew {_results(len(ids))}"
     return log(runs, Entry.new(WITHDRAW, reason, runs.current_era, details), deed, ids)
 
@@ -68,7 +75,7 @@ def log(runs: Runs, entry: Entry, deed: str, ids: Ints) -> Change:
     runs.log.append(entry)
     runs.version += 1
     runs.reindex()
-    counting = len(runs.counting(runs.answers))
+    counting = int(np.count_nonzero(runs.aside[runs.answers] == 0))
     coarse = np.count_nonzero(runs.aside[runs.answers] & COARSE)
     summary = f"{deed}. Results that still count: {counting} of {len(runs.answers) - coarse}"
     summary += f", beside {coarse} coarse." if coarse else "."

@@ -4,7 +4,7 @@ import contextlib
 import json
 import math
 import reprlib
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Iterable, Mapping, Sequence, Set
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ from askodemo.runs.table import PENDING, Runs
 from askodemo.space.points import by_name, counted, is_one, picked
 from askodemo.space.problem import Problem, params_of
 from askodemo.study.candidate import Batch, Candidate
+from askodemo.study.curves import ToldCurve, read_curve
 
 
 class Answer(NamedTuple):
@@ -30,11 +31,15 @@ class Answer(NamedTuple):
     withdrawn: bool = False
     equal_before: int = 0
     """How many equal measurements of a noisy design come before this one in its table."""
+    curves: Mapping[str, ToldCurve] = {}
+    scenario: str = ""
+    """Of earlier work."""
+    lacks_curve: bool = False
 
     @property
     def is_partial(self) -> bool:
         """Only a row from the export of a revised study lacks outputs and is no failure."""
-        return self.failure is None and any(map(math.isnan, self.outputs))
+        return self.failure is None and (self.lacks_curve or any(map(math.isnan, self.outputs)))
 
 
 def read_id(runs: Runs, candidate: object) -> int:
@@ -86,6 +91,8 @@ def plain_table(runs: Runs, ids: list[int], rows: object) -> Floats | None:
     problem = runs.problem
     if type(rows) is not np.ndarray or rows.dtype != float or problem.derived or runs.log:
         return None
+    if problem.curves:
+        return None
     fits = rows.shape == (len(ids), len(problem.outputs)) and np.isfinite(rows).all()
     return (
         rows if fits and len(set(ids)) == len(ids) and (runs.status[ids] == PENDING).all() else None
@@ -95,7 +102,28 @@ def plain_table(runs: Runs, ids: list[int], rows: object) -> Floats | None:
 def read_answer(problem: Problem, values: Any) -> Answer:
     if type(values) is Answer:
         return values
-    names = problem.outputs
+    if problem.curves and values is not None:
+        return _with_curves(problem, values)
+    return _numbers(problem.outputs, values)
+
+
+def _with_curves(problem: Problem, values: Any) -> Answer:
+    """Read a result by name, or in order with the curves last."""
+    names = *problem.outputs, *problem.curves
+    named = by_name(values, names)
+    if named is None:
+        is_bare = len(names) == 1 and np.iterable(values) and len([*values]) != 1
+        named = dict(
+            zip(names, [values] if is_bare else counted(values, names, "the result"), strict=True)
+        )
+    picked(named, names, "the result")
+    answer = _numbers(
+        problem.outputs, {key: named[key] for key in named if key not in problem.curves}
+    )
+    return answer._replace(curves={name: read_curve(named[name], name) for name in problem.curves})
+
+
+def _numbers(names: Sequence[str], values: Any) -> Answer:
     plain = values.tolist() if type(values) is np.ndarray else values
     if type(plain) in (list, tuple) and len(plain) == len(names) and _finite_floats(plain):
         return Answer(list(map(float, plain)), None, None)
@@ -130,6 +158,8 @@ def with_derived_checked(
     """
     if not problem.derived or answer.failure is not None or answer.is_partial:
         return answer
+    if problem.reduced or problem.scenarios:
+        return answer  # Only the table has all the arrays, so it is checked there.
     outputs = dict(zip(problem.outputs, np.array(answer.outputs)[:, None], strict=True))
     cause = problem.definitions.why_not_finite(x.reshape(1, -1), {**outputs, **(given or {})})
     return answer._replace(failure=cause)

@@ -15,6 +15,7 @@ from askodemo.runs.table import Runs
 from askodemo.space.problem import Problem, inactive_at
 from askodemo.space.variables import Choice, Variable
 from askodemo.study.inputs import Answer
+from askodemo.study.scenarios import scenarios_like
 from askodemo.user_warnings import warn
 
 # With fewer digits, a number beside a level is as likely to have been meant as to be rounded.
@@ -33,6 +34,12 @@ def matched(runs: Runs, ids: list[int], answers: list[Answer]) -> list[Answer]:
         order = _order_by_variables(problem, rows, x)
     by_position = order is None
     order = order or list(range(len(rows)))
+    for id, place in zip(ids, order, strict=True) if problem.scenarios else ():
+        if runs.case[id] >= 0 and runs.scenario[id] not in scenarios_like(problem, rows[place]):
+            raise InvalidInput(
+                f"candidate {id} is of the scenario {runs.scenario[id]!r}, and its result names or "
+                "describes another; tell the rows in the candidates' order, or give each its id"
+            )
     for id, place, point in zip(ids, order, x, strict=True):
         own = parse(_cell(rows[place].get("id")))
         if by_position and own and own.value != id and own.value in ids:

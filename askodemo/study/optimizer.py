@@ -13,7 +13,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from askodemo import checks
-from askodemo.analysis.results import Results, by_design, standard_errors_of, with_estimates
+from askodemo.analysis.results import (
+    Results,
+    by_design,
+    quantity_column,
+    standard_errors_of,
+    with_estimates,
+)
 from askodemo.arrays import Ints, read_only
 from askodemo.errors import ConflictingResult, Exhausted, InvalidInput, WrongType
 from askodemo.models.estimates import cautious_excess
@@ -26,7 +32,7 @@ from askodemo.space.points import at_truth, is_one, read_point
 from askodemo.space.problem import Problem
 from askodemo.space.region import Region
 from askodemo.space.slices import read_fixed, slice_of
-from askodemo.study import answers, changes, inputs, plans
+from askodemo.study import answers, changes, inputs, plans, scenarios
 from askodemo.study.breeding_ahead import Reserve
 from askodemo.study.candidate import Batch, Candidate
 from askodemo.study.facts import Facts
@@ -96,6 +102,7 @@ class Optimizer:
         checks.one_of(pending, "pending", ("retry", "keep"))
         for function in problem.definitions.absent:
             function({})  # It raises, and says what to do.
+        scenarios.require_budget_for_a_design(problem, budget)
         self._algorithm = algorithm or auto()
         self._claims = storage is not None and pending == "retry"
         self._storage: Path | None = None
@@ -131,6 +138,7 @@ class Optimizer:
     @budget.setter
     def budget(self, budget: int | None) -> None:
         budget = None if budget is None else checks.whole(budget, "budget", at_least=0)
+        scenarios.require_budget_for_a_design(self.problem, budget)
         with self._ledger.writing():
             self._ledger.budget = budget
 
@@ -147,6 +155,11 @@ class Optimizer:
                 return False
             if self._budget_left() <= 0 or not self.problem.objectives:
                 return True
+            if self.problem.scenarios:
+                if scenarios.OpenTrials(runs).can_complete(self._budget_left()):
+                    return False
+                if self._budget_left() < len(self.problem.scenarios):
+                    return True
             if runs.designs_left(1):
                 return False
             search = self._current_search()
@@ -216,9 +229,7 @@ class Optimizer:
                 return _batch(runs, np.array(ids, dtype=np.int64))
             if not ids:
                 raise self._exhausted(fixed)
-            return Candidate(
-                runs.problem, ids[0], runs.x[ids[0]].copy(), int(runs.attempts[ids[0]])
-            )
+            return _batch(runs, np.array(ids))[0]
 
     @overload
     def tell(self, candidate: One, values: Values) -> None: ...
@@ -307,16 +318,17 @@ class Optimizer:
                 that is not named is at its last level.
 
         Returns:
-            Its id.
+            Its id. With `scenarios`, it is queued in each, and this is the first id.
         """
+        params = scenarios.split_scenario(self.problem, params)[0]
         x = read_point(self.problem, at_truth(self.problem, params))
         with self._ledger.writing() as runs:
             x = inputs.askable(runs, x)
-            cost = runs.levels.costs[runs.levels.of(x)[0]]
+            cost = runs.levels.costs[runs.levels.of(x)[0]] * len(self.problem.constants.scenarios)
             if self.budget is not None and runs.spent + cost > self.budget:
                 raise self._exhausted()
             columns = {"x": x, "design": design_keys(runs.cube, x), "origin": "enqueued"}
-            ids = runs.append(NewRuns(columns), ENQUEUED)
+            ids = runs.append(scenarios.in_every_scenario(runs, NewRuns(columns)), ENQUEUED)
             runs.enqueue(ids)
             return int(ids[0])
 
@@ -341,7 +353,7 @@ class Optimizer:
                 a `Choice`.
 
         Returns:
-            The ids of the plan's runs.
+            The ids of the plan's runs. With `scenarios`, those of each design's first.
 
         Raises:
             InvalidInput: The plan is too large, or does not fit the budget. It says by how much.
@@ -366,14 +378,17 @@ class Optimizer:
         Args:
             params: The point by name, or as a vector. A value that was rounded from a level or
                 past a bound is moved back. One that is really outside gets a warning, and the row
-                stays off the front.
+                stays off the front. With `scenarios`, it names one as `scenario`, or by its values.
             values: Its result, as `tell` takes it.
 
         Returns:
             The row's id.
         """
+        params, said = scenarios.split_scenario(self.problem, params)
         x = read_point(self.problem, params)
         answer = inputs.read_answer(self.problem, values)
+        if self.problem.scenarios:
+            answer = answer._replace(scenario=scenarios.scenario_of(self.problem, said))
         # A table's row comes as an `Answer`. Its reader has snapped it, and counts the equal ones.
         is_from_table = isinstance(values, inputs.Answer)
         if not is_from_table:
@@ -483,7 +498,7 @@ class Optimizer:
                 members = np.isin(runs.design[results.ids], runs.design[context.archive.ids])
                 results = by_design(results[members & results.counting])
             else:
-                results = results[np.sort(context.archive.ids)]
+                results = by_design(results[np.sort(context.archive.ids)])
             box_size = getattr(self._algorithm.archive, "box_size", None)
             return attrs.evolve(
                 results, epsilon=box_size and read_only(np.array(box_size(context)))
@@ -551,7 +566,7 @@ class Optimizer:
         return math.inf if ledger.budget is None else (ledger.budget - ledger.runs.spent) // 1
 
     def _exhausted(self, fixed: Mapping[str, object] | None = None) -> Exhausted:
-        if self._budget_left() <= 0:
+        if self._budget_left() < len(self.problem.constants.scenarios):
             return Exhausted(f"the budget of {self.budget} is spent; set a larger one")
         if fixed:
             return Exhausted(f"no point with {dict(fixed)} is left to ask; fix other values")
@@ -583,14 +598,20 @@ def _tell(runs: Runs, candidates: Any, values: object) -> None:
 def _search_on_estimates(search: Search, results: Results) -> Search:
     """Return a search whose parts see the estimates that the front has."""
     problem = results.problem
-    values = np.column_stack([results[name] for name in problem.quantities])
+    values = np.column_stack([quantity_column(results, name) for name in problem.quantities])
     excess = cautious_excess(problem, values, standard_errors_of(results))
     columns = columns_of(search.runs, lambda ids: values[ids], lambda ids: excess[ids])
     return Search(search.runs, search.algorithm, search.budget, search.seed, columns)
 
 
 def _batch(runs: Runs, ids: Ints) -> Batch:
-    return Batch(runs.problem, ids, runs.x.take(ids, axis=0), runs.attempts[ids].tolist())
+    return Batch(
+        runs.problem,
+        ids,
+        runs.x.take(ids, axis=0),
+        runs.attempts[ids].tolist(),
+        runs.scenario[ids].tolist(),
+    )
 
 
 def _description(algorithm: Algorithm) -> str:

@@ -24,6 +24,7 @@ from askodemo.space.points import at_truth, read_point, rows_of
 from askodemo.space.problem import Problem
 from askodemo.study import inputs
 from askodemo.study.facts import PLANS, START_NAMES
+from askodemo.study.scenarios import in_every_scenario
 from askodemo.user_warnings import warn
 
 Kind = str | os.PathLike[str] | Iterable[object] | Mapping[str, object] | ArrayLike
@@ -76,6 +77,7 @@ def _join(runs: Runs, x: Floats, budget: int | None, replicates: bool) -> Ints:
     seen: Counter[tuple[int, int]] = Counter()
     order = []
     new: list[int] = []
+    scenarios = len(runs.problem.constants.scenarios)
     for row, (design, level) in enumerate(zip(designs.tolist(), levels.tolist(), strict=True)):
         replicate = seen[design, level]
         seen[design, level] += replicates
@@ -83,20 +85,22 @@ def _join(runs: Runs, x: Floats, budget: int | None, replicates: bool) -> Ints:
         if run not in ids:
             known = runs.designs.runs_of(design)
             standing = known[(runs.aside[known] & ~COARSE == 0) & (runs.level(known) == level)]
+            standing = runs.one_for_each_trial(standing)
             if replicate < len(standing):
                 ids[run] = int(standing[replicate])
             else:
-                ids[run] = len(runs) + len(new)
+                ids[run] = len(runs) + len(new) * scenarios
                 new.append(row)
-    cost = sum(runs.levels.costs[level] for level in levels[new].tolist())
+    cost = scenarios * sum(runs.levels.costs[level] for level in levels[new].tolist())
     if new and budget is not None and runs.spent + cost > budget:
         raise InvalidInput(
-            f"the plan would take {len(new):,} runs, and the budget of {budget} has room for "
-            f"{max(math.floor(budget - runs.spent), 0)}; raise it to "
+            f"the plan would take {len(new) * scenarios:,} runs, and the budget of {budget} has "
+            f"room for {max(math.floor(budget - runs.spent), 0)}; raise it to "
             f"{math.ceil(runs.spent + cost)}, or choose a smaller plan"
         )
     columns = {"x": x[new], "design": designs[new], "origin": PLANNED}
-    runs.enqueue(runs.append(NewRuns(columns), DESIGN))
+    _require_room(len(new) * scenarios)
+    runs.enqueue(runs.append(in_every_scenario(runs, NewRuns(columns)), DESIGN))
     return np.array([ids[run] for run in order], dtype=np.int64)
 
 

@@ -22,15 +22,15 @@ from askodemo.space.problem import (
     constraint_excess,
     listed_outputs,
     objective_signs,
-    quantities_of,
 )
 from askodemo.space.variables import Choice, label_text
 from askodemo.storage.lock import without_runs
 from askodemo.storage.stored_problem import problem_to_json
 from askodemo.storage.tables import StudyFile
-from askodemo.study import changes
+from askodemo.study import changes, revised_arrays
 from askodemo.study.facts import FINGERPRINT, UNMATCHED
 from askodemo.study.revised_points import revised_points, values_of
+from askodemo.study.scenarios import OpenTrials, scenario_of, split_scenario
 
 # Guesses: enough reruns to breed from, and few enough to leave most of a budget for the search.
 _FEWEST_RERUNS = 5
@@ -51,7 +51,8 @@ def revise(
         problem: The problem from now on.
         earlier: The value that each new variable had so far, or its former name if it is renamed.
             It may also give the value at which a removed variable stays, so that the rows which had
-            that value still count.
+            that value still count. When a study gets its first scenarios, `"scenario"` names
+            the one that its runs were in.
 
     Returns:
         The change, which prints as a summary. None if the study has this problem already.
@@ -103,7 +104,9 @@ def revised(before: Runs, problem: Problem, earlier: Mapping[str, object]) -> Ru
     if not phrases:
         # Running the same script again is no mistake, so `earlier` is not looked at.
         earlier = {}
+    earlier, said = split_scenario(problem, earlier)
     problem, x, moved, renamed = revised_points(before, problem, earlier)
+    moved |= revised_arrays.in_changed_scenarios(before, problem)
     for name, former in renamed.items():
         phrases.remove(f"removed variable {former!r}")
         phrases[phrases.index(f"added variable {name!r}")] = f"renamed {former!r} to {name!r}"
@@ -115,7 +118,11 @@ def revised(before: Runs, problem: Problem, earlier: Mapping[str, object]) -> Ru
     columns["x"] = x
     columns["functions"] = problem.definitions.call(problem.definitions.functions, x)
     columns["outputs"], columns["extras"] = _revised_values(before, problem, removed)
-    # A row that was run at another value of a removed variable stays behind in its era.
+    columns["curves"] = revised_arrays.curves(before, problem)
+    if problem.scenarios and not old.scenarios:
+        columns["scenario"][:] = scenario_of(problem, said) if len(ids) else ""
+        columns["trial"] = ids
+    # A row that was run with other values than it would get now stays behind in its era.
     era = before.current_era + bool(moved.any())
     current = (columns["era"] == before.current_era) & ~moved
     columns["era"][current | changes.never_ran(before)[ids]] = era
@@ -174,15 +181,23 @@ def _judge(before: Runs, problem: Problem, columns: dict[str, Any]) -> None:
     outputs = columns["outputs"]
     revived = [id for id in before.where(before.status == FAILED) if _has_run_through(before, id)]
     ids = np.array([*before.answers, *revived], dtype=np.int64)
-    columns["partial"][ids] = np.isnan(outputs[ids]).any(axis=1)
-    table = quantities_of(problem, x[ids], outputs[ids], columns["functions"][ids])
-    done = columns["partial"][ids] | np.isfinite(table).all(axis=1)
+    lack_curves = [
+        not problem.curves.keys() <= (each or {}).keys() for each in columns["curves"][ids]
+    ]
+    columns["partial"][ids] = np.isnan(outputs[ids]).any(axis=1) | np.array(lack_curves, dtype=bool)
+    columns["status"][ids] = DONE
+    columns["answer"][ids] = np.arange(len(ids))
+    trial = Runs(problem)
+    trial.restore(np.arange(len(x)), columns, {})
+    by_scenario = problem.definitions.arrays - problem.constraints.keys()
+    numbers = [name not in by_scenario for name in problem.quantities]
+    done = np.isfinite(trial.quantities(ids)[:, numbers]).all(axis=1)
+    done |= columns["partial"][ids] | ~trial.closes[ids]
     columns["status"][ids] = np.where(done, DONE, FAILED)
     columns["answer"][ids] = np.where(done, done.cumsum() - 1, -1)
     columns["reason"][ids] = None
     for id in ids[~done]:
-        given = dict(zip(problem.outputs, outputs[[id]].T, strict=True))
-        columns["reason"][id] = problem.definitions.why_not_finite(x[[id]], given)
+        columns["reason"][id] = trial.why_no_value(id)
 
 
 def _log(before: Runs, after: Runs, reason: str, removed: Mapping[str, list[Any]]) -> None:
@@ -193,12 +208,17 @@ def _log(before: Runs, after: Runs, reason: str, removed: Mapping[str, list[Any]
     lacking = after.partial[every] & ~before.partial[every] & (aside & OUTDATED == 0)
     usable = after.askable[every] & (after.status[every] != FAILED) & (aside & COARSE == 0)
     again = _most_promising(after, np.flatnonzero((lacking | outdated) & usable))
+    unfinished = np.zeros(len(lost), dtype=bool)
+    if after.problem.scenarios:
+        unfinished = np.isin(after.trial[lost], OpenTrials(after).ids)
+        again += _front_among(before, lost[unfinished])
     effects = {
         f"lack {_lacking(after, lost[after.partial[lost]])}": after.partial[lost],
         "lie outside the bounds or break a rule": aside[lost] & (OUTSIDE | BREAKS_RULE),
         "are of a coarse level": aside[lost] & COARSE,
-        "had another value of a removed variable": outdated,
+        "had another value of a removed variable": outdated[lost] & ~unfinished,
         "fail in a formula": after.status[lost] == FAILED,
+        "wait for their design's run in a new or changed scenario": unfinished,
     }
     deed = reason[0].upper() + reason[1:]
     if found := [
@@ -216,6 +236,12 @@ def _log(before: Runs, after: Runs, reason: str, removed: Mapping[str, list[Any]
         "functions": {key: each.tolist() for key, each in before.functions_at(every).items()},
     }
     changes.log(after, Entry.new(REVISE, reason, after.log.pop().era, details), deed, lost)
+
+
+def _front_among(runs: Runs, ids: Ints) -> list[int]:
+    table = runs.quantities(ids)
+    objectives = table[:, : len(runs.problem.objectives)] * objective_signs(runs.problem)
+    return list(ids[tiers(objectives, constraint_excess(runs.problem, table)) == 0].tolist())
 
 
 def _most_promising(runs: Runs, ids: Ints) -> list[int]:
@@ -260,6 +286,7 @@ def _lacking(runs: Runs, ids: Ints) -> str:
     """Name the outputs that these rows lack, each with the extra that may have been meant."""
     extras = {name for text in runs.extras[ids] for name in json.loads(text or "{}")}
     names = np.compress(np.isnan(runs.outputs[ids]).any(axis=0), runs.problem.outputs).tolist()
+    names += [n for n in runs.problem.curves if any(n not in (c or {}) for c in runs.curves[ids])]
     return " or ".join(f"{name!r}{checks.suggestion(name, extras - {name})}" for name in names)
 
 
@@ -294,6 +321,9 @@ def _differences(old: Problem, new: Problem) -> list[str]:
         *_of_named("derived", *({k: _text(v) for k, v in p.derived.items()} for p in (old, new))),
         *_of_named("noise in", old.noise, new.noise),
         *_of_named("unit of", old.units, new.units),
+        *_of_named("curve", old.curves, new.curves),
+        *_of_named("weight of", old.scenario_weights, new.scenario_weights),
+        *revised_arrays.differences(old, new),
     ]
     before, after = ([_text(rule) for rule in problem.rules] for problem in (old, new))
     phrases += [f"added rule {rule!r}" for rule in after if rule not in before]

@@ -4,6 +4,7 @@ The archive and the population are derived from the table by replaying its answe
 an ask, so `tell` runs no part, and a faulty one cannot lose a result.
 """
 
+import math
 from collections.abc import Callable
 from functools import partial
 
@@ -18,12 +19,15 @@ from askodemo.parts.context import Context, StudyView, within
 from askodemo.parts.evaluations import Columns, Evaluations, rescaled
 from askodemo.parts.evidence import Evidence
 from askodemo.parts.roles import Algorithm, check_part
+from askodemo.parts.simulations import Simulations, Unfinished
 from askodemo.runs.table import BRED, COARSE, DESIGN, ENQUEUED, FAILED, PENDING, Runs
+from askodemo.runs.trials import told_array
 from askodemo.space.extended_cube import to_extended_unit
 from askodemo.space.problem import constraint_excess, objective_signs
 from askodemo.space.region import Region
 from askodemo.study.changes import wanted_again
 from askodemo.study.gate import Gate, located
+from askodemo.study.scenarios import OpenTrials, continue_trials
 from askodemo.user_warnings import warn
 
 # What a stream of random numbers is for.
@@ -75,15 +79,19 @@ class Search:
         self._view = StudyView(
             runs.cube,
             runs.region,
-            pending=lambda: self._points(runs.counting(runs.where(runs.status == PENDING))),
-            failed=lambda: self._points(runs.counting(self._failures())),
+            pending=lambda: self._designs(runs.counting(runs.where(runs.status == PENDING))),
+            failed=lambda: self._designs(runs.counting(self._failures())),
             evidence=self._evidence,
             is_known=self._is_known,
             unconfirmed=self._unconfirmed,
             designs_left=runs.designs_left,
+            simulations=self._simulations,
+            unfinished=self._unfinished,
         )
         self._replay_view = self._view.results_only()
         self._kept_evidence: Evidence | None = None
+        self._kept_simulations: Simulations | None = None
+        self._kept_unfinished: Unfinished | None = None
         self._asks = Streams(seed, _ASKS)
         self._starts = Streams(seed, _FIRST_POPULATION)
         keepers = algorithm.archive, algorithm.population_update
@@ -94,8 +102,8 @@ class Search:
     def check_parts(self) -> None:
         if not self.runs.problem.objectives:
             return
-        *roles, repeats = attrs.astuple(self.algorithm, recurse=False)
-        for part in *roles, *repeats:
+        *roles, repeats, scheduler = attrs.astuple(self.algorithm, recurse=False)
+        for part in *roles, *repeats, scheduler:
             check_part(part, self.context_after(0, self._starts.at(0)))
 
     def propose(self, count: int, region: Region | None = None) -> Ints:
@@ -108,6 +116,29 @@ class Search:
         Returns:
             Their ids. There are none if nothing is left to ask.
         """
+        if not self.runs.problem.scenarios:
+            return self._new_designs(count, region)
+        runs = self.runs
+        room = math.inf if self.budget is None else (self.budget - runs.spent) // 1
+        trials = OpenTrials(runs)
+        urgency = np.zeros(trials.missing.shape)
+        if trials.missing.any():
+            urgency[:] = returns.urgency(self.algorithm.scheduler, self.context())
+        # The front from before a revision comes first.
+        urgency[np.isin(trials.ids, runs.trial[wanted_again(runs, "again")])] = np.inf
+        if region is not None:
+            trials.missing[~region.allows(self._points(trials.ids))] = False
+        chosen = trials.choose(urgency, room, count, can_begin=True)
+        if chosen is None and len(ids := self._new_designs(1, region)):
+            # The design has no scenario yet, so the scheduler sees it with every run missing.
+            urgency = returns.urgency(self.algorithm.scheduler, self.context())
+            runs.place(ids, int(urgency[-1].argmax()))
+            return ids
+        chosen = chosen or trials.choose(urgency, room, count, can_begin=False)
+        assert chosen is not None
+        return continue_trials(runs, *chosen)
+
+    def _new_designs(self, count: int, region: Region | None) -> Ints:
         runs = self.runs
         context = self.context() if region is None else within(self.context(), region)
         gate = Gate(runs, context, region=region)
@@ -140,7 +171,7 @@ class Search:
     def context(self) -> Context:
         """Return the context of the next ask."""
         runs = self.runs
-        self._kept_evidence = None
+        self._kept_evidence = self._kept_simulations = self._kept_unfinished = None
         self._catch_up(len(runs.answers))
         return Context(
             self._results,
@@ -187,6 +218,38 @@ class Search:
     def _points(self, ids: Ints) -> Floats:
         return read_only(self._columns.x(ids))
 
+    def _designs(self, ids: Ints) -> Floats:
+        """Return the points of these runs, once for each trial."""
+        return self._points(self.runs.one_for_each_trial(ids))
+
+    def _simulations(self) -> Simulations:
+        if self._kept_simulations is None:
+            runs = self.runs
+            ids = runs.answers[runs.aside[runs.answers] == 0]
+
+            def told(name: str, rows: Ints) -> Floats:
+                return told_array(runs.problem, name, ids[rows], runs.outputs, runs.curves)
+
+            def of_designs(closers: Ints) -> Ints:
+                own = runs.trial[closers] if runs.problem.scenarios else closers
+                trials, trial_of = np.unique(own, return_inverse=True)
+                return _places_among(ids, len(runs))[runs.results_of_trials(trials)[trial_of]]
+
+            points = self._points(ids)
+            self._kept_simulations = Simulations(ids, points, runs.case[ids], told, of_designs)
+        return self._kept_simulations
+
+    def _unfinished(self) -> Unfinished:
+        if self._kept_unfinished is not None:
+            return self._kept_unfinished
+        if not self.runs.problem.scenarios:
+            return Unfinished(self._results[:0], np.empty((0, 1), int), np.empty((0, 1), bool))
+        trials = OpenTrials(self.runs)
+        places = _places_among(self._simulations().ids, len(self.runs))
+        designs = Evaluations(self._columns, trials.ids)
+        self._kept_unfinished = Unfinished(designs, places[trials.rows], trials.missing)
+        return self._kept_unfinished
+
     def _failures(self) -> Ints:
         return self.runs.where((self.runs.status == FAILED) & ~self.runs.withdrawn)
 
@@ -208,12 +271,14 @@ class Search:
         if self._kept_evidence is not None:
             return self._kept_evidence
         runs = self.runs
-        ids = runs.where((runs.aside != 0) & (runs.answer >= 0))
+        ids = runs.where((runs.aside != 0) & (runs.answer >= 0) & runs.closes)
         ids = ids[np.argsort(runs.answer[ids])]
         x = to_extended_unit(runs.problem, runs.cube, runs.x[ids])
         placed = np.isfinite(x).all(axis=1) & (runs.level(ids) <= runs.levels.truth)
         ids = ids[placed]
-        pending = runs.where((runs.status == PENDING) & (runs.aside == COARSE))
+        pending = runs.one_for_each_trial(
+            runs.where((runs.status == PENDING) & (runs.aside == COARSE))
+        )
         failed = self._failures()
         failed = failed[runs.aside[failed] == COARSE]
         self._kept_evidence = Evidence(
@@ -330,6 +395,13 @@ class Search:
         )
 
 
+def _places_among(ids: Ints, rows: int) -> Ints:
+    """Return each id's place among these, or -1. The id -1 has none either."""
+    places = np.full(rows + 1, -1)
+    places[ids] = np.arange(len(ids))
+    return places
+
+
 def columns_of(
     runs: Runs,
     quantities: Callable[[Ints], Floats],
@@ -345,7 +417,7 @@ def columns_of(
         x=lambda ids: runs.cube.to_unit(runs.x.take(ids, axis=0)),
         objectives=lambda ids: quantities(ids)[:, : len(signs)] * signs,
         constraints=excess or (lambda ids: constraint_excess(problem, quantities(ids))),
-        outputs=lambda ids: runs.outputs[ids],
+        outputs=runs.modelled,
         violation=lambda ids: np.zeros(len(ids)),
         origin=lambda ids: runs.origin[ids],
         parent=lambda ids: runs.parent[ids],

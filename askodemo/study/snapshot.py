@@ -9,8 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from askodemo.analysis.results import WARNINGS, Results
+from askodemo.analysis.simulations import Simulations
+from askodemo.arrays import Ints
 from askodemo.runs.log import REPLACE
-from askodemo.runs.table import ADDED, BREAKS_RULE, OUTSIDE, STATUSES, Runs
+from askodemo.runs.table import ADDED, BREAKS_RULE, DONE, OUTSIDE, STATUSES, Runs
 from askodemo.storage.tables import StudyFile
 from askodemo.study.facts import START_NAMES
 
@@ -79,4 +81,21 @@ def results_of(runs: Runs, budget: int | None, path: Path | None) -> Results:
         breaks_rule=runs.aside[ids] & BREAKS_RULE != 0,
         study_name=path.stem if path else None,
         parent=runs.parent[ids],
+        simulations=_simulations(runs, ids) if runs.problem.definitions.arrays else None,
+    )
+
+
+def _simulations(runs: Runs, ids: Ints) -> Simulations:
+    reduced = np.zeros(len(ids), dtype=bool)
+    rows = runs.results_of_trials(np.unique(runs.trial[ids]) if runs.problem.scenarios else ids)
+    reduced[rows[rows >= 0]] = True
+    return Simulations(
+        scenario=runs.scenario[ids],
+        trial=runs.trial[ids],
+        closes=runs.closes[ids] & (runs.status[ids] == DONE),
+        partial=runs.partial[ids],
+        reduced=reduced,
+        outputs=runs.outputs[ids],
+        own=runs.own[ids],
+        curves=runs.curves[ids],
     )

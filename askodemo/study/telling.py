@@ -20,10 +20,14 @@ from askodemo.formats.decoding import read_bytes
 from askodemo.formats.records import Record, Records, read_records
 from askodemo.formats.sheet import MOST_MEGABYTES
 from askodemo.formats.variable_cells import RoundedCopies
+from askodemo.space.constants import SCENARIO
+from askodemo.space.problem import Problem
 from askodemo.study.answers import warn_of_withdrawn
+from askodemo.study.curves import read_curve
 from askodemo.study.inputs import Answer, read_reason, with_derived_checked
 from askodemo.study.matching import broken_rules, lies_outside
 from askodemo.study.optimizer import Optimizer
+from askodemo.study.scenarios import scenarios_like
 
 
 @attrs.frozen
@@ -162,6 +166,12 @@ class _Teller:
             known = f"its ids end at {count - 1}" if count else "nothing has been asked yet"
             cause = f"this study has no candidate {record.id} ({known}); {fix}"
             return records.sheet.error(record.row, "id", cause, UnknownCandidate)
+        own = self._before.scenario[record.id]
+        if own in self._problem.scenarios and own not in scenarios_like(
+            self._problem, records.scenario(record)
+        ):
+            cause = f"candidate {record.id} is of the scenario {own!r}, and this row is not; {fix}"
+            return records.sheet.error(record.row, "id", cause, UnknownCandidate)
         x = self._before.x[record.id].tolist()
         if name := records.first_difference(record, x):
             value = x[list(self._problem.variables).index(name)]
@@ -181,7 +191,7 @@ class _Teller:
 
     def _repeats_withdrawn(self, record: Record, id: int) -> bool:
         """Whether the row shows a result that was withdrawn, and has not been retried since."""
-        if id not in self._withdrawn or id in self._told_here:
+        if id not in self._withdrawn or id in self._told_here or self._problem.curves:
             return False
         held = {name: float(self._before[name][id]) for name in self._problem.outputs}
         corrected = self._status[id] == "done" and not self._shows(record, held)
@@ -200,17 +210,19 @@ class _Teller:
             # A failure that a retry has mended since is old news too.
             if self._status[id] != "pending" or record.marks.withdrawn:
                 return "known"
-            self._optimizer.tell(id, _answer_in(record))
+            self._optimizer.tell(id, _answer_in(record, self._problem))
             self._status[id] = "failed"
             return "failed"
         if self._repeats_withdrawn(record, id):
             self.withdrawn.append(id)
             return "known"
-        answer: Any = _answer_in(record)
+        answer: Any = _answer_in(record, self._problem)
         self._count_row(self._before.x[id].tolist(), answer)
         if self._status[id] == "done":
             held = self._require_same(records, record, id)
-            if answer.is_partial or not any(map(math.isnan, held)):
+            if answer.curves and id not in self._partial:
+                self._optimizer.tell(id, answer._replace(outputs=held))  # Other curves conflict.
+            if answer.is_partial or not (any(map(math.isnan, held)) or id in self._partial):
                 return "known"
             # The row completes a partial result, whose own values may have more digits.
             whole = np.where(np.isnan(held), answer.outputs, held)
@@ -246,10 +258,22 @@ class _Teller:
         params, written = records.point(record)
         variables = self._problem.variables
         x = [variable.encode(params[name], name) for name, variable in variables.items()]
-        answer: Any = with_derived_checked(self._problem, np.array(x), _answer_in(record))
+        answer: Any = with_derived_checked(
+            self._problem, np.array(x), _answer_in(record, self._problem)
+        )
         # A table without marks does not say whether its rows are older than the last `outdate`.
         answer = answer._replace(age=answer.age if records.has_marks else None)
-        if answer.failure is None and not answer.is_partial:
+        if self._problem.curves or self._problem.scenarios:
+            # Numbers alone do not identify such a row, so `add` finds the known ones.
+            if (
+                records.is_export
+                and records.scenario(record).get(SCENARIO, "")
+                not in self._problem.constants.scenarios
+            ):
+                self.obsolete.append((records, record.row))
+                return "empty"
+            params = params | records.scenario(record)
+        elif answer.failure is None and not answer.is_partial:
             answer = answer._replace(equal_before=self._count_row(x, answer))
             numerals = [*map(written.get, variables), *record.outputs]
             if self._copies.count([*x, *answer.outputs], numerals) > answer.equal_before:
@@ -334,13 +358,15 @@ class _Teller:
         return set(map(tuple, self._before.x[self._before.reason != ""].tolist()))
 
 
-def _answer_in(record: Record) -> Any:
+def _answer_in(record: Record, problem: Problem) -> Any:
     """`tell` and `add` take an `Answer` as it is, though their public types leave that out."""
     values = [numeral.value if numeral else math.nan for numeral in record.outputs]
     extras = json.dumps(record.extras) if record.extras else None
     failure = None if record.reason is None else read_reason(record.reason)
     withdrawn = failure is not None and bool(record.marks.withdrawn)
-    return Answer(values, extras, failure, record.marks.outdated, withdrawn)
+    curves = {name: read_curve(curve, name) for name, curve in record.curves.items()}
+    answer = Answer(values, extras, failure, record.marks.outdated, withdrawn, curves=curves)
+    return answer._replace(lacks_curve=len(curves) < len(problem.curves))
 
 
 def _has_point(records: Records, record: Record) -> bool:

@@ -323,12 +323,12 @@ def _xml_parts(file: TextFile, whole: bool = False) -> Iterator[tuple[ElementTre
         roots[:] = roots or [element]
 
     def refuse(name: str, *_: object) -> None:
-        raise _Broken(f"{file.name} declares the entity {name!r}, and entities are not expanded")
+        raise _Broken(f"{file.name} has the entity {name!r}, and entities are not expanded")
 
     parser.StartElementHandler = start
     parser.EndElementHandler = builder.end
     parser.CharacterDataHandler = builder.data
-    parser.EntityDeclHandler = refuse
+    parser.EntityDeclHandler = parser.SkippedEntityHandler = refuse
     try:
         with file.path.open("rb") as stream:
             while file.seconds_left() and (data := stream.read(BLOCK_CHARACTERS)):

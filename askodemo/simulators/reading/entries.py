@@ -25,7 +25,7 @@ from askodemo.simulators.reading.readings import NUMBER, Form, Reading, masked, 
 from askodemo.simulators.reading.tables import INTERRUPTED, VALUE, loose_cells, numbered_cells
 from askodemo.simulators.reading.text_files import WORD, Line, TextFile
 
-KEYS = "file", "after", "path", "pattern", "row", "column", "take", "last"
+KEYS = "file", "after", "path", "pattern", "row", "column", "against", "take", "last"
 _MOST_PATHS = 5
 _MOST_WORDS_IN_A_PATTERN = 8
 _SPECIAL = re.compile(r"[][\\.^$*+?{}|()]")
@@ -43,6 +43,7 @@ class Recipe:
     row: str | None = None
     path: str | None = None
     last: int | None = None
+    against: str | int | re.Pattern[str] | None = None
 
     @property
     def says_where(self) -> bool:
@@ -78,7 +79,7 @@ def follow(recipe: Recipe, name: str, files: Sequence[TextFile]) -> Choice | Non
         as_column = recipe.take not in (None, "last", "first")
         if found := as_column and follow(attrs.evolve(recipe, column=name), name, files):
             return found
-    readings = chain.from_iterable(_asked_for(recipe, name, file) for file in files)
+    readings = chain.from_iterable(asked_for(recipe, name, file) for file in files)
     if recipe.take not in (None, "last"):
         return reduce(readings, recipe.take, recipe.last)
     if recipe.pattern or recipe.path or (isinstance(recipe.column, int) and recipe.row is None):
@@ -90,7 +91,7 @@ def _last(readings: Iterable[Reading]) -> Choice | None:
     return next((Choice(each.value, each) for each in deque(readings, 1)), None)
 
 
-def _asked_for(recipe: Recipe, name: str, file: TextFile) -> Iterator[Reading]:
+def asked_for(recipe: Recipe, name: str, file: TextFile) -> Iterator[Reading]:
     readings: Iterator[Reading]
     if recipe.pattern:
         only_last = recipe.take in (None, "last") and not recipe.after

@@ -13,6 +13,7 @@ import attrs
 
 from askodemo.simulators.input_files import PARAMS, STDERR, STDOUT, Inputs
 from askodemo.simulators.reading.choice import Choice, Series, choose, gather, has_name
+from askodemo.simulators.reading.curves import Curve, read_curve
 from askodemo.simulators.reading.documents import as_json, is_xml, objects_in
 from askodemo.simulators.reading.entries import Recipe, entry_for, entry_text, follow, readings_in
 from askodemo.simulators.reading.logs import LogReader
@@ -99,6 +100,9 @@ class OutputFiles:
             if recipe.says_where or (recipe.take and "*" in "".join(reader.places_of(name))):
                 found[name] = list(self._by_recipe(name, recipe))
         return {name: _agreed(choices) for name, choices in found.items() if choices}
+
+    def curve(self, name: str, axis: str) -> Curve | Choice | None:
+        return read_curve(self._reader.recipe(name), name, axis, self._files_of(name))
 
     def advice(self, name: str, readings: Iterable[Reading]) -> list[str]:
         """Quote each reading, with its section and the entry that gives it."""

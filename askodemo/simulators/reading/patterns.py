@@ -17,6 +17,7 @@ LONGEST_MATCH = 2**16
 BLOCKS_AT_ONCE = 16
 _NEARBY = 1000
 _LONGEST_TIMEOUT = 1e8  # A longer one overflows the engine's clock.
+_EXTENSIONS = re.compile(r"(\\N\{|\\.)|\{(?!\d*,?\d*\})|(?<=\[):(?=\^?\w+:\])")
 _UNEXPECTED = re.compile(rf"{NO_NUMBER}|(?<![\w.])-(?=\.?\d)")
 _NUMBER_BEGUN = re.compile(r"(?:\d\.?|(?<![\w-])-|\d[eEdD][+-]?)\Z")
 _NUMBER_GOES_ON = re.compile(r"[eEdD][+-]?\d|\.?\d")
@@ -28,7 +29,9 @@ def _interruptible(pattern: re.Pattern[str]) -> "regex.Pattern[str]":
     import regex
 
     flags = sum(getattr(regex, str(flag.name)) for flag in re.RegexFlag(pattern.flags))
-    return regex.compile(pattern.pattern, flags | regex.VERSION0)
+    # Here `{e}` would allow errors and `[[:alpha:]]` name a class. To `re`, they are text.
+    plain = _EXTENSIONS.sub(lambda found: found[1] or "\\" + found[0], pattern.pattern)
+    return regex.compile(plain, flags | regex.VERSION0)
 
 
 def _find(

@@ -211,3 +211,14 @@ def test_series_that_take_turns_are_about_different_things(from_log, read):
     outputs = from_log(log, ["residual"], read=read)
     assert outputs["residual"] == 3
     assert "Solving for U" in doubt(outputs, "residual")
+
+
+def test_a_pattern_means_the_same_with_a_timeout(from_log):
+    pattern = {"mass": r"T_{e}=(\d{1,3})"}
+    assert from_log("T_{e}=7\nT_{i}=5", patterns=pattern, timeout=9)["mass"] == 7
+
+
+def test_an_undeclared_entity_is_not_dropped(from_log):
+    log = '<?xml version="1.0"?><!DOCTYPE a SYSTEM "a.dtd"><a><mass>&minus;1.5</mass></a>'
+    with pytest.raises(ao.EvaluationFailed, match="entities are not expanded"):
+        from_log(log)
