@@ -122,9 +122,9 @@ class Results(PlainPickle):
     breaks_rule: Bools = attrs.field()
     # Where `_outputs` holds estimates, their standard errors.
     _errors: Floats | None = None
-    _simulations: Simulations | None = None
+    _simulations: Simulations | None = attrs.field(default=None, kw_only=True)
     # With scenarios: whether a row stands for its whole design, and not for its own run.
-    _of_designs: bool = False
+    _of_designs: bool = attrs.field(default=False, kw_only=True)
     _measurements: Measurements | None = attrs.field()
 
     @_measurements.default
