@@ -51,7 +51,8 @@ def rerun(options: Namespace) -> None:
         old, new = _widest_apart(row[name][0], curves[name])
         names, stored, now = (*names, name), [*stored, old], [*now, new]
     write(table_lines({"output": names, "stored": stored, "now": now}, options.format))
-    say(f"The files of design {options.id} are in {options.output}. The study is unchanged.")
+    case = f" in the scenario {scenario!r}" * bool(scenario)
+    say(f"The files of design {options.id}{case} are in {options.output}. The study is unchanged.")
     pairs = zip(names, stored, now, strict=True)
     compared = {name: (old, new) for name, old, new in pairs if not math.isnan(old)}
     say(_verdict(row, compared))

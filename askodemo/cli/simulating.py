@@ -1,6 +1,7 @@
 """`run`: evaluates candidates with the simulator of the study file."""
 
 import contextlib
+import math
 import warnings
 from argparse import Namespace
 from collections.abc import Callable, Iterator
@@ -83,7 +84,7 @@ def run(options: Namespace) -> None:
     if study.problem.objectives:
         show_front(front, options.format)
     else:
-        show_runs(history[history.counting], options.format)
+        show_runs(history[(history.status == "done") & (history.outdated == 0)], options.format)
     if ending and not was_done:
         say(f"The run has stopped: {ending}.")
     compare_with_starts(front, history)
@@ -107,7 +108,8 @@ def _ending(study: Study, history: ao.Results, budget: int | None) -> str:
     """Say why nothing is left to ask."""
     if not study.problem.objectives:
         return "the plan is complete. `askodemo explain` shows which variables matter"
-    if history.budget is None or history.budget - history.costs.sum() > 1 - 1e-9:
+    left = math.inf if history.budget is None else round(history.budget - history.costs.sum(), 9)
+    if left >= len(study.problem.constants.scenarios):
         return "every design has been run"
     if budget is None and {*history.origin} <= {"planned", "enqueued", "added"}:
         return "the plan is complete. With a budget, a search goes on from it"

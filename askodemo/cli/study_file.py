@@ -141,7 +141,7 @@ class Study:
         with self.open(pending, budget) as optimizer:
             before = len(optimizer.history()) if self.plan else 0
             ids = self._queue(optimizer, budget, is_run=pending == "retry")
-            if new := len(set(ids[ids >= before])):
+            if new := len(set(ids[ids >= before])) * len(self.problem.constants.scenarios):
                 say(f"Queued the plan: {counted(new, 'run')}.")
             yield optimizer
 

@@ -95,7 +95,8 @@ def _activity(storage: Path) -> _Activity:
     if was_driven or is_driven(storage):
         return _Activity(running, True if running else None)
     may_ask = runs.problem.objectives and runs.designs_left(1)
-    has_work = runs.next_queued(1) or (may_ask and (budget is None or budget - runs.spent >= 1))
+    has_room = budget is None or budget - runs.spent >= len(runs.problem.constants.scenarios)
+    has_work = runs.next_queued(1) or (may_ask and has_room)
     is_missed = running or (has_work and folders_in(runs, storage))
     return _Activity(running, False if is_missed else None)
 

@@ -80,9 +80,10 @@ def pick(options: Namespace) -> None:
         say(f"Design {picked.ids[0]}: {line}.")
     storage = storage_of(options.study)
     if folders := folders_in(read_runs(storage)[0], storage):
-        for folder in KeptFolders(folders).find():
-            if attempt_of(folder)[0] == picked.ids[0]:
-                say(f"Its files are in {shown_path(folder)}.")
+        runs = history.ids[(history.x == picked.x).all(axis=1)]
+        kept = [each for each in KeptFolders(folders).find() if attempt_of(each)[0] in runs]
+        if kept:
+            say(f"Its files are in {', '.join(map(shown_path, kept))}.")
 
 
 def export(options: Namespace) -> None:

@@ -127,7 +127,7 @@ class Search:
         # The front from before a revision comes first.
         urgency[np.isin(trials.ids, runs.trial[wanted_again(runs, "again")])] = np.inf
         if region is not None:
-            trials.missing[~region.allows(self._points(trials.ids))] = False
+            trials.missing[~region.cube.on_slice(runs.x[trials.ids])] = False
         chosen = trials.choose(urgency, room, count, can_begin=True)
         if chosen is None and len(ids := self._new_designs(1, region)):
             # The design has no scenario yet, so the scheduler sees it with every run missing.

@@ -160,3 +160,20 @@ def test_status_shows_what_runs_and_misses_a_driver_that_was_killed(cli, study, 
     watch.send_signal(signal.SIGINT)
     assert watch.wait(60) == 0
     assert status()["driver"] is False
+
+
+@needs_sh
+def test_with_scenarios_every_run_counts_and_the_winner_keeps_each_folder(cli, study, edit):
+    edit(study, "budget = 6", 'outputs = ["cost"]')
+    scenarios = "[scenarios.dry]\nrain = 0\n[scenarios.wet]\nrain = 1\n"
+    edit(study, OBJECTIVES, f'{scenarios}[derived]\nworst = "max(cost)"\n{GRID}')
+    edit(study, 'workdir = "runs"', 'workdir = "runs"\nkeep = "front"')
+    swept = cli("run", study, "--format", "csv")
+    assert "Queued the plan: 12 runs" in swept.err
+    assert [row["scenario"] for row in swept.rows] == ["dry", "wet"] * 6
+    edit(study, "[plan]", '[objectives]\nworst = "min"\n[plan]')
+    cli("revise", study)
+    assert "the budget of 15 is spent" in cli("run", study, "--budget", 15).err
+    assert "No driver" not in cli("status", study).out
+    assert "Its files are in runs/000000-1, runs/000001-1." in cli("pick", study).err
+    assert "design 1 in the scenario 'wet'" in cli("rerun", study, 1, "-o", "wet").err

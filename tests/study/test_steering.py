@@ -104,3 +104,19 @@ def test_a_new_budget_is_stored_shared_and_undone_with_its_transaction(tmp_path)
         assert not other.done
         other.budget = 1
         assert one.done
+
+
+def test_with_scenarios_only_designs_with_the_fixed_values_go_on():
+    problem = ao.Problem(
+        {"pipe": ao.Real(0, 1), "alloy": ao.Choice(["alu", "steel"])},
+        {"worst": "min"},
+        scenarios={"dry": {"rain": 0}, "wet": {"rain": 1}, "storm": {"rain": 8}},
+        derived={"worst": "max(spill)"},
+    )
+    optimizer = ao.Optimizer(problem, ao.auto(model=None), budget=60, seed=1)
+    for alloy in ["alu", "steel"] * 6:
+        for each in optimizer.ask(2, fixed={"alloy": alloy}):
+            assert each.params["alloy"] == alloy
+            optimizer.tell(each, each.params["pipe"] * each.params["rain"])
+    assert len(optimizer.history()) == 24
+    assert len(optimizer.front()) > 0
