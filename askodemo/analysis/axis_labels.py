@@ -8,7 +8,10 @@ from askodemo.space.problem import Problem
 
 def main_outputs(problem: Problem) -> tuple[str, ...]:
     """What is shown unasked: objectives and constraints, or without an objective all outputs."""
-    return problem.judged if problem.objectives else problem.quantities
+    if problem.objectives:
+        return problem.judged
+    arrays = problem.definitions.arrays - problem.constraints.keys()
+    return tuple(name for name in problem.quantities if name not in arrays)
 
 
 def aim_text(problem: Problem, name: str) -> str | None:

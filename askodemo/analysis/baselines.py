@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from askodemo.analysis.results import Results
+from askodemo.analysis.results import Results, by_design
 
 MOST_UNNAMED = 3
 
@@ -23,14 +23,19 @@ def baselines(history: Results) -> list[Baseline]:
     names = dict(history.start_names)
     if not names:
         given = np.logical_and.accumulate(np.isin(history.origin, ["added", "enqueued"]))
-        first = history.ids[given & (history.origin == "enqueued")][:MOST_UNNAMED]
-        names = {id: f"start design {id}" for id in first.tolist()}
-    current = (history.status == "done") & (history.outdated == 0) & ~history.partial
-    current &= ~history.coarse
+        rows = np.flatnonzero(given & (history.origin == "enqueued"))
+        # With scenarios, a design is enqueued once for each.
+        rows = rows[np.sort(np.unique(history.x[rows], return_index=True, axis=0)[1])]
+        names = {id: f"start design {id}" for id in history.ids[rows[:MOST_UNNAMED]].tolist()}
+    if not names:
+        return []
+    designs = by_design(history)
+    current = (designs.status == "done") & (designs.outdated == 0) & ~designs.partial
+    current &= ~designs.coarse
     found = []
     for id, name in names.items():
         for x in history.x[history.ids == id]:
-            runs = history[current & (history.x == x).all(axis=1)]
+            runs = designs[current & (designs.x == x).all(axis=1)]
             if len(runs):
                 means = runs.objectives.mean(axis=0).tolist()
                 objectives = dict(zip(history.problem.objectives, means, strict=True))

@@ -66,6 +66,8 @@ def why_no_front(results: Results, masks: dict[str, Bools]) -> str:
         return "No result lies within the bounds"
     if causes:
         return f"No result counts ({', '.join(causes)})"
+    if results.problem.scenarios:
+        return "No design has a result in every scenario"
     if not len(results):
         return "There are no evaluations"
     return "Every evaluation failed" if masks["failed"].all() else "There are no results yet"

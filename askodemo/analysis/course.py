@@ -28,9 +28,10 @@ class Course:
     Attributes:
         values: Of `problem.quantities`. With noise they are estimates.
         errors: Their standard errors.
-        searched: Which designs the search chose, rather than its initial design or the user.
         spent: The cost of the study up to and with each design.
         total: Its cost by now, with all that does not count.
+        searched: What had been spent at each design that the search itself chose and got a result
+            for. With scenarios, it may have been dropped before it had them all.
     """
 
     problem: Problem
@@ -38,9 +39,9 @@ class Course:
     values: Floats
     errors: Floats
     feasible: Bools
-    searched: Bools
     spent: Floats
     total: float
+    searched: Floats
 
     @cached_property
     def aims(self) -> Floats:
@@ -64,7 +65,7 @@ class Course:
     def scales(self) -> Floats:
         """What a gain in each objective is a share of: the front's extent, or else its size."""
         extent = np.ptp(self.aims[self.front], axis=0)
-        return self._sizes if self.is_point else np.maximum(extent, _TINY * self._sizes)
+        return self._sizes if self.is_point else np.asarray(np.maximum(extent, _TINY * self._sizes))
 
     @cached_property
     def _sizes(self) -> Floats:

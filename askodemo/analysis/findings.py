@@ -137,7 +137,7 @@ class Findings:
             ):
                 counts = np.bincount(values[~inactive].astype(np.int64), minlength=1)
                 if 2 * (most := counts.max()) > len(x):
-                    label = label_text(variable.decode(counts.argmax()))
+                    label = label_text(variable.decode(int(counts.argmax())))
                     share = "all" if most == len(x) else f"{most:,} of the"
                     claim = f"{name} is {label} in {share} {len(x):,} designs on the front."
                     found.append(Finding(claim))

@@ -37,7 +37,7 @@ def outlook(course: Course, model: WhatIf | None) -> Outlook:
     before = course.aims[course.front_after(since)]
     recent = course.gain(before, course.aims[course.front]) if len(before) else np.inf
     # Nothing is gained either when the simulator only fails, or the search has not begun.
-    searched = (course.searched & (course.spent > since)).sum()
+    searched = (course.searched > since).sum()
     if len(course.x) < _FEWEST_RESULTS or searched < _FEWEST_RECENT_RESULTS:
         return Outlook("early", since, recent, np.nan, np.nan)
     expected, hoped = _prospects(course, model) if model else (np.nan, np.nan)

@@ -579,15 +579,19 @@ def findings_of(results: Results) -> Findings | None:
     if not results.problem.objectives or not feasible.any():
         return None
     spent = evaluations_spent(results, np.arange(len(results)))
+    current = (results.status == "done") & (results.outdated == 0) & ~results.coarse
+    searched = np.flatnonzero(current & ~results.partial & ~np.isin(results.origin, _NOT_SEARCHED))
+    if results.problem.scenarios:
+        searched = searched[np.unique(results.x[searched], return_index=True, axis=0)[1]]
     course = Course(
         results.problem,
         designs.x,
         designs._outputs,
         standard_errors_of(designs),
         feasible,
-        ~np.isin(designs.origin, _NOT_SEARCHED),
         spent[results.ids.searchsorted(designs.ids)],
         float(spent[-1]),
+        spent[searched],
     )
     return Findings(course)
 

@@ -7,7 +7,7 @@ it may have no value outside the bounds, and a stored study lacks it.
 
 import functools
 import math
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import attrs
 import numpy as np
@@ -337,4 +337,5 @@ def _widened(variable: Variable) -> Variable:
     else:
         below, above = rounded(below, 1), rounded(above, 1)
         below = below if lower > below or lower <= 0 else lower / 2
-    return attrs.evolve(variable, lower=lower - below, upper=upper + above, when=None)
+    wider: dict[str, Any] = {"lower": lower - below, "upper": upper + above}
+    return attrs.evolve(variable, when=None, **wider)

@@ -13,7 +13,7 @@ from askodemo.analysis.classification import (
     standings,
     why_no_front,
 )
-from askodemo.analysis.results import Results, by_design
+from askodemo.analysis.results import Results, by_design, quantity_column
 from askodemo.arrays import Bools, Floats
 from askodemo.plots import canvas
 from askodemo.space.variables import Choice, Integer, Ordinal, Real, label_text
@@ -58,7 +58,7 @@ def parallel(
     if columns is not None:
         names = canvas.chosen_names(columns, [*problem.quantities, *problem.variables], "columns")
     elif len(names) > _MOST_DEFAULT_AXES:
-        names = list(problem.objectives or problem.quantities[:_MOST_DEFAULT_AXES])
+        names = list(problem.objectives or names[:_MOST_DEFAULT_AXES])
     ax = canvas.axes_for(ax, (min(max(6.4, 1.1 * len(names)), 40), 4.8))
     masks = standings(results)
     for standing in _DASHES:
@@ -128,7 +128,7 @@ def _has_value(results: Results, name: str) -> Bools:
     variables = list(results.problem.variables)
     if name in variables:
         return ~results.inactive[:, variables.index(name)]
-    return np.asarray(np.isfinite(results[name]))
+    return np.asarray(np.isfinite(quantity_column(results, name)))
 
 
 def _values_and_ticks(results: Results, name: str) -> tuple[Floats, dict[float, str]]:
@@ -141,7 +141,7 @@ def _values_and_ticks(results: Results, name: str) -> tuple[Floats, dict[float, 
         every = -(-len(labels) // _MOST_LABELS)
         indices = results.x[:, list(results.problem.variables).index(name)]
         return indices, dict(list(enumerate(map(label_text, labels)))[::every])
-    values = results[name].astype(float)
+    values = quantity_column(results, name) if variable is None else results[name].astype(float)
     low = values.min()
     high = values.max()
     log = isinstance(variable, Real | Integer) and variable.log and low > 0

@@ -78,12 +78,21 @@ def problem_tables(designs: Results, masks: dict[str, Bools]) -> str:
         [name, "estimated" if size is None else in_unit(problem, name, value_text(size))]
         for name, size in problem.noise.items()
     ]
+    curves = problem.curves.items()
+    settings = problem.constants.settings
+    weights = {name: value_text(each) for name, each in problem.scenario_weights.items()}
+    scenarios = [
+        [name, weights.get(name, ""), *(value_text(own[key]) for key in settings[0])]
+        for name, own in zip(problem.scenarios, settings, strict=False)
+    ]
     return (
         table(["Objective", "Aim", "Best", "Worst on the front"], objectives)
         + table(["Constraint", "Limit", "Met by"], constraints)
         + table(["Variable", "Range", "Used only when"], variables)
         + table(["Derived value", "Formula"], derived)
         + table(["Rule"], [[_formula(rule)] for rule in problem.rules])
+        + table(["Curve", "Along"], [[with_unit(problem, n) for n in each] for each in curves])
+        + table(["Scenario", "Weight", *settings[0]], scenarios)
         + table(["Noisy output", "Standard deviation"], noise)
     )
 

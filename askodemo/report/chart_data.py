@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from askodemo.analysis.axis_labels import aim_text, unit_and_aim
-from askodemo.analysis.baselines import baselines
+from askodemo.analysis.baselines import Baseline
 from askodemo.analysis.classification import COUNTING
 from askodemo.analysis.outlook import Outlook
 from askodemo.analysis.progress import progress_curve
-from askodemo.analysis.results import Results, columns_of
+from askodemo.analysis.results import Results, columns_of, quantity_column
 from askodemo.analysis.wording import in_unit, rounded
 from askodemo.arrays import Bools
 from askodemo.formats.export import ERROR_PREFIX, MARK_COLUMNS, csv_lines
@@ -26,9 +26,12 @@ _MOST_LEVEL_TICKS = 12
 _ONLY_IN_THE_CSV = "status", "feasible", "origin", *MARK_COLUMNS
 
 
-def chart_data(results: Results, masks: dict[str, Bools]) -> dict[str, Any]:
+def chart_data(results: Results, masks: dict[str, Bools], starts: list[Baseline]) -> dict[str, Any]:
     problem = results.problem
-    table = columns_of(results)
+    table = columns_of(results, curves=False)
+    for name in problem.constraints:
+        if name not in table:
+            table[name] = quantity_column(results, name).tolist()
     columns = {name: _column(problem, name, values) for name, values in table.items()}
     for name, inactive in zip(problem.variables, results.inactive.T, strict=True):
         columns[name]["inactive"] = np.flatnonzero(inactive).tolist()
@@ -46,7 +49,7 @@ def chart_data(results: Results, masks: dict[str, Bools]) -> dict[str, Any]:
             "values": _packed(standing),
         },
         "compromise": _compromise(results, masks),
-        "starts": [{"name": start.name, "id": start.id} for start in baselines(results)],
+        "starts": [{"name": start.name, "id": start.id} for start in starts],
     }
 
 

@@ -14,7 +14,7 @@ from askodemo.analysis.swings import Swings, one_at_a_time
 from askodemo.analysis.wording import joined, listed
 from askodemo.arrays import Floats
 from askodemo.errors import InvalidInput
-from askodemo.report.markup import bold, note, table
+from askodemo.report.markup import bold, note, numbers, table
 from askodemo.space.problem import Problem, with_unit
 from askodemo.space.variables import Choice, bounds_of, label_text
 
@@ -38,7 +38,7 @@ class Explanation(NamedTuple):
 
 def explanation(results: Results) -> Explanation:
     """Of the objectives and constraints. Nothing, while there is no result to model."""
-    if not results.counting.any():
+    if not results.counting.any() or not main_outputs(results.problem):
         return Explanation()
     if varied := one_at_a_time(results):
         return Explanation(_swing_table(results.problem, *varied))
@@ -105,8 +105,8 @@ def _explained(surrogate: Surrogate) -> Explanation:
             "output": name,
             "showsChanges": shows_changes(problem),
             "accuracy": None if name in problem.definitions.known else accuracy[name],
-            "measured": _numbers(held_out[name][0]),
-            "predicted": _numbers(held_out[name][1]),
+            "measured": numbers(held_out[name][0]),
+            "predicted": numbers(held_out[name][1]),
             "effects": [
                 _curve(problem, each, effects[each], name)
                 for each in leading[name]
@@ -224,9 +224,4 @@ def _curve(problem: Problem, variable: str, effect: Effect, output: str) -> dict
     kind = problem.variables[variable]
     if isinstance(kind, Choice):
         values = [kind.encode(label, variable) for label in values]
-    return {"variable": variable, "x": values, "y": _numbers(curves[output])}
-
-
-def _numbers(values: Floats) -> list[float | None]:
-    """JSON has no NaN."""
-    return [value if np.isfinite(value) else None for value in values.tolist()]
+    return {"variable": variable, "x": values, "y": numbers(curves[output])}

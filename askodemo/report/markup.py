@@ -1,7 +1,10 @@
-"""Text as HTML."""
+"""Text as HTML, and numbers as JSON."""
 
 import html
+import math
 from collections.abc import Iterable, Sequence
+
+from askodemo.arrays import Floats
 
 
 def bold(text: str) -> str:
@@ -25,3 +28,8 @@ def table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
         body
         and f"<div><table><thead>{line('th', headings)}</thead><tbody>{body}</tbody></table></div>"
     )
+
+
+def numbers(values: Floats) -> list[float | None]:
+    """In as many digits as a chart can use. JSON has no NaN."""
+    return [float(f"{value:.9g}") if math.isfinite(value) else None for value in values.tolist()]

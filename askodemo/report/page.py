@@ -14,18 +14,19 @@ from pathlib import Path
 from typing import NamedTuple
 
 from askodemo import checks
+from askodemo.analysis.baselines import baselines
 from askodemo.analysis.classification import check_results, standings
 from askodemo.analysis.results import Results, by_design, findings_of
 from askodemo.extras import require
 from askodemo.formats.output_file import write_text
-from askodemo.report import appendix, summary
+from askodemo.report import appendix, details, summary
 from askodemo.report.chart_data import chart_data, progress_data
 from askodemo.report.explanation import Explanation, explanation
 
 # They share one scope, in this order.
 _SCRIPTS = (
     *("live", "study", "text", "charts", "print", "front", "progress", "effects"),
-    *("parallel", "limits", "table", "start"),
+    *("details", "parallel", "limits", "table", "start"),
 )
 
 
@@ -69,28 +70,34 @@ def write_report(
 def page_text(results: Results, title: str, explain: bool) -> Callable[[Live | None], str]:
     """Analyses the study. The function that it returns gives the page, live or finished."""
     plotly = require("plotly.offline", "report").get_plotlyjs()
-    # Progress counts runs. All else counts designs, which a noisy study may run several times.
+    # Progress counts runs. All else counts designs, which may have replicates or scenarios.
     run_masks = standings(results)
     designs = by_design(results)
-    masks = standings(designs) if results.problem.noise else run_masks
+    masks = standings(designs) if results.problem.noise or results.problem.scenarios else run_masks
+    tally = masks | {name: run_masks[name] for name in ("withdrawn", "failed", "pending")}
+    starts = baselines(results)
     found = findings_of(results)
     explained = explanation(results) if explain else Explanation()
-    study = chart_data(designs, masks) | {
+    study = chart_data(designs, masks, starts) | {
         "progress": found and progress_data(results, run_masks, found.outlook),
         "explained": explained.charts,
+        "details": details.details(designs, masks, starts),
+        "scenarios": list(results.problem.scenarios),
     }
     parts = {
         "title": html.escape(title),
-        "verdict": summary.verdict(designs, masks),
-        "counts": summary.counts(results, masks),
+        "verdict": summary.verdict(designs, tally),
+        "counts": summary.counts(results, tally),
         "findings": summary.findings(found),
-        "answers": summary.answers(designs, masks, found),
+        "answers": summary.answers(designs[masks["front"]], starts, found),
+        "deciding": details.deciding_scenarios(results, designs[masks["front"]]),
+        "uncertainty": details.uncertainty(results, found is not None),
         "explanation": explained.markup,
         "failures": summary.failures(results),
         "warnings": appendix.warnings(results),
         "changes": appendix.changes(results),
         "problem": appendix.problem_tables(designs, masks),
-        "terms": appendix.terms(results.problem, masks),
+        "terms": appendix.terms(results.problem, tally),
         "study": _script_data(study),
         "style": _asset("page.css"),
         "plotly": plotly,

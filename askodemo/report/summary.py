@@ -4,7 +4,9 @@ import html
 import math
 from collections.abc import Mapping
 
-from askodemo.analysis.baselines import Baseline, baselines, change_text
+import numpy as np
+
+from askodemo.analysis.baselines import Baseline, change_text
 from askodemo.analysis.classification import (
     COUNTING,
     MOST_CAUSES,
@@ -14,7 +16,7 @@ from askodemo.analysis.classification import (
     why_no_front,
 )
 from askodemo.analysis.findings import Findings
-from askodemo.analysis.results import Results, standard_errors_of
+from askodemo.analysis.results import Results, quantity_column, standard_errors_of
 from askodemo.analysis.wording import in_unit, joined, listed, runs_text, value_text
 from askodemo.arrays import Bools
 from askodemo.report.markup import bold, note
@@ -56,15 +58,14 @@ def verdict(results: Results, masks: dict[str, Bools]) -> str:
     return text
 
 
-def answers(designs: Results, masks: dict[str, Bools], found: Findings | None) -> str:
+def answers(front: Results, starts: list[Baseline], found: Findings | None) -> str:
     """The first screen: which design, how much better than today's, and should I run more?"""
     if found is None:
         return ""
-    front = designs[masks["front"]]
     picked = front.pick()
     return (
         _compromise(picked, len(front) > 1)
-        + _against_starts(picked, front, baselines(designs))
+        + _against_starts(picked, front, starts)
         + _more_runs(found)
     )
 
@@ -72,7 +73,12 @@ def answers(designs: Results, masks: dict[str, Bools], found: Findings | None) -
 def _compromise(picked: Results, has_rivals: bool) -> str:
     problem = picked.problem
     pairs = zip(problem.quantities, standard_errors_of(picked)[0].tolist(), strict=True)
-    outputs = {name: value_text(float(picked[name][0]), error) for name, error in pairs}
+    arrays = problem.definitions.arrays
+    outputs = {
+        name: value_text(float(quantity_column(picked, name)[0]), error)
+        for name, error in pairs
+        if name in problem.constraints or name not in arrays
+    }
     unused = {*inactive_at(problem, picked.x[0]), problem.fidelity}
     point = {name: value_text(v) for name, v in picked.params[0].items() if name not in unused}
     aims = {name: outputs.pop(name) for name in problem.judged}
@@ -85,7 +91,8 @@ def _compromise(picked: Results, has_rivals: bool) -> str:
 
 def _values(problem: Problem, texts: Mapping[str, str]) -> str:
     pairs = (
-        f"<dt>{html.escape(name)}</dt><dd>{html.escape(in_unit(problem, name, text))}</dd>"
+        f"<dt>{html.escape(name)}{', at worst' * (name in problem.definitions.arrays)}</dt>"
+        f"<dd>{html.escape(in_unit(problem, name, text))}</dd>"
         for name, text in texts.items()
     )
     return f"<dl>{''.join(f'<div>{pair}</div>' for pair in pairs)}</dl>"
@@ -101,7 +108,7 @@ def _against_starts(picked: Results, front: Results, starts: list[Baseline]) -> 
         remark = ", which is not feasible" * (not start.feasible)
         parts.append(f"<p>Against {bold(start.name)}{remark}:</p>{_changes(start, picked)}")
         gains = ([*start.objectives.values()] - front.objectives) * signs
-        better = front[(gains >= 0).all(axis=1) & gains.any(axis=1)]
+        better = front[np.flatnonzero((gains >= 0).all(axis=1) & gains.any(axis=1))]
         if len(better) and picked.ids[0] not in better.ids:
             safe = better.pick()
             parts.append(f"<p>Id {safe.ids[0]} is worse in nothing:</p>{_changes(start, safe)}")
@@ -141,6 +148,8 @@ def counts(runs: Results, masks: dict[str, Bools]) -> str:
         spent += f" <small>of {runs.budget:,}</small>"
     cards = {"Cost in true runs" if runs.problem.fidelity else "Evaluations": spent}
     repeats = runs.counting.sum() - sum(masks[name].sum() for name in COUNTING)
+    if runs.problem.scenarios:
+        cards["Designs run in every scenario"] = f"{runs.counting.sum() - repeats:,}"
     for name, count in ("From earlier work", added.sum()), ("Repeat runs", repeats):
         if count:
             cards[name] = f"{count:,}"

@@ -138,3 +138,45 @@ def swept():
     batch = optimizer.ask(16)
     optimizer.tell(batch, [[1 / (width * height**3)] for width, height in batch.x])
     return optimizer.history()
+
+
+def calibrated(length=40, budget=24):
+    """A decay that is fitted to measurements with a gap, and kept under an envelope."""
+    t = np.linspace(0, 10, length)
+    seen = 4 * np.exp(-0.3 * t) + np.random.default_rng(0).normal(0, 0.1, length)
+    seen[3] = np.nan
+    problem = ao.Problem(
+        {"k": ao.Real(0.01, 1), "area": ao.Real(1, 9)},
+        {"misfit": "min"},
+        {"excess": ao.AtMost(0)},
+        curves={"flow": "t"},
+        data={"t": t, "weight": 1 + t, "cap": 8 - t / 2, "seen": seen},
+        derived={"excess": "flow - cap", "misfit": "sum(weight * (flow - seen)**2)"},
+        units={"flow": "m³/s", "t": "h"},
+    )
+    optimizer = ao.Optimizer(problem, budget=budget, seed=1)
+    while batch := optimizer.ask(4):
+        optimizer.tell(batch, [{"flow": area * np.exp(-k * t)} for k, area in batch.x])
+    return optimizer.history()
+
+
+def sewer(budget=36):
+    """The storm decides everything. One run fails."""
+    problem = ao.Problem(
+        {"pipe": ao.Real(0.3, 2), "tank": ao.Real(0, 900)},
+        {"cost": "min", "worst": "min"},
+        {"depth": ao.AtMost(4)},
+        scenarios={"dry": {"rain": 1}, "<b>wet": {"rain": 30}, "storm": {"rain": 80}},
+        derived={"cost": "400 * pipe + tank", "worst": "max(spill)"},
+    )
+    optimizer = ao.Optimizer(problem, budget=budget, seed=1)
+    optimizer.enqueue({"pipe": 1, "tank": 800})
+    while batch := optimizer.ask(1):
+        (candidate,) = batch
+        pipe, tank, rain = candidate.params.values()
+        if candidate.id == 7:
+            optimizer.fail(candidate, "no mesh")
+        else:
+            spill = rain / (1 + tank / 100) / pipe
+            optimizer.tell(candidate, {"spill": spill, "depth": rain / 25 / pipe})
+    return optimizer.history()

@@ -516,3 +516,34 @@ def test_a_plan_without_an_objective_is_explained_and_not_ranked(opened):
     assert len(traces(page)["feasible"]) == 16
     assert "sag depends most on height" in page.inner_text("#explained")
     expect(page.locator(".track")).to_have_count(3)
+
+
+def test_the_marked_designs_curve_is_drawn_and_a_long_one_keeps_its_peaks(opened):
+    results = studies.calibrated(length=8760, budget=16)
+    page = opened(results, explain=False)
+    best = results.pick()
+    assert page.inner_text("#curves h2") == f"Curves id {best.ids[0]}"
+    drawn = traces(page, "curves-charts .js-plotly-plot")
+    assert list(drawn) == ["seen", "cap", "simulated", "flow − seen"]
+    residuals = [y for _, y in drawn["flow − seen"] if y is not None]
+    assert len(residuals) < 2000
+    assert max(residuals) == pytest.approx(np.nanmax(best["flow"] - results.problem.data["seen"]))
+    _, lower, upper = results.uncertainty()["k"]
+    assert f"{lower:.6g} to {upper:.6g}" in page.inner_text("#uncertainty")
+
+    page.get_by_label("dominated").check()
+    page.get_by_label("Mark id 1", exact=True).click()
+    (start, *_) = traces(page, "curves-charts .js-plotly-plot")["simulated"]
+    assert start == pytest.approx((0, results["area"][1]))
+
+
+def test_scenarios_are_drawn_for_the_marked_design_and_runs_are_counted(opened):
+    results = studies.sewer()
+    page = opened(results, explain=False)
+    bars = page.locator("#scenarios-charts .js-plotly-plot").last.evaluate("c => c.data[0].y")
+    assert bars == pytest.approx(results.pick()["spill"][0])
+    assert "never decided anything: dry and <b>wet." in page.inner_text("#scenarios")
+    assert counts(page)["Failed"] == "1"
+    assert "Out of bounds" not in counts(page)
+    assert "from 1200" in page.inner_text("#against")
+    assert sorted(ids(page)) == sorted(results.nondominated().ids)

@@ -104,11 +104,11 @@ function showFront() {
     // The first output against the variable that matters most to it.
     const [{ output, effects = [] } = {}] = study.explained;
     const variables = [...effects.map(({ variable }) => columnNamed(variable)), ...withRole("variable")];
-    starts = [variables[0], columnNamed(output) ?? withRole("constraint", "output")[0]];
-    byId("front").querySelector("h2").textContent = "Results";
+    starts = [variables[0], columnNamed(output) ?? withRole("constraint", "output", "id")[0]];
     byId("front-fit").parentNode.hidden = true;
     byId("front-colour").parentNode.hidden = true;
   }
+  if (objectives.length < 2) byId("front").querySelector("h2").textContent = "Results";
   const menus = ["front-x", "front-y", "front-colour"].map(byId);
   const fit = byId("front-fit");
   const hasCounting = kinds.some((kind) => kind.counts && kind.rows.length);

@@ -5,6 +5,8 @@ byId("front").hidden = !hasResults;
 byId("progress").hidden = !study.progress;
 byId("explanation").hidden = !byId("explained").hasChildNodes();
 byId("effects").hidden = !study.explained.length;
+byId("curves").hidden = !study.details[0]?.curves.length;
+byId("scenarios").hidden = !(study.details.length && study.scenarios.length);
 byId("designs").hidden = byId("runs").hidden = !allRows.length;
 if (!hasResults) {
   byId("designs").querySelector("h2").textContent = "Evaluations";
@@ -19,6 +21,7 @@ if (allRows.length) {
 }
 if (hasResults) showFront();
 if (study.progress) showProgress(study.progress);
+if (study.details.length) showDetails(study.details);
 if (study.explained.length) showEffects(study.explained);
 
 followPrinter();
