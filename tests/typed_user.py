@@ -117,6 +117,8 @@ def results(history: ao.Results) -> None:
     plots.effects(history, Figure().add_subplot(), output="mass", variables=["width"])
     plots.accuracy(history, Figure().add_subplot(), output="mass")
     plots.progress(history, Figure().add_subplot(), label="ε-DEMO")
+    assert_type(plots.curves(history, id=3, scenarios=["dry"]), Axes)
+    plots.scenarios(history, Figure().add_subplot(), id=3)
     ao.write_report(history, "report.html", title="Beam", explain=False)
 
 
