@@ -40,9 +40,10 @@ class CurveProcess:
         self._logarithmic = form.logarithmic and bool((y > 0).all())
         self._z = np.log(y) if self._logarithmic else y
         self._mean = self._z.mean(axis=0)
-        self._covariance = form.kernel.against(self._scaled(x))
+        scaled = self._scaled(x)
+        self._covariance = form.kernel.against(scaled)
         noise = form.nugget + form.kernel.jitter
-        self._whitener = whitener_of(self._covariance(self._scaled(x))[0], noise)
+        self._whitener = whitener_of(self._covariance(scaled)[0], noise)
         self._whitened = self._whitener @ (self._z - self._mean)
 
     @classmethod
@@ -58,8 +59,7 @@ class CurveProcess:
         return self._form
 
     def mean(self, points: Floats) -> Floats:
-        between = self._covariance(self._scaled(points))[0]
-        return self._curves(self._mean + between @ self._whitener.T @ self._whitened)
+        return self._curves(self._posterior(points)[0])
 
     def draws(self, points: Floats, count: int) -> Floats:
         """Return possible curves, of shape (count, points, length). The first is the mean.
@@ -75,15 +75,19 @@ class CurveProcess:
     def band(self, points: Floats, coverage: float) -> Floats:
         """Return the mean and the ends of a band that holds this share of held-out values."""
         mean, deviation = self._posterior(points)
-        precisions = (self._whitener**2).sum(axis=0)
-        scores = self._whitener.T @ self._whitened / np.sqrt(precisions[:, None])
+        weights, precisions = self._weights_and_precisions()
+        scores = weights / np.sqrt(precisions)
         half = deviation * np.quantile(np.abs(scores), coverage, axis=0)
         return self._curves(np.array([mean, mean - half, mean + half]))
 
     def held_out(self) -> Floats:
         """Predict each known curve from the others."""
-        precisions = (self._whitener**2).sum(axis=0)
-        return self._curves(self._z - self._whitener.T @ self._whitened / precisions[:, None])
+        weights, precisions = self._weights_and_precisions()
+        return self._curves(self._z - weights / precisions)
+
+    def _weights_and_precisions(self) -> tuple[Floats, Floats]:
+        """Return K⁻¹ times the curves, and K⁻¹'s diagonal: Rasmussen and Williams, eq. 5.12."""
+        return self._whitener.T @ self._whitened, (self._whitener**2).sum(axis=0)[:, None]
 
     def _posterior(self, points: Floats) -> tuple[Floats, Floats]:
         """Return the mean, and the deviation of an output whose scale is 1."""
@@ -127,27 +131,24 @@ def _most_probable(x: Floats, z: Floats, logarithmic: bool) -> Form:
         whitened = whitener @ components
         # Each component has a scale of its own, which takes its most likely value.
         scales = (whitened**2).mean(axis=0)
-        value = (
-            len(x) / 2 * weights @ np.log(scales) - _EVIDENCE * np.log(whitener.diagonal()).sum()
-        )
+        misfit = len(x) / 2 * weights @ np.log(scales)
+        complexity = -_EVIDENCE * np.log(whitener.diagonal()).sum()
         solved = whitener.T @ whitened
-        by_covariance = (
-            _EVIDENCE * whitener.T @ whitener - solved * (weights / scales) @ solved.T
-        ) / 2
+        by_misfit = -(solved * (weights / scales)) @ solved.T
+        by_complexity = _EVIDENCE * whitener.T @ whitener
+        by_covariance = (by_misfit + by_complexity) / 2
         by_kernel = chain_rule(by_covariance)
-        gradient = np.append(
-            by_kernel[: x.shape[1]], [by_kernel[-1], nugget * by_covariance.trace()]
-        )
+        by_nugget = nugget * by_covariance.trace()
+        gradient = np.append(by_kernel[: x.shape[1]], [by_kernel[-1], by_nugget])
         surprise = (logs - usual) / spread
-        return value + surprise @ surprise / 2, gradient + surprise / spread
+        return misfit + complexity + surprise @ surprise / 2, gradient + surprise / spread
 
     if not sizes.any():
         return form(usual)
     bounds = np.column_stack([usual - 4 * spread, usual + 4 * spread])
     options = {"maxfun": _EVALUATIONS, "ftol": 1e-3}
-    return form(
-        minimize(loss, usual, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
-    )
+    found = minimize(loss, usual, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+    return form(found.x)
 
 
 def _itself(x: Floats) -> Floats:

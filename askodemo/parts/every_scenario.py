@@ -14,6 +14,5 @@ class EveryScenario(PlainPickle):
 
     def urgency(self, context: Context) -> Floats:
         unfinished = context.unfinished
-        return np.where(
-            (unfinished.designs.origin != "added")[:, None] & unfinished.missing, 1.0, 0.0
-        )
+        is_own = unfinished.designs.origin != "added"
+        return np.where(is_own[:, None] & unfinished.missing, 1.0, 0.0)

@@ -258,7 +258,7 @@ def _cells(runs: Runs, ids: Ints) -> list[Sequence[Any]]:
     cells = {name: getattr(runs, name)[ids].tolist() for name in STORED}
     for name, labels in _LABELS.items():
         cells[name] = [labels[code] for code in cells[name]]
-    cells["curves"] = [curves and _curves_blob(curves) for curves in cells["curves"]]
+    cells["curves"] = [_curves_blob(curves) if curves else None for curves in cells["curves"]]
     for name in "answer", "lineage", "scenario", "trial":
         cells[name] = [None if cell == STORED[name] else cell for cell in cells[name]]
     cells["functions"] = [
@@ -284,7 +284,7 @@ def _variable_cell(variable: Variable, value: float) -> object:
 def _curves_blob(curves: Curves) -> bytes:
     """Write a line of JSON with each curve's length, then the values as little-endian doubles."""
     header = json.dumps({name: len(values) for name, values in curves.items()}).encode()
-    header += b" " * (-(len(header) + 1) % 8) + b"\n"
+    header += b" " * (-(len(header) + 1) % 8) + b"\n"  # So that the doubles are aligned.
     return b"".join([header, *(values.astype("<f8").tobytes() for values in curves.values())])
 
 
@@ -294,7 +294,8 @@ def _curves_in(blob: bytes) -> Curves:
     values = np.frombuffer(blob, "<f8", offset=start)
     if not isinstance(lengths, dict) or sum(lengths.values()) != len(values):
         raise ValueError("a curve is cut short")
-    return dict(zip(lengths, np.split(values, np.cumsum(list(lengths.values()))), strict=False))
+    ends = np.cumsum(list(lengths.values()))
+    return dict(zip(lengths, np.split(values, ends[:-1]), strict=True))
 
 
 def _notes_text(runs: Runs, id: int) -> str | None:
