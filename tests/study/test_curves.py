@@ -58,6 +58,14 @@ def test_a_broken_curve_fails_its_run(curve, cause):
     assert optimizer.history().reason[0].startswith(cause)
 
 
+def test_only_a_printing_error_is_forgiven_on_a_logarithmic_axis():
+    optimizer = ao.Optimizer(fit(t=np.logspace(0, 9, 30)))
+    curves = ([1.000001, 0.999999e9], [1, 1]), ([1000, 1e9], [1, 1])
+    optimizer.tell(optimizer.ask(2), [{"flow": curve} for curve in curves])
+    assert optimizer.history().status[0] != "failed"
+    assert optimizer.history().reason[1].startswith("flow starts late")
+
+
 def test_a_curve_is_told_once_and_can_be_withdrawn(path):
     with ao.Optimizer(fit(), storage=path) as optimizer:
         candidate = optimizer.ask()
