@@ -4,6 +4,7 @@ import math
 import os
 import reprlib
 from collections.abc import Mapping
+from datetime import UTC, date, datetime, time, timedelta
 from types import MappingProxyType
 from typing import Any
 
@@ -27,43 +28,31 @@ def as_array(given: Any, what: str) -> Floats:
     """Return a read-only row of floats. None is NaN, and a time is its seconds since 1970."""
     try:
         array = np.asarray(given)
-        if array.dtype == object and any(hasattr(each, "isoformat") for each in array.flat[:1]):
-            array = array.astype("datetime64[us]")
-        if array.dtype.kind in "mM":
-            start = np.datetime64(0, "s") if array.dtype.kind == "M" else np.timedelta64(0, "s")
-            array = (array - start) / np.timedelta64(1, "s")
         if array.dtype.kind in "USc" or array.ndim != 1:
             raise ValueError
-        array = np.ma.filled(given.astype(float), np.nan) if np.ma.isMA(given) else array
-        return read_only(np.array(array, dtype=float))
+        if array.dtype.kind == "M":
+            array = array - np.datetime64(0, "s")
+        if array.dtype.kind == "m":
+            array = array / np.timedelta64(1, "s")
+        numbers = np.array(list(map(_seconds, array)) if array.dtype == object else array, float)
+        if np.ma.isMA(given):
+            numbers[np.ma.getmaskarray(given)] = np.nan
+        return read_only(numbers)
     except (TypeError, ValueError):
         raise WrongType(f"{what} must be a list of numbers, not {reprlib.repr(given)}") from None
 
 
 def read_data(given: Mapping[str, Any]) -> Mapping[str, Floats]:
-    return MappingProxyType(
-        {name: _measured(each, f"data {name!r}") for name, each in given.items()}
-    )
+    data = {name: _measured(each, f"data {name!r}") for name, each in given.items()}
+    return MappingProxyType(data)
 
 
 def read_scenarios(given: Any) -> Mapping[str, Scenario]:
     """Take scenarios by name, as a list or as a table's rows. A `scenario` entry names one."""
     if hasattr(given, "columns") and hasattr(given, "to_dict"):
-        is_named = SCENARIO in given.columns or given.index.dtype.kind in "iu"
-        given = given.to_dict("records" if is_named else "index")
+        given = _rows_of(given)
     if not isinstance(given, Mapping):
-        rows = checks.listed(() if given is None else given, "scenarios")
-        for row in rows:
-            checks.instance(row, Mapping, "each of scenarios", 'a dict such as {"rain": 80}')
-        names = [str(row.get(SCENARIO, number)) for number, row in enumerate(rows)]
-        if len(set(names)) < len(names):
-            raise InvalidInput(
-                f"two scenarios are called {max(names, key=names.count)!r}; rename one"
-            )
-        given = {
-            name: {key: value for key, value in row.items() if key != SCENARIO}
-            for name, row in zip(names, rows, strict=True)
-        }
+        given = _by_name(checks.listed(() if given is None else given, "scenarios"))
     if len(given) > MOST_SCENARIOS:
         raise InvalidInput(f"there are {len(given)} scenarios; the limit is {MOST_SCENARIOS}")
     return MappingProxyType({str(name): _scenario(name, each) for name, each in given.items()})
@@ -77,9 +66,8 @@ def read_weights(given: Any, scenarios: Mapping[str, Scenario]) -> Mapping[str, 
         given = dict(zip(scenarios, listed, strict=True)) if len(listed) == len(scenarios) else {}
     weights = {str(name): weight for name, weight in dict(given).items()}
     if weights.keys() != scenarios.keys() or not scenarios:
-        raise WrongLength(
-            f"scenario_weights must weigh each scenario: {reprlib.repr(list(scenarios))}"
-        )
+        names = reprlib.repr(list(scenarios))
+        raise WrongLength(f"scenario_weights must weigh each scenario: {names}")
     checked = {
         name: checks.within(weights[name], f"the weight of {name!r}", 0) for name in scenarios
     }
@@ -95,6 +83,37 @@ def as_plain(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         return [None if math.isnan(each) else each for each in value.tolist()]
     return value
+
+
+def _seconds(value: Any) -> Any:
+    """Convert a time, and leave all else. numpy's own conversion warns of any time zone."""
+    if value != value:  # As pandas' NaT, which passes for a datetime.
+        return math.nan
+    if isinstance(value, datetime):
+        return (value if value.tzinfo else value.replace(tzinfo=UTC)).timestamp()
+    if isinstance(value, date):
+        return datetime.combine(value, time(), UTC).timestamp()
+    return value.total_seconds() if isinstance(value, timedelta) else value
+
+
+def _rows_of(frame: Any) -> list[Scenario]:
+    """Name a DataFrame's rows by its index, so that a column of it weighs the right ones."""
+    rows: list[Scenario] = frame.to_dict("records")
+    if frame.index.dtype.kind in "iu" and not frame.index.is_unique:
+        return rows  # `concat` leaves such numbers, which name nothing.
+    return [{SCENARIO: label, **row} for label, row in zip(frame.index, rows, strict=True)]
+
+
+def _by_name(rows: list[Any]) -> dict[str, Scenario]:
+    named = {}
+    for number, row in enumerate(rows):
+        checks.instance(row, Mapping, "each of scenarios", 'a dict such as {"rain": 80}')
+        values = dict(row)
+        name = str(values.pop(SCENARIO, number))
+        if name in named:
+            raise InvalidInput(f"two scenarios are called {name!r}; rename one")
+        named[name] = values
+    return named
 
 
 def _measured(given: Any, what: str) -> Floats:
@@ -170,10 +189,9 @@ class Constants:
         arrays = [isinstance(value, np.ndarray) for value in each]
         if not any(arrays):
             kind = kind_of(each)
-            self.values[name] = np.array(each, dtype=float if kind <= Kind.REAL else object)[
-                :, None
-            ]
-            labels = tuple(dict.fromkeys(each)) if kind > Kind.REAL else ()
+            has_text = kind > Kind.REAL
+            self.values[name] = np.array(each, dtype=object if has_text else float)[:, None]
+            labels = tuple(dict.fromkeys(each)) if has_text else ()
             self.symbols[name] = Symbol(kind, True, labels, Shape(by_scenario=True))
             return
         if not all(arrays):

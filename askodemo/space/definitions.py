@@ -143,13 +143,10 @@ class Definitions:
         self.arrays = frozenset(name for name, each in self.symbols.items() if any(each.shape))
         known = [name for name in derived if name not in unknown]
         self.known = tuple(name for name in known if name not in self.arrays)
-        self.known_by_scenario = tuple(n for n in known if self.symbols[n].shape == Shape(True))
-        self.reductions = tuple(
-            name
-            for name in derived
-            if name in unknown - self.arrays
-            and not self.arrays.isdisjoint(self.formulas[name].names)
-        )
+        by_scenario = Shape(by_scenario=True)
+        self.known_by_scenario = tuple(n for n in known if self.symbols[n].shape == by_scenario)
+        numbers = unknown - self.arrays
+        self.reductions = tuple(n for n in derived if n in numbers and self._takes_array(n))
         self.discrete = frozenset(name for name, each in self.symbols.items() if each.discrete)
         for test in *self.conditions.values(), *self.rules:
             if isinstance(test, Formula):
@@ -173,7 +170,8 @@ class Definitions:
         """
         needed = set(names)
         for name in reversed(self.formulas):
-            if name in needed and (arrays or not (name in self.reductions or name in self.arrays)):
+            is_opaque = not arrays and (name in self.reductions or name in self.arrays)
+            if name in needed and not is_opaque:
                 needed.update(self.formulas[name].names)
         return needed
 
@@ -199,10 +197,10 @@ class Definitions:
         for name, formula in self.formulas.items():
             if name not in needed or name in values or name in self.arrays:
                 continue
-            if self.arrays.isdisjoint(formula.names):
-                result = as_numbers(np.asarray(evaluate(formula.tree, values, self.discrete)))
-            else:
+            if self._takes_array(name):
                 result = self.array_values([name], x, {}, values).values[name].reshape(-1)
+            else:
+                result = as_numbers(np.asarray(evaluate(formula.tree, values, self.discrete)))
             values[name] = result if result.ndim and result.size != 1 else result + np.zeros(len(x))
         return values
 
@@ -229,15 +227,13 @@ class Definitions:
         called = {key: each for key, each in (functions or {}).items() if key in self.functions}
         plain = self.values(needed & {*self._variables, *self.functions}, x, called)
         values = {name: each[:, None, None] for name, each in plain.items()}
-        values |= {
-            name: each
-            for name, each in (self.constants.values | dict(told)).items()
-            if name in needed
-        }
+        arrays = self.constants.values | dict(told)
+        values |= {name: each for name, each in arrays.items() if name in needed}
         evaluation = ArrayEvaluation(values, self.discrete, self.constants)
-        for name in values if left_out is not None else ():
-            if self.symbols[name].shape.by_scenario:
-                evaluation.gaps[name] = evaluation.gaps.get(name, False) | left_out
+        if left_out is not None:
+            for name in values:
+                if self.symbols[name].shape.by_scenario:
+                    evaluation.gaps[name] = evaluation.gaps.get(name, False) | left_out
         for name, formula in self.formulas.items():
             if name in needed:
                 evaluation.define(name, formula.tree)
@@ -250,14 +246,12 @@ class Definitions:
         points = list(zip(*(map(each.decode, cells) for each, cells in pairs), strict=True))
         for column, key in enumerate(keys):
             function = self.functions[key]
-            names = self._variables
             # A rule must hold in every scenario.
             settings = [{}] if key in self.symbols else self.constants.settings
             for row, point in enumerate(points):
-                params = dict(zip(names, point, strict=True))
-                table[row, column] = min(
-                    self._returned(key, function(params | s)) for s in settings
-                )
+                params = dict(zip(self._variables, point, strict=True))
+                results = (function(params | each) for each in settings)
+                table[row, column] = min(self._returned(key, result) for result in results)
         return table
 
     def known_at(self, params: Mapping[str, Any], scenario: int = 0) -> dict[str, Any]:
@@ -314,7 +308,7 @@ class Definitions:
         values = self.values(names, x, given)
         for name in names:
             if not np.isfinite(values[name]).all():
-                if name in self.formulas and not self.arrays.isdisjoint(self.formulas[name].names):
+                if self._takes_array(name):
                     text = self.formulas[name].text
                     return f"derived {name!r} has no value: {text} is {values[name].item()}"
                 if name in self.formulas:
@@ -327,6 +321,9 @@ class Definitions:
         if isinstance(rule, Formula):
             return f"the rule {rule.text if len(rule.text) < 200 else rule.text[:200] + '…'!r}"
         return f"{rule[1:]} (the function {function_name(self.functions[rule])})"
+
+    def _takes_array(self, name: str) -> bool:
+        return name in self.formulas and not self.arrays.isdisjoint(self.formulas[name].names)
 
     def _returned(self, key: str, result: object) -> float:
         if key in self.symbols:

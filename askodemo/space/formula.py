@@ -419,10 +419,15 @@ class Formula:
             return symbols.get(node.detail, Symbol()).kind
         kinds = [self._kind(part, symbols, whole_range) for part in node.parts]
         if node.form in ("reduce", "select"):
-            if not any(any(symbols.get(name, Symbol()).shape) for name in node.parts[0].names()):
+            shapes = (symbols.get(name, Symbol()).shape for name in node.parts[0].names())
+            if not any(map(any, shapes)):
                 raise self.no_array(node)
-            if node.form == "select":
-                return kinds[0]
+        if node.form == "select":
+            key = node.parts[1]
+            if kinds[1] > Kind.REAL and key.form != "value":
+                spelled = self.text[key.start : key.end]
+                raise self.mistake(key.start, f"{spelled} is text; compare it with == or `in`")
+            return kinds[0]
         if node.form == "compare" and node.detail in ("==", "!="):
             if whole_range:
                 self._check_labels(node, kinds, symbols)
@@ -455,7 +460,8 @@ class Formula:
         fix = "put a name with brackets in backticks"
         if node.form == "reduce":
             fix = f"{node.detail} reduces one of `curves` or `data`, or a value by scenario"
-            fix += ", or else takes at least 2 arguments" * (node.detail in FUNCTIONS)
+            if node.detail in FUNCTIONS:
+                fix += ", or else takes at least 2 arguments"
         return self.mistake(node.start, f"{spelled} is a single number; {fix}")
 
     def mistake(self, start: int, complaint: str) -> InvalidInput:

@@ -1,7 +1,6 @@
 """What is optimized: variables, objectives and constraints, by name."""
 
 import difflib
-import functools
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from functools import cached_property
@@ -60,6 +59,7 @@ class Problem(PlainPickle):
         scenarios: The cases in which each design is run, each a dict of numbers, labels, file names
             or arrays that stand in for `data`. Give them by name, as a list, or as a DataFrame.
         scenario_weights: A weight for each scenario, in all reductions but `max` and `min`.
+            With weights, a `median` or `percentile` is one scenario's value, never interpolated.
         derived: Named formulas over variables, outputs and each other. Any may be an objective
             or a constraint. One that needs no output is a known value, which is never modelled
             and may also be a function of `params`.
@@ -79,7 +79,7 @@ class Problem(PlainPickle):
         units: As given.
         curves: As given.
         data: As read-only arrays.
-        scenarios: By name. Those of a list are called "0", "1"…, or by their entry `scenario`.
+        scenarios: By name. That is the entry `scenario`, a DataFrame's index, or "0", "1"…
         scenario_weights: By name, or empty.
 
     Example:
@@ -198,7 +198,8 @@ class Problem(PlainPickle):
         `outputs`, then the other names that formulas use, in order of first use. The simulator
         must give the `curves` too.
         """
-        return tuple(name for name in self.quantities if name not in {*self.derived, *self.curves})
+        others = {*self.derived, *self.curves}
+        return tuple(name for name in self.quantities if name not in others)
 
     @cached_property
     def reduced(self) -> tuple[str, ...]:
@@ -223,8 +224,8 @@ class Problem(PlainPickle):
 
         :meta private:
         """
-        needs = functools.partial(self.definitions.needs, arrays=True)
-        reduced = [name for name in self.reduced if not needs([name]).isdisjoint(self.noise)]
+        needs = {name: self.definitions.needs([name], arrays=True) for name in self.reduced}
+        reduced = [name for name in needs if not needs[name].isdisjoint(self.noise)]
         plain = {name: size for name, size in self.noise.items() if name in self.modelled}
         return plain | dict.fromkeys(reduced)
 
@@ -351,32 +352,33 @@ class Problem(PlainPickle):
     def _check_arrays(self) -> None:
         if not self.constants.symbols and not self.scenarios:
             return
-        numbers = [
-            name for name in self.quantities if name not in self.curves or name in self.derived
-        ]
-        others = [name for name in self.derived if name not in self.quantities]
+        # A curve may be a constraint too, which is no clash.
+        numbers = [name for name in self.quantities if name not in self.curves]
+        names = [*self.variables, *dict.fromkeys([*numbers, *self.derived])]
         column = [SCENARIO] if self.scenarios else []
-        _check_names(
-            [*self.variables, *numbers, *others, *self.constants.values, *self.curves, *column]
-        )
-        for name in self.objectives.keys() & self.definitions.arrays:
-            shape = self.definitions.symbols[name].shape
+        _check_names([*names, *self.constants.values, *self.curves, *column])
+        for name in sorted(self.definitions.arrays.intersection(self.objectives)):
             worst = "max" if self.objectives[name] == "min" else "min"
-            where = "along a curve" if shape.lengths else "for each scenario"
             inner = self.derived.get(name, name)
+            if self.definitions.symbols[name].shape.lengths:
+                where = "along a curve"
+                typical = f"rms({inner} - measured)"
+            else:
+                where = "for each scenario"
+                typical = f"percentile({inner}, 95)"
             raise InvalidInput(
                 f"the objective {name!r} has a value {where}, and must be one number; optimize a "
-                f"derived value such as '{worst}({inner})', 'mean({inner})' or "
-                + (f"'rms({inner} - measured)'" if shape.lengths else f"'percentile({inner}, 95)'")
+                f"derived value such as '{worst}({inner})', 'mean({inner})' or '{typical}'"
             )
 
     def _check_noise_and_units(self) -> None:
+        told = [*self.outputs, *self.curves]
         for name in self.noise:
-            if name not in (*self.outputs, *self.curves):
-                hint = checks.suggestion(name, self.outputs)
+            if name not in told:
+                hint = checks.suggestion(name, told)
                 raise InvalidInput(
                     f"noise names {name!r}{', which is derived' if name in self.derived else hint}"
-                    f"; it takes outputs that are told: {list(self.outputs)}"
+                    f"; it takes outputs that are told: {told}"
                 )
         names = list(self.definitions.symbols)
         for name, unit in self.units.items():
@@ -390,13 +392,10 @@ class Problem(PlainPickle):
 
     def _warn_of_near_misses(self) -> None:
         meant = {*self.judged, *self._listed_outputs, *self.noise, *self.units}
+        names = [*self.variables, *self.derived, *self.judged, *self.constants.symbols]
         for output in self.definitions.outputs_used:
             users = [key for key, each in self.definitions.formulas.items() if output in each.names]
-            others = [
-                name
-                for name in [*self.variables, *self.derived, *self.judged, *self.constants.symbols]
-                if name not in users
-            ]
+            others = [name for name in names if name not in users]
             close = difflib.get_close_matches(output, others, 1, _NEAR_MISS)
             if close and output not in meant:
                 warn(
@@ -449,12 +448,13 @@ def reduced_values(problem: Problem, evaluation: ArrayEvaluation, name: str) -> 
         return np.asarray(values[..., 0, 0])
     lower, upper = problem.constraints[name].interval
     gaps = evaluation.gaps.get(name, False)
-    excess = np.where(gaps, -np.inf, np.maximum(lower - values, values - upper))
-    flat = *excess.shape[:-2], -1
+    values = np.where(gaps, np.nan, values)
+    with np.errstate(invalid="ignore"):  # An infinite value fails its run later.
+        excess = np.where(gaps, -np.inf, np.maximum(lower - values, values - upper))
+    *designs, scenarios, length = values.shape
+    flat = *designs, scenarios * length
     worst = excess.reshape(flat).argmax(axis=-1, keepdims=True)
-    return np.take_along_axis(np.broadcast_to(values, excess.shape).reshape(flat), worst, -1)[
-        ..., 0
-    ]
+    return np.take_along_axis(values.reshape(flat), worst, axis=-1)[..., 0]
 
 
 def params_of(problem: Problem, x: Floats) -> dict[str, Any]:

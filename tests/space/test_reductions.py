@@ -1,6 +1,7 @@
 """Formulas on curves, data and scenarios, against numpy."""
 
 import pickle
+from datetime import date, datetime, timedelta
 
 import attrs
 import numpy as np
@@ -44,6 +45,8 @@ def told(problem, *results):
         ("mean(flow[t > 1])", 4),
         ("mean(flow > 3)", 0.6),
         ("flow[1] + 10 * flow[-1] + 100 * flow[t < 4][-1]", 179),
+        ("flow[t > 1][0] + 10 * flow[t > 1][2] + 100 * (flow[flow > 3] + 0)[-3]", 971),
+        ("seen[2] + 10 * at(seen, t, 0) + 100 * at(flow, t, 8)", 712),
     ],
 )
 def test_a_reduction_of_a_curve(formula, value):
@@ -52,7 +55,14 @@ def test_a_reduction_of_a_curve(formula, value):
 
 @pytest.mark.parametrize(
     "formula",
-    ["mean(log(flow - 1.5))", "max(sqrt(flow - 3))", "median(log(flow - 3))", "sum(flow[t > 9])"],
+    [
+        "mean(log(flow - 1.5))",
+        "max(sqrt(flow - 3))",
+        "median(log(flow - 3))",
+        "sum(flow[t > 9])",
+        "integral((flow - seen)[t < 4], t)",
+        "flow[t > 1][3]",
+    ],
 )
 def test_only_gaps_are_skipped_and_no_other_nan(formula):
     history = told(on_curves(formula), {"flow": FLOW})
@@ -78,6 +88,20 @@ def test_a_reduction_over_scenarios(formula, weights, value):
         X, {"f": "min"}, derived={"f": formula}, scenarios=RAIN, scenario_weights=weights
     )
     assert told(problem, [1], [3], [6])["f"] == pytest.approx([value] * 3)
+
+
+def test_a_constraint_is_never_judged_on_what_it_leaves_out():
+    derived = {"f": "k", "late": "flow[t > 9]"}
+    problem = attrs.evolve(on_curves("k"), derived=derived, constraints={"late": ao.AtMost(3)})
+    assert told(problem, {"flow": FLOW}).reason[0].startswith("derived 'late' has no value")
+
+
+def test_a_percentile_of_no_weight_has_no_value():
+    derived = {"f": "median(spill[rain > 0])"}
+    problem = ao.Problem(
+        X, {"f": "min"}, derived=derived, scenarios=RAIN, scenario_weights=[1, 0, 0]
+    )
+    assert "failed" in told(problem, [1], [3], [6]).status
 
 
 def test_each_scenario_has_its_own_measurements():
@@ -108,6 +132,8 @@ def test_each_scenario_has_its_own_measurements():
         ("max(flow)", {"data": {"t": ["a", "b"]}}, "list of numbers"),
         ("max(flow)", {"data": {"t": T, "k": T}}, "'k' and 'k' clash"),
         ("percentile(flow, 101)", {}, "from 0 to 100"),
+        ("flow[k > 0.5]", {}, "a test on an array"),
+        ("max(max(flow)[soil])", {"scenarios": [{"soil": "clay"}]}, "soil is text"),
         ("flow[5]", {}, "a place below 5"),
         ("max(flow)['strom']", {"scenarios": RAIN}, "did you mean 'storm'"),
         ("max(max(flow))", {"scenarios": [{"a": 1}, {"b": 2}]}, "'1' lacks 'a'"),
@@ -134,3 +160,25 @@ def test_scenarios_and_times_may_come_from_pandas():
         problem = on_curves("max(max(flow))", scenarios=table, data=data)
         assert problem.scenarios == RAIN
         assert problem.data["t"].tolist() == [86400, 90000]
+
+
+def test_a_column_of_a_sorted_frame_weighs_its_own_rows():
+    frame = pd.DataFrame({"rain": [80, 0, 10], "chance": [1, 6, 3]}).sort_values("rain")
+    problem = on_curves("max(max(flow))", scenarios=frame, scenario_weights=frame["chance"])
+    assert list(problem.scenario_weights.values()) == [6, 3, 1]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "times",
+    [
+        pd.Series(pd.to_datetime(["1970-01-02 01:00+01:00", None])),
+        [datetime(1970, 1, 2), None],
+        [date(1970, 1, 2), None],
+        [timedelta(days=1), None],
+        np.ma.array(np.array([1, 2], "datetime64[D]"), mask=[False, True]),
+    ],
+)
+def test_times_become_seconds_and_keep_their_gaps(times):
+    problem = on_curves("max(flow)", data={"t": T, "when": times})
+    assert np.array_equal(problem.data["when"], [86400, np.nan], equal_nan=True)
