@@ -105,7 +105,7 @@ def _rows_of(frame: Any) -> list[Scenario]:
 
 
 def _by_name(rows: list[Any]) -> dict[str, Scenario]:
-    named = {}
+    named: dict[str, Scenario] = {}
     for number, row in enumerate(rows):
         checks.instance(row, Mapping, "each of scenarios", 'a dict such as {"rain": 80}')
         values = dict(row)

@@ -332,8 +332,11 @@ def _decoded(problem: Problem, records: NDArray[Any]) -> dict[str, NDArray[Any]]
                 raise ValueError("a row has an unknown status or kind")
             values = list(map(_LABELS[name].index, values))
         columns[name] = blank_column(STORED.get(name), len(cells))
-        convert = {"origin": sys.intern, "scenario": sys.intern, "curves": _curves_in}.get(name)
-        columns[name][given] = list(map(convert, values)) if convert else values
+        if name in ("origin", "scenario"):
+            values = list(map(sys.intern, values))
+        if name == "curves":
+            values = list(map(_curves_in, values))
+        columns[name][given] = values
     for variable, cells in zip(problem.variables.values(), points.T, strict=True):
         if isinstance(variable, Choice):
             labels = variable.labels + variable.removed
