@@ -416,11 +416,11 @@ def test_limits_are_set_and_a_design_is_marked_from_the_keyboard(opened):
     press("Tab", "-", "3", "Enter")
     expect(page.locator("#chosen")).to_have_text("37 of 40 chosen")
     tab_to("Mark id 3")
-    press(*["ArrowDown"] * 16, "Enter")
-    assert page.inner_text("#front-note").startswith("The ring marks id 19")
+    press(*["ArrowDown"] * 18, "Enter")
+    assert page.inner_text("#front-note").startswith("The ring marks id 21")
     press("ArrowUp", "Space")
     expect(focused).to_have_attribute("aria-pressed", "true")
-    assert page.locator("#rows .marked td").first.inner_text() == "18"
+    assert page.locator("#rows .marked td").first.inner_text() == "20"
     page.locator("#next").focus()
     press("Enter")
     expect(focused).to_have_text("Previous")
