@@ -9,6 +9,7 @@ import numpy as np
 from askodemo.analysis.results import Results, by_scenario, idle_scenarios
 from askodemo.analysis.wording import joined, listed
 from askodemo.arrays import Bools, Floats
+from askodemo.runs.trials import values_by_scenario
 from askodemo.space.formula import Node
 from askodemo.space.problem import Problem
 
@@ -114,13 +115,11 @@ def scenario_views(designs: Results) -> list[list[ScenarioView]]:
     definitions = problem.definitions
     deciding = designs.deciding()
     columns = []
-    for name in problem.quantities:
-        shape = definitions.symbols[name].shape
-        if shape.by_scenario and not shape.lengths:
-            marks = np.zeros((len(designs), len(problem.scenarios)), dtype=bool)
-            for aim, mask in deciding.items():
-                marks |= mask & (name in definitions.needs([aim], arrays=True))
-            columns.append((name, by_scenario(designs, name), marks))
+    for name in values_by_scenario(problem):
+        marks = np.zeros((len(designs), len(problem.scenarios)), dtype=bool)
+        for aim, mask in deciding.items():
+            marks |= mask & (name in definitions.needs([aim], arrays=True))
+        columns.append((name, by_scenario(designs, name), marks))
     return [
         [ScenarioView(name, values[row], marks[row]) for name, values, marks in columns]
         for row in range(len(designs))

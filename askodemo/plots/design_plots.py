@@ -118,7 +118,14 @@ def scenarios(results: Results, ax: "Axes | None" = None, *, id: int | None = No
 def _chosen(results: Results, id: int | None) -> Results:
     designs = by_design(results)
     if id is None:
-        return designs if len(designs) == 1 and designs.counting[0] else results.pick()
+        if len(designs) == 1 and designs.counting[0]:
+            return designs
+        if designs.counting.any() and not len(results.nondominated()):
+            example = designs.ids[designs.counting][0]
+            raise InvalidInput(
+                f"there is no front to pick from; name a design, as id={example}"
+            )
+        return results.pick()
     id = checks.whole(id, "id", at_least=0)
     x = results.x[results.ids == id]
     same = (designs.x[:, None] == x).all(axis=2).any(axis=1) & designs.counting

@@ -3,7 +3,7 @@
 import base64
 import json
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,14 +14,16 @@ from askodemo.analysis.baselines import Baseline
 from askodemo.analysis.classification import COUNTING
 from askodemo.analysis.outlook import Outlook
 from askodemo.analysis.progress import progress_curve
-from askodemo.analysis.results import Results, columns_of, quantity_column
+from askodemo.analysis.results import Results, by_scenario, columns_of, quantity_column
 from askodemo.analysis.wording import in_unit, rounded
 from askodemo.arrays import Bools
 from askodemo.formats.export import ERROR_PREFIX, MARK_COLUMNS, csv_lines
+from askodemo.runs.trials import values_by_scenario
 from askodemo.space.problem import RESERVED_NAMES, Problem
 from askodemo.space.variables import LARGEST_INTEGER, Choice, Integer, Ordinal, Real, label_text
 
 _MOST_LEVEL_TICKS = 12
+_MOST_SCENARIO_COLUMNS = 8
 # The standing says what the marks do, and an operator's name means nothing to a reader.
 _ONLY_IN_THE_CSV = "status", "feasible", "origin", *MARK_COLUMNS
 
@@ -29,9 +31,7 @@ _ONLY_IN_THE_CSV = "status", "feasible", "origin", *MARK_COLUMNS
 def chart_data(results: Results, masks: dict[str, Bools], starts: list[Baseline]) -> dict[str, Any]:
     problem = results.problem
     table = columns_of(results, curves=False)
-    for name in problem.constraints:
-        if name not in table:
-            table[name] = quantity_column(results, name).tolist()
+    table |= {name: values for name, values in _of_arrays(results) if name not in table}
     columns = {name: _column(problem, name, values) for name, values in table.items()}
     for name, inactive in zip(problem.variables, results.inactive.T, strict=True):
         columns[name]["inactive"] = np.flatnonzero(inactive).tolist()
@@ -51,6 +51,18 @@ def chart_data(results: Results, masks: dict[str, Bools], starts: list[Baseline]
         "compromise": _compromise(results, masks),
         "starts": [{"name": start.name, "id": start.id} for start in starts],
     }
+
+
+def _of_arrays(designs: Results) -> Iterator[tuple[str, list[Any]]]:
+    """Yield each constraint's worst value, and with few scenarios each output in each."""
+    problem = designs.problem
+    for name in problem.constraints:
+        yield name, quantity_column(designs, name).tolist()
+    if 0 < len(problem.scenarios) <= _MOST_SCENARIO_COLUMNS and len(designs):
+        for name in values_by_scenario(problem):
+            columns = by_scenario(designs, name).T.tolist()
+            for scenario, values in zip(problem.scenarios, columns, strict=True):
+                yield f"{name}[{scenario}]", values
 
 
 def _column(problem: Problem, name: str, values: list[Any]) -> dict[str, Any]:

@@ -547,3 +547,4 @@ def test_scenarios_are_drawn_for_the_marked_design_and_runs_are_counted(opened):
     assert "Out of bounds" not in counts(page)
     assert "from 1200" in page.inner_text("#against")
     assert sorted(ids(page)) == sorted(results.nondominated().ids)
+    assert column(page, "spill[storm]") == column(page, "worst")

@@ -54,7 +54,7 @@ function showDetails(details) {
         curves.length < curveCount && `${curves.length} of ${curveCount} curves are drawn.`,
         curves.some(({ isThinned }) => isThinned) && "Long curves are drawn by their peaks and troughs.",
       ],
-      scenarios: [absent, outputs.length && "Blue bars decide an objective or a constraint."],
+      scenarios: [absent, outputs.some(({ deciding }) => deciding.includes(true)) && "Blue bars decide an objective or a constraint."],
     };
     const charts = { curves: curves.map(curveChart), scenarios: outputs.map(scenarioChart) };
     for (const part of ["curves", "scenarios"].filter((part) => !byId(part).hidden)) {

@@ -104,7 +104,7 @@ function showFront() {
     // The first output against the variable that matters most to it.
     const [{ output, effects = [] } = {}] = study.explained;
     const variables = [...effects.map(({ variable }) => columnNamed(variable)), ...withRole("variable")];
-    starts = [variables[0], columnNamed(output) ?? withRole("constraint", "output", "id")[0]];
+    starts = [variables[0], columnNamed(output) ?? withRole("constraint", "output", "extra", "id")[0]];
     byId("front-fit").parentNode.hidden = true;
     byId("front-colour").parentNode.hidden = true;
   }

@@ -4,11 +4,11 @@ const MOST_LINES = 600;
 const FIRST_AXES = 12;
 const AXIS_ROOM = 96;
 const PLOT_EDGES = { l: 76, r: 56, t: 52, b: 16 };
-const SLANTED_EDGES = { l: 56, r: 90, t: 110, b: 16 };
+const SLANTED_EDGES = { l: 56, r: 120, t: 135, b: 16 };
 
 function showParallel() {
   const options = plottable.filter(hasValues);
-  const usual = withRole("objective", "constraint", "variable", ...(objectives.length ? [] : ["output"]));
+  const usual = withRole("objective", "constraint", "variable", ...(objectives.length ? [] : ["output", "extra"]));
   const ticked = new Set(wishes.axes ?? usual.filter(hasValues).slice(0, FIRST_AXES).map(({ name }) => name));
 
   function draw() {
@@ -50,6 +50,7 @@ function showParallel() {
     const share = byId("designs").clientWidth / (axes.length + 1);
     const room = Math.max(AXIS_ROOM, share);
     const slants = isPrinting() && share < AXIS_ROOM;
+    const letters = slants ? 24 : Math.min(16, Math.floor(room / 7.5));
     const edges = slants ? SLANTED_EDGES : PLOT_EDGES;
     const layout = {
       margin: { ...edges, autoexpand: false },
@@ -59,7 +60,7 @@ function showParallel() {
         tickvals: axes.map((_, i) => place(i)),
         ticktext: axes.map(
           (c) =>
-            `<b>${plain(c.name, Math.min(16, Math.floor(room / 7.5)))}</b><br>${plain(c.unitAndAim || " ", 18)}`,
+            `<b>${plain(c.name, letters)}</b><br>${plain(c.unitAndAim || " ", 18)}`,
         ),
         tickangle: slants ? -45 : 0,
         ticklabelstandoff: 10,
@@ -98,6 +99,7 @@ function showParallel() {
     );
     byId("axes").firstChild.textContent = `Axes: ${axes.length} of ${options.length}`;
     const notes = [
+      isPrinting() && axes.length < options.length && `${axes.length} of ${options.length} columns are drawn.`,
       infeasible.length && "Dashed lines are infeasible.",
       uncounted.length && "Dotted lines do not count.",
       axes.some((c) => c.inactive?.length && drawn.some((row) => Number.isNaN(c.values[row]))) &&
