@@ -65,7 +65,8 @@ class Course:
     def scales(self) -> Floats:
         """What a gain in each objective is a share of: the front's extent, or else its size."""
         extent = np.ptp(self.aims[self.front], axis=0)
-        return self._sizes if self.is_point else np.asarray(np.maximum(extent, _TINY * self._sizes))
+        scales: Floats = self._sizes if self.is_point else np.maximum(extent, _TINY * self._sizes)
+        return scales
 
     @cached_property
     def _sizes(self) -> Floats:

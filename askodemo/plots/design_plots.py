@@ -122,9 +122,7 @@ def _chosen(results: Results, id: int | None) -> Results:
             return designs
         if designs.counting.any() and not len(results.nondominated()):
             example = designs.ids[designs.counting][0]
-            raise InvalidInput(
-                f"there is no front to pick from; name a design, as id={example}"
-            )
+            raise InvalidInput(f"there is no front to pick from; name a design, as id={example}")
         return results.pick()
     id = checks.whole(id, "id", at_least=0)
     x = results.x[results.ids == id]
