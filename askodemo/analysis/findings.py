@@ -8,7 +8,7 @@ import numpy as np
 from askodemo.analysis.active_constraints import Relief, reliefs
 from askodemo.analysis.course import NOTABLE, Course
 from askodemo.analysis.outlook import Outlook, outlook
-from askodemo.analysis.what_if import WhatIf, can_be_modelled
+from askodemo.analysis.what_if import model_of
 from askodemo.analysis.wording import in_unit, joined, rounded, runs_text, value_text
 from askodemo.models.model import one_thread
 from askodemo.space.problem import objective_signs
@@ -37,7 +37,7 @@ class Findings:
         self._course = course
         self._problem = course.problem
         with one_thread(), np.errstate(all="ignore"):
-            model = WhatIf(course) if can_be_modelled(course) else None
+            model = model_of(course)
             self.outlook: Outlook = outlook(course, model)
             self.reliefs = reliefs(course, model) if model else None
 
@@ -48,7 +48,8 @@ class Findings:
     def on_the_problem(self) -> list[Finding]:
         """What holds the front back, and the labels that most of it shares."""
         if self.reliefs is None:
-            return self._labels()
+            unjudged = Finding("Bounds and limits were not judged.", "No model fits these results.")
+            return [unjudged] * (self.outlook.verdict != "early") + self._labels()
         found = [self._relief(each) for each in self.reliefs[:_MOST_RELIEFS]]
         if rest := self.reliefs[_MOST_RELIEFS:]:
             found.append(Finding(f"Less is to be gained from {joined([*map(self._wall, rest)])}."))

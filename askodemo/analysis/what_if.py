@@ -38,6 +38,7 @@ _MOST_POINTS = 48
 # share of its scale. Chosen on the tuning problems.
 _NEAR = 0.02
 _ALIKE = 0.001
+_SPARE_DESIGNS = 5  # A guess.
 _EQUATION_TOLERANCE = 1e-3  # As a share of what the variables' ranges can change in it. A guess.
 
 
@@ -294,12 +295,17 @@ class WhatIf:
         return np.union1d(best, pool[distances.argsort()[ranks.astype(np.int64)]])
 
 
-def can_be_modelled(course: Course) -> bool:
-    """The model needs more designs than variables, and cannot follow a curved equation."""
+def model_of(course: Course) -> WhatIf | None:
+    """A model needs more designs than variables, and cannot follow a curved equation."""
     rules = course.problem.restrictions
     is_curved = (rules.equal & ~rules.limits)[len(rules.forms) :].any()
     varied = np.count_nonzero(np.ptp(course.x, axis=0))
-    return bool(0 < varied <= len(course.x) - 5 and not is_curved)
+    if is_curved or not 0 < varied <= len(course.x) - _SPARE_DESIGNS:
+        return None
+    try:
+        return WhatIf(course)
+    except np.linalg.LinAlgError:
+        return None
 
 
 def _has_formula(problem: Problem, name: str) -> bool:

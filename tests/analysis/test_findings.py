@@ -135,3 +135,14 @@ def test_odd_outputs_give_plain_sentences(simulate):
     nothing, outlook = results.findings()
     assert nothing.startswith("No single bound")
     assert not re.search("nan|inf", outlook)
+
+
+def test_a_curved_equation_gets_no_forecast_and_says_so():
+    problem = ao.Problem({"a": UNIT, "b": UNIT}, {"f": "min"}, rules=["a**2 + b**2 == 1"])
+    optimizer = ao.Optimizer(problem, ao.eps_demo())
+    for angle in np.linspace(0.1, 1.5, 30):
+        optimizer.enqueue([np.sin(angle), np.cos(angle)])
+        optimizer.tell(optimizer.ask(), [angle])
+    unjudged, outlook = attrs.evolve(optimizer.history(), origin=np.full(30, "sbx")).findings()
+    assert unjudged.startswith("Bounds and limits were not judged.")
+    assert "cannot tell" in outlook
