@@ -75,7 +75,7 @@ class Course:
         distances = np.abs(self.aims[:_EARLY_RESULTS] - best)
         good, typical = np.quantile(distances, [0.25, 0.5], axis=0)
         sizes = np.abs(best).clip(_AS_GOOD_AS_ZERO * good, typical)
-        return np.select([sizes > 0, best != 0], [sizes, np.abs(best)], 1.0)
+        return np.where(sizes > 0, sizes, np.where(best != 0, np.abs(best), 1.0))
 
     def gain(self, before: Floats, added: Floats) -> float:
         """Measure what some more `aims` add to a front: a share of the new hypervolume.

@@ -57,14 +57,15 @@ def evaluated(
 
     Returns:
         A function from a name and a sign to that value times the sign, of shape (draws, points).
-        Of an array it gives the largest element.
+        Of an array it gives the largest element, and NaN if it has none.
     """
     cube = context.cached(UnitCube, None, lambda: UnitCube(context.problem))
     found = context.problem.definitions.array_values(names, cube.to_user(points), told)
 
     def value(name: str, sign: float) -> Floats:
         signed = np.where(found.gaps.get(name, False), -np.inf, sign * found.values[name])
-        return np.asarray(np.array(signed, ndmin=4).max(axis=(-2, -1)))
+        largest = np.array(signed, ndmin=4).max(axis=(-2, -1))
+        return np.where(largest == -np.inf, np.nan, largest)
 
     return value
 

@@ -291,7 +291,7 @@ def _variable(name: str, given: object) -> Variable:
             return ao.Choice(given["choices"], when=when)
         if given.keys() - options != {"min", "max"}:
             raise InvalidInput(f"it has the keys {list(given)}; write it as {_VARIABLE_FORMS}")
-        bounds: Any = (_number(given, "min"), _number(given, "max"))
+        bounds: tuple[Any, Any] = (_number(given, "min"), _number(given, "max"))
         log = _switch(given, "log", False)
         step: Any = _number(given, "step") if "step" in given else None
         periodic = _switch(given, "periodic", False)

@@ -163,7 +163,7 @@ def _may_be_a_find(results: Evaluations, estimates: Estimates, context: Context)
     signs = context.objective_signs
     feasible = (constraint_excess(context.problem, estimates.values) <= 0).all(axis=1)
     rivals = estimates.values[feasible, : len(signs)] * signs
-    is_beaten = (rivals <= readings[:, None]).all(axis=2).any(axis=1)
+    is_beaten = np.any((rivals <= readings[:, None]).all(axis=2), axis=1)
     return suspects[~is_beaten]
 
 

@@ -113,7 +113,7 @@ class _Newton:
     def _zero(self) -> Floats:
         """The point at which each variable is 0, or as near to it as its bounds allow."""
         cube = self._cube
-        return cube.to_unit(np.clip(0.0, cube.lowest, cube.highest)[None])[0]
+        return cube.to_unit(np.clip(0.0, cube.lowest, cube.highest)[None]).ravel()
 
     def _thinned(self, unit: Floats, too_many: Bools) -> Floats:
         """Set as many variables to zero as the broken counts need, about the smallest first."""

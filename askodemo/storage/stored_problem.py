@@ -150,6 +150,8 @@ def require_same_but_for_bounds(stored: Problem, given: Problem, path: Path) -> 
         for name in [*old, *new]:
             if old.get(name) != new.get(name):
                 raise refuse(f"the stored study's {what} differ in {name!r}")
+    if [*stored.scenarios] != [*given.scenarios]:
+        raise refuse(f"the stored study has the scenarios {[*stored.scenarios]}, in this order")
     if stored.outputs != given.outputs:
         raise refuse(f"the stored study has the outputs {list(stored.outputs)}, in this order")
 

@@ -13,6 +13,9 @@ from askodemo.study.curves import ToldCurve, Unusable, on_axis
 
 
 def differences(old: Problem, new: Problem) -> Iterator[str]:
+    # A formula may name a scenario by its place.
+    if old.scenarios.keys() == new.scenarios.keys() and [*old.scenarios] != [*new.scenarios]:
+        yield "changed the order of the scenarios"
     for what, before, after in (
         ("data", old.data, new.data),
         ("scenario", old.scenarios, new.scenarios),

@@ -177,3 +177,13 @@ def test_a_stored_study_takes_about_the_memory_of_its_numbers(path):
     with ao.Optimizer(fit(t=hours), ao.eps_demo(), storage=path) as optimizer:
         optimizer.tell(optimizer.ask(300), [hours] * 300)
     assert peak_bytes(lambda: ao.load(path).nondominated()) < 2 * 300 * hours.nbytes
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("formula", ["abs(flow[900] - 1)", "abs(at(flow, t, 10) - 1)"])
+def test_one_place_of_a_long_curve_is_searched_as_well_as_a_plain_output(formula):
+    t = np.linspace(0, 10, 1000)
+    problem = fit(t=t, derived={"misfit": formula})
+    optimizer = ao.Optimizer(problem, budget=24, seed=1)
+    history = finish(optimizer, lambda each: {"flow": each.x[1] * np.exp(-each.x[0] * t)})
+    assert history["misfit"].min() < 0.01

@@ -203,3 +203,14 @@ def test_the_default_resumes_exactly(more, path):
 def test_two_hundred_scenarios():
     problem = attrs.evolve(PROBLEM, scenarios=[{"rain": rain} for rain in np.linspace(0, 80, 200)])
     assert len(finish(ao.Optimizer(problem, budget=900, seed=1), sewer, 50).nondominated()) >= 2
+
+
+def test_another_order_of_the_scenarios_is_a_revision(path):
+    problem = attrs.evolve(PROBLEM, derived={"cost": "tank", "worst": "spill[0]"})
+    with ao.Optimizer(problem, budget=3, storage=path) as optimizer:
+        storm = finish(optimizer, sewer)["spill"][optimizer.history().scenario == "storm"]
+    backwards = attrs.evolve(problem, scenarios=dict(reversed(RAIN.items())))
+    with pytest.raises(ao.StudyMismatch, match="order"):
+        ao.Optimizer(backwards, storage=path)
+    ao.revise(path, backwards)
+    assert ao.load(path)["worst"][-1] == storm

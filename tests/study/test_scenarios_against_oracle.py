@@ -145,7 +145,7 @@ class Study(RuleBasedStateMachine):
 
     @rule(names=st.lists(st.sampled_from(list(LOADS)), min_size=1, unique=True))
     def revise(self, names):
-        self.names = sorted(names)
+        self.names = names
         for optimizer, path in zip((self.optimizer, self.twin), self.paths, strict=True):
             optimizer.close()
             ao.revise(path, self.problem())
