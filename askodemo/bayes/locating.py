@@ -102,7 +102,7 @@ class _Steps:
     def __init__(self, model: Regression, starts: Floats, ends: Floats, scales: Floats) -> None:
         self._model = model
         self._scales = scales
-        both = np.concatenate([ends, starts])
+        self._both = both = np.concatenate([ends, starts])
         self._with_both = model.covariance_with(both)
         own = self._with(both)
         self.variance = scales * np.abs(own.diagonal() - own.diagonal(len(starts)))
@@ -114,7 +114,8 @@ class _Steps:
         self._with_taken = model.covariance_with(taken)
         noise = model.noise(model.latent(taken)[0])
         self._precision = np.linalg.inv(self._with_taken(taken) + np.diag(noise**2))
-        self._steps_with_taken = self._with(taken)
+        at_ends, at_starts = np.split(self._with_taken(self._both).T, 2)
+        self._steps_with_taken = at_ends - at_starts
 
     def reduction(self, points: Floats) -> Floats:
         """Return the variance that a run at each point removes, of shape (steps, points)."""

@@ -279,6 +279,8 @@ class Regression:
 
     def covariance_with(self, these: Floats) -> Function:
         """Return a function from other points to the covariance of z between these and those."""
+        if not len(these):
+            return lambda those: np.empty((0, len(those)))
         whitener = self._posterior.whitener
         prior = self._kernel.against(these)
         explained = self._covariance(these)[0] @ whitener.T

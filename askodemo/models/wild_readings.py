@@ -28,9 +28,10 @@ def robust_regression(
 ) -> tuple[Regression, Bools]:
     """Return the regression, tuned on so many first rows, and which rows it has left out."""
     hyperparameters, early = _tuned(x[:tuning_rows], y[:tuning_rows], deviation)
-    # A later run of the same design may bear a reading out.
-    designs = Designs.of(x)
-    early = early & (designs.counts[designs.of_row[:tuning_rows]] == 1)
+    if early.any():
+        # A later run of the same design may bear a reading out.
+        designs = Designs.of(x)
+        early = early & (designs.counts[designs.of_row[:tuning_rows]] == 1)
     wild = np.append(early, np.zeros(len(y) - len(early), dtype=bool))
     return _without_wild(hyperparameters, x, y, wild, least_yardstick=1.0)
 

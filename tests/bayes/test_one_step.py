@@ -154,7 +154,6 @@ def test_a_screening_inside_another_models_a_formula_directly(noise):
 
 
 def test_a_plan_does_not_depend_on_the_population_of_today(tmp_path):
-    """With seven variables, `DifferenceSteps` reads the real population."""
     problem = ao.Problem.from_bounds([0] * 7, [1] * 7)
 
     def asks(path, stride):
