@@ -2,7 +2,7 @@
 
 python -m examples.benchmarks.findings.score STUDIES
 
-The studies are run once, which takes about ten minutes, and are kept in the folder STUDIES.
+The studies are run once, which takes about five minutes of CPU, and are kept in the folder STUDIES.
 """
 
 import argparse
