@@ -83,7 +83,7 @@ from askodemo.study.snapshot import load
 
 former_modules.register()
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Acquisition",
     "Algorithm",

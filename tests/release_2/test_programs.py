@@ -14,7 +14,6 @@ from askodemo.cli import main
 from tests.public_face import as_text
 from tests.release_1.test_release_1 import signatures
 from tests.release_2.user_script import PIECES
-from tests.release_2.write import WRITTEN
 
 HERE = Path(__file__).parent
 
@@ -31,9 +30,11 @@ def test_the_script_that_uses_every_name_runs(tmp_path):
     subprocess.run([sys.executable, HERE / "every_name.py"], cwd=tmp_path, check=True)
 
 
-def test_every_name_keeps_its_arguments_and_gains_only_optional_ones():
+@pytest.mark.parametrize("release", ["release_2", "release_3"])
+def test_every_name_keeps_its_arguments_and_gains_only_optional_ones(release):
     now = signatures(as_text())
-    for name, then in signatures((WRITTEN / "public_face.txt").read_text("utf-8")).items():
+    face = HERE.with_name(release) / "written" / "public_face.txt"
+    for name, then in signatures(face.read_text("utf-8")).items():
         positional = then[: then.index("*")] if "*" in then else then
         assert now[name][: len(positional)] == positional, name
         assert set(then) <= set(now[name]), name
