@@ -110,9 +110,11 @@ def signatures(face):
     return found
 
 
-def test_every_name_keeps_its_arguments_and_gains_only_optional_ones():
+@pytest.mark.parametrize("release", ["release_1", "release_2", "release_3"])
+def test_every_name_keeps_its_arguments_and_gains_only_optional_ones(release):
     now = signatures(as_text())
-    for name, then in signatures((WRITTEN / "public_face.txt").read_text("utf-8")).items():
+    face = WRITTEN.parents[1] / release / "written" / "public_face.txt"
+    for name, then in signatures(face.read_text("utf-8")).items():
         # An argument that was required may have become optional.
         now[name] = [bare if (bare := each.split("=")[0]) in then else each for each in now[name]]
         positional = then[: then.index("*")] if "*" in then else then

@@ -11,8 +11,6 @@ import pytest
 
 import askodemo as ao
 from askodemo.cli import main
-from tests.public_face import as_text
-from tests.release_1.test_release_1 import signatures
 from tests.release_2.user_script import PIECES
 
 HERE = Path(__file__).parent
@@ -28,17 +26,6 @@ def test_the_users_program_runs(piece, tmp_path, monkeypatch):
 @pytest.mark.slow
 def test_the_script_that_uses_every_name_runs(tmp_path):
     subprocess.run([sys.executable, HERE / "every_name.py"], cwd=tmp_path, check=True)
-
-
-@pytest.mark.parametrize("release", ["release_2", "release_3"])
-def test_every_name_keeps_its_arguments_and_gains_only_optional_ones(release):
-    now = signatures(as_text())
-    face = HERE.with_name(release) / "written" / "public_face.txt"
-    for name, then in signatures(face.read_text("utf-8")).items():
-        positional = then[: then.index("*")] if "*" in then else then
-        assert now[name][: len(positional)] == positional, name
-        assert set(then) <= set(now[name]), name
-        assert all("=" in new or new == "*" for new in set(now[name]) - set(then)), name
 
 
 def test_the_study_file_serves_every_command(tmp_path, monkeypatch, capsys):
