@@ -112,18 +112,26 @@ def _run(
         files = OutputFiles(simulation.reader, trial.folder, simulation.inputs, simulation.timeout)
         _look_at(trial, files, simulation.wanted)
     if trial.failure is None:
-        scratch.tell(candidate, trial.outputs)
+        outputs = trial.outputs
+        trial.outputs = outputs | {name: _outline(outputs, name) for name in scratch.problem.curves}
+        try:
+            scratch.tell(candidate, outputs)
+        except ao.WrongLength as error:
+            trial.failure = f'{error}, which in [simulator.read] is against = "the steps\' column"'
+            return
         history = scratch.history()
         numbers = [name for name in numbers_of(history) if name in scratch.problem.derived]
         # What is reduced over scenarios has no value after one run.
         trial.derived = {
             name: float(history[name][0]) for name in numbers if np.isfinite(history[name][0])
         }
-        for name in scratch.problem.curves:
-            told = read_curve(trial.outputs[name], name)
-            span = "" if told.steps is None else f", from {told.steps[0]:g} to {told.steps[-1]:g}"
-            trial.outputs[name] = f"a curve of {len(told.values)} values{span}"
         trial.failure = history.reason[0] or None
+
+
+def _outline(outputs: dict[str, object], name: str) -> str:
+    told = read_curve(outputs[name], name)
+    span = "" if told.steps is None else f", from {told.steps[0]:g} to {told.steps[-1]:g}"
+    return f"a curve of {len(told.values)} values{span}"
 
 
 def _look_at(trial: _Trial, files: OutputFiles, names: Sequence[str]) -> None:

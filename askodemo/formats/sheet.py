@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cache
 from itertools import islice
+from operator import itemgetter
 from typing import NamedTuple
 
 from askodemo import checks
@@ -210,15 +211,23 @@ def cells_of(line: str, separator: str) -> list[str]:
     return _cells([line], separator)
 
 
-def no_header(name: str, headings: Headings, top_rows: Iterable[Sequence[str]]) -> InvalidInput:
+class NoHeader(InvalidInput):
+    """No row names a wanted column. `top_rows` were tried, those split at spaces last."""
+
+    top_rows: Sequence[Sequence[str]] = ()
+
+
+def no_header(name: str, headings: Headings, top_rows: Sequence[Sequence[str]]) -> NoHeader:
     """Return the error for a table whose first rows name no wanted column."""
     widest = max(top_rows, key=lambda cells: sum(map(bool, cells)), default=[])
     found = ", ".join(repr(cell.strip()[:40]) for cell in widest[:12]) + "…" * (len(widest) > 12)
     wanted = ", ".join(headings.wanted[:8]) + "…" * (len(headings.wanted) > 8)
-    return InvalidInput(
+    error = NoHeader(
         f"{name} has no header in its first {MOST_LINES_ABOVE_HEADER} lines that names the "
         f"columns ({wanted}); it has {found}. Rename those, or add a line of names above them"
     )
+    error.top_rows = top_rows
+    return error
 
 
 def _find_header(lines: list[str], name: str, headings: Headings) -> tuple[int, str]:
@@ -236,13 +245,13 @@ def _find_header(lines: list[str], name: str, headings: Headings) -> tuple[int, 
                 # It serves only if nothing else does, so that the error is about its rows.
                 known = 0.5 * (known > 1 and not set(lines[above]) & set(_SEPARATORS[:-1]))
             else:
-                tried.append(cells[:13])
+                tried.append((spaced, cells[:13]))
             rank = known, not spaced, -len(cells) * spaced
             if rank > most:
                 best = (above, separator)
                 most = rank
     if best is None:
-        raise no_header(name, headings, tried)
+        raise no_header(name, headings, [cells for _, cells in sorted(tried, key=itemgetter(0))])
     return best
 
 

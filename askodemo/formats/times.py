@@ -16,7 +16,7 @@ _DATES: tuple[str, ...] = (
     "%d-%b-%Y",
 )
 _DATES += "%d/%m/%y", "%m/%d/%y", "%d.%m.%y", "%d %b %Y", "%b %d, %Y", "%d %B %Y", "%B %d, %Y"
-_CLOCKS = "", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p"
+_CLOCKS = "", " %H:%M", " %H:%M:%S", " %H:%M:%S.%f", " %I:%M %p", " %I:%M:%S %p"
 
 
 def as_seconds(cells: Sequence[str]) -> list[float] | None:
@@ -36,6 +36,13 @@ def as_seconds(cells: Sequence[str]) -> list[float] | None:
             "which; write dates as 2024-03-15"
         )
     return list((rising or readings)[0]) if readings else None
+
+
+def is_time(cell: str) -> bool:
+    try:
+        return as_seconds([cell]) is not None
+    except InvalidInput:
+        return True
 
 
 def _iso(cell: str) -> datetime:

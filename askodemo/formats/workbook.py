@@ -98,7 +98,7 @@ def _choose_sheet(
             filled.append(title)
     best = [title for title, rank in ranks.items() if rank[1] and rank == max(ranks.values())]
     if not best:
-        raise no_header(name, headings, (cells for rows in tops.values() for cells in rows))
+        raise no_header(name, headings, [cells for rows in tops.values() for cells in rows])
     if len(best) > 1:
         raise InvalidInput(
             f"{name} has such a table in each of the sheets {best}; "

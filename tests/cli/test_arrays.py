@@ -11,7 +11,7 @@ import pytest
 
 import askodemo as ao
 from askodemo.cli.study_file import read_study
-from askodemo.formats.data_table import read_columns
+from askodemo.formats.data_table import read_columns, read_scenario_table
 
 SOLVER = """
 print("time,Q")
@@ -147,9 +147,64 @@ def test_the_column_decides_between_day_and_month(tmp_path, cells, days):
 
 @pytest.mark.parametrize(
     ("cells", "message"),
-    [("01/02/2024 01/03/2024", "day or its month first"), ("1 high", "line 3, column 't'")],
+    [
+        ("01/02/2024 01/03/2024", "day or its month first"),
+        ("1 high", "line 3, column 't'"),
+        ("2024-03-01 2024-03-02 Total", "line 4, column 't': 'Total'"),
+    ],
 )
 def test_an_unclear_cell_is_refused(tmp_path, cells, message):
     (tmp_path / "t.csv").write_text("\n".join(["t", *cells.split()]))
     with pytest.raises(ao.InvalidInput, match=message):
         read_columns(tmp_path / "t.csv", ["t"])
+
+
+def test_check_names_the_key_that_a_curve_on_other_steps_needs(cli):
+    study = FIT.replace(', against = "time"', "")
+    for name, text in ("fit.toml", study), ("solver.py", SOLVER), ("gauge.csv", GAUGE):
+        Path(name).write_text(text, "utf-8")
+    shown = cli("check", "fit.toml", code=1)
+    assert "a curve of 25 values" in shown.out
+    assert "against =" in shown.err
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "Load cases\n\nload,deck\n1.5,scenario_1\n2,none\n",
+        "sep=;\nload ; deck\n1,5;scenario_1\n2;none\n",
+        "load deck\n1.5 scenario_1\n2 none\n",
+        [("Load cases",), ("load", "deck"), (1.5, "scenario_1"), (2, "none")],
+    ],
+)
+def test_scenarios_without_names_are_found_under_a_title(tmp_path, table):
+    path = tmp_path / "cases"
+    if isinstance(table, str):
+        path.write_text(table)
+    else:
+        book = openpyxl.Workbook()
+        for row in table:
+            book.active.append(row)
+        book.save(path)
+    expected = [{"load": 1.5, "deck": "scenario_1"}, {"load": 2, "deck": "none"}]
+    assert read_scenario_table(path) == expected
+
+
+def test_a_long_seed_keeps_its_digits(tmp_path):
+    (tmp_path / "seeds.csv").write_text(f"seed\n{2**63 + 1}\n")
+    assert read_scenario_table(tmp_path / "seeds.csv") == [{"seed": 2**63 + 1}]
+
+
+def test_only_a_row_without_any_number_is_taken_for_units(tmp_path):
+    path = tmp_path / "gauge.csv"
+    path.write_text("f,q\n1/s,m3/s\n0,1\n")
+    assert read_columns(path, ["f", "q"]) == {"f": [0], "q": [1]}
+    path.write_text("f,q\n0,dry\n1,2\n")
+    with pytest.raises(ao.InvalidInput, match="line 2, column 'q'"):
+        read_columns(path, ["q"])
+
+
+def test_a_loggers_code_for_a_gap_is_pointed_out(tmp_path):
+    (tmp_path / "gauge.csv").write_text("t,q\n0,1\n1,-9999\n2,3\n")
+    with pytest.warns(UserWarning, match="line 3, column 'q': -9999 counts as measured"):
+        read_columns(tmp_path / "gauge.csv", ["t", "q"])
