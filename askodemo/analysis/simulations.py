@@ -1,5 +1,6 @@
 """What a table of results knows of single simulations: their curves and their scenarios."""
 
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,12 @@ from askodemo.space.cube import UnitCube
 from askodemo.space.problem import Problem, reduced_values
 
 _MOST_FITTED = 150  # Set by its cost.
+# Set by their cost. Beyond these, a reduced value is modelled as any other output is.
+_MOST_DESIGNS_TO_REDUCE = 500
+_MOST_VALUES_TO_REDUCE = 10_000
+_FOLDS = 5
+_DRAWS = 101
+_VALUES_AT_ONCE = 2_000_000
 _ROWS_AT_ONCE = 64  # It bounds the memory that formulas on long curves take.
 
 
@@ -83,12 +90,13 @@ class Simulations(NamedTuple):
 
 
 class ArrayPredictions:
-    """Predicts each curve, and each output by scenario, from the nearest of some designs."""
+    """Predicts each curve, each output by scenario, and what formulas make of them."""
 
     def __init__(self, problem: Problem, simulations: Simulations, ids: Ints, x: Floats) -> None:
         self._problem = problem
         self._simulations = simulations
         self._ids = ids
+        self._x = x
         self._cube = UnitCube(problem)
         self._inputs = self._features(x)
 
@@ -98,18 +106,92 @@ class ArrayPredictions:
         inputs = self._features(x)
         distances = np.linalg.norm(self._inputs - inputs.mean(axis=0), axis=1)
         near = np.argsort(distances, kind="stable")[:_MOST_FITTED]
-        told = self._simulations.told(problem, self._simulations.rows_of(problem, self._ids[near]))
         bands = {}
-        for name, table in told.items():
+        for name, table in self._told(near).items():
             shape = problem.definitions.symbols[name].shape
             if any(shape) and name not in problem.constraints.keys() - problem.curves.keys():
-                flat = table.reshape(len(near), -1)
-                model = CurveProcess.tuned(self._inputs[near], np.nan_to_num(flat, nan=1.0))
-                band = model.band(inputs, COVERAGE) + 0 * flat[0]
+                band = _tuned(self._inputs[near], table).band(inputs, COVERAGE)
+                band += 0 * table[0].ravel()
                 kept = np.compress([shape.by_scenario, bool(shape.lengths)], table.shape[1:])
                 bands[name] = band.reshape(3, len(x), *kept)
         return bands
 
+    def can_reduce(self, name: str) -> bool:
+        """Whether this number of a design can be predicted through the arrays behind it."""
+        problem = self._problem
+        needs = problem.definitions.needs([name], arrays=True)
+        return (
+            not problem.noisy
+            and needs.isdisjoint(problem.definitions.functions)
+            and not needs.isdisjoint(problem.definitions.arrays & self._blanks.keys())
+            and len(self._ids) <= _MOST_DESIGNS_TO_REDUCE
+            and self._size <= _MOST_VALUES_TO_REDUCE
+        )
+
+    def reduced(self, name: str, x: Floats, spread: float = 0.0) -> Floats:
+        """Return possible values, of shape (draws, points). The first is that of the mean arrays.
+
+        `spread` multiplies the models' own deviations. With 0, there is only that first draw.
+        """
+        return self._reduced(self._models, name, x, spread)
+
+    def held_out(self, name: str, spread: float = 0.0) -> Floats:
+        """Return `reduced` for each design, from models that are tuned without it."""
+        draws = np.empty((_DRAWS if spread else 1, len(self._ids)))
+        for out, models in self._folds:
+            draws[:, out] = self._reduced(models, name, self._x[out], spread)
+        return draws
+
+    def _reduced(
+        self, models: dict[str, CurveProcess], name: str, x: Floats, spread: float
+    ) -> Floats:
+        problem = self._problem
+        needs = problem.definitions.needs([name], arrays=True)
+        count = _DRAWS if spread else 1
+        values = np.empty((count, len(x)))
+        step = max(_VALUES_AT_ONCE // (count * self._size), 1)
+        for start in range(0, len(x), step):
+            part = x[start : start + step]
+            told = {}
+            for key in needs & models.keys():
+                blank = self._blanks[key]
+                draws = models[key].draws(self._features(part), count, spread)
+                told[key] = draws.reshape(count, len(part), *blank.shape) + blank
+            found = problem.definitions.array_values([name], part, told)
+            values[:, start : start + step] = reduced_values(problem, found, name)
+        return values
+
+    @cached_property
+    def _blanks(self) -> dict[str, Floats]:
+        """For each output, zeros where it has values, and NaN beyond the end of a shorter curve."""
+        return {name: 0 * table[0] for name, table in self._told(np.arange(1)).items()}
+
+    @property
+    def _size(self) -> int:
+        return sum(blank.size for blank in self._blanks.values())
+
+    @cached_property
+    def _models(self) -> dict[str, CurveProcess]:
+        return self._fitted(np.arange(len(self._ids)))
+
+    @cached_property
+    def _folds(self) -> list[tuple[Bools, dict[str, CurveProcess]]]:
+        fold_of = np.random.default_rng(0).permutation(len(self._ids)) % _FOLDS
+        left_out = [fold_of == fold for fold in range(_FOLDS)]
+        return [(out, self._fitted(np.flatnonzero(~out))) for out in left_out]
+
+    def _fitted(self, designs: Ints) -> dict[str, CurveProcess]:
+        inputs = self._inputs[designs]
+        return {name: _tuned(inputs, table) for name, table in self._told(designs).items()}
+
+    def _told(self, designs: Ints) -> dict[str, Floats]:
+        rows = self._simulations.rows_of(self._problem, self._ids[designs])
+        return self._simulations.told(self._problem, rows)
+
     def _features(self, x: Floats) -> Floats:
         cube = self._cube
         return features(cube.to_unit(x), cube.levels, cube.unordered, cube.periodic)
+
+
+def _tuned(inputs: Floats, table: Floats) -> CurveProcess:
+    return CurveProcess.tuned(inputs, np.nan_to_num(table.reshape(len(inputs), -1), nan=1.0))

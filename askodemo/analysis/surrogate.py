@@ -32,9 +32,15 @@ _FEWEST_DESIGNS = 5
 # supports no conclusion.
 _LEAST_ACCURACY = 0.6
 _FEWEST_DESIGNS_TO_TRUST = 10
+_TAILS = (1 - COVERAGE) / 2, (1 + COVERAGE) / 2
 _CURVE_POINTS = 21
 _MOST_LABELS = 100
 _POINTS_FOR_A_CURVE = 128
+# Measured on eight small problems. Held-out results lie where the search crowded, and they alone
+# would ask for too little.
+_SPREADS = 3.0, 5.0
+# A guess, in deviations of the output. At a perfect fit, every draw lies a little above the truth.
+_NEGLIGIBLE = 1e-3
 
 Effect = tuple[list[Any], dict[str, Floats]]
 
@@ -58,8 +64,9 @@ class Prediction(NamedTuple):
 class Surrogate:
     """A Gaussian process for each output of a study. `Results.surrogate` makes one.
 
-    Known values are exact, and other derived values go through their formulas. Each model is
-    fitted when it is first needed. It knows nothing of failures.
+    Known values are exact, and other derived values go through their formulas: a misfit is that
+    of the predicted curve, if that does better on held-out results. Each model is fitted when it is
+    first needed. It knows nothing of failures.
 
     Args:
         problem: The study's problem.
@@ -105,10 +112,6 @@ class Surrogate:
                 f"a surrogate needs current results for {_FEWEST_DESIGNS} different designs inside "
                 f"the bounds, and these rows have {self._designs}; run more first"
             )
-        self._models = {
-            name: _OutputModel(self._cube, x, values[name], problem.noisy, name)
-            for name in self._solvable.outputs
-        }
 
     def predict(
         self, params: Mapping[str, object] | Iterable[Mapping[str, object]] | ArrayLike
@@ -142,9 +145,10 @@ class Surrogate:
                 pairs = zip(self._models.items(), scores, strict=True)
                 draws = {name: model.quantiles(x, each) for (name, model), each in pairs}
                 drawn = definitions.values(uncertain, x, draws)
-                tails = [(1 - COVERAGE) / 2, (1 + COVERAGE) / 2]
                 with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-                    ends |= {name: np.nanquantile(drawn[name], tails, axis=0) for name in uncertain}
+                    ends |= {
+                        name: np.nanquantile(drawn[name], _TAILS, axis=0) for name in uncertain
+                    }
             self._warn(self._inaccurate())
         predictions = {}
         for name, mean in zip(self._names, centre.T, strict=True):
@@ -283,6 +287,17 @@ class Surrogate:
     def __repr__(self) -> str:
         return f"Surrogate({reprlib.repr(list(self._names))}, fitted to {len(self._x)} results)"
 
+    @cached_property
+    def _models(self) -> dict[str, "_OutputModel | _ReducedModel"]:
+        models: dict[str, _OutputModel | _ReducedModel] = {}
+        for name in self._solvable.outputs:
+            y = self._measured[name]
+            models[name] = direct = _OutputModel(self._cube, self._x, y, self.problem.noisy, name)
+            if self._arrays and self._arrays.can_reduce(name):
+                reduced = _ReducedModel(self._arrays, name, y, direct)
+                models[name] = reduced if reduced.is_better() else direct
+        return models
+
     def _is_supported(self, name: str, curve: Floats) -> bool:
         if name in self._solvable.definitions.known or shows_changes(self.problem):
             return True
@@ -394,6 +409,62 @@ class _OutputModel:
         inputs = self._scales.inputs(self._x)
         y = self._scales.forward(self._y)
         return ValidatedRegression(inputs, y, self._noisy, self._deviation)
+
+
+class _ReducedModel:
+    """Puts predicted arrays through their formula. A misfit has a kink where a curve has none.
+
+    Where the formula has no value, as with the logarithm of a flow that is predicted below 0, the
+    direct model answers.
+    """
+
+    def __init__(
+        self, arrays: ArrayPredictions, name: str, y: Floats, direct: _OutputModel
+    ) -> None:
+        self._y = y
+        self._arrays = arrays
+        self._name = name
+        self._direct = direct
+
+    def is_better(self) -> bool:
+        """Whether it beats the direct model on held-out results, with intervals that hold them."""
+        y = self._y[self.held_out.rows]
+        own, direct = (np.linalg.norm(each.held_out.predicted - y) for each in (self, self._direct))
+        return bool(own < direct and self._spread)
+
+    def mean(self, x: Floats) -> Floats:
+        mean = self._arrays.reduced(self._name, x)[0]
+        return mean if np.isfinite(mean).all() else _filled(mean, self._direct.mean(x))
+
+    def quantiles(self, x: Floats, scores: Floats) -> Floats:
+        from scipy.special import ndtr
+
+        draws = self._arrays.reduced(self._name, x, self._spread)
+        with np.errstate(invalid="ignore"):
+            ends = np.quantile(draws, ndtr(scores), axis=0)
+        return ends if np.isfinite(ends).all() else _filled(ends, self._direct.quantiles(x, scores))
+
+    @cached_property
+    def held_out(self) -> HeldOut:
+        direct = self._direct.held_out
+        predicted = self._arrays.held_out(self._name)[0, direct.rows]
+        return direct._replace(predicted=_filled(predicted, direct.predicted))
+
+    @cached_property
+    def _spread(self) -> float:
+        """The least widening with which intervals hold their share of held-out results, or 0."""
+        for spread in _SPREADS:
+            draws = self._arrays.held_out(self._name, spread)
+            with np.errstate(invalid="ignore"):
+                ends = np.vstack([draws[0], np.quantile(draws, _TAILS, axis=0)])
+            misses = np.maximum(ends.min(axis=0) - self._y, self._y - ends.max(axis=0))
+            if np.mean(misses > _NEGLIGIBLE * self._y.std()) <= 1 - COVERAGE:
+                return spread
+        return 0.0
+
+
+def _filled(values: Floats, others: Floats) -> Floats:
+    return np.where(np.isfinite(values), values, others)
 
 
 def _in_plain_numbers(problem: Problem) -> Problem:

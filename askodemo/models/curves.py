@@ -61,16 +61,16 @@ class CurveProcess:
     def mean(self, points: Floats) -> Floats:
         return self._curves(self._posterior(points)[0])
 
-    def draws(self, points: Floats, count: int) -> Floats:
+    def draws(self, points: Floats, count: int, spread: float = 1.0) -> Floats:
         """Return possible curves, of shape (count, points, length). The first is the mean.
 
-        All points get the same draws, so that they can be compared.
+        All points get the same draws, so that they can be compared. `spread` widens them.
         """
         mean, deviation = self._posterior(points)
         rows = len(self._whitened)
         scores = np.random.default_rng(0).standard_normal((count // 2, rows)) / math.sqrt(rows)
         shapes = np.concatenate([np.zeros((1, rows)), scores, -scores])[:count] @ self._whitened
-        return self._curves(mean + deviation * shapes[:, None])
+        return self._curves(mean + spread * deviation * shapes[:, None])
 
     def band(self, points: Floats, coverage: float) -> Floats:
         """Return the mean and the ends of a band that holds this share of held-out values."""

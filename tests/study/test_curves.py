@@ -187,3 +187,20 @@ def test_one_place_of_a_long_curve_is_searched_as_well_as_a_plain_output(formula
     optimizer = ao.Optimizer(problem, budget=24, seed=1)
     history = finish(optimizer, lambda each: {"flow": each.x[1] * np.exp(-each.x[0] * t)})
     assert history["misfit"].min() < 0.01
+
+
+def test_a_misfit_is_predicted_through_its_curve():
+    problem = fit()
+    optimizer = ao.Optimizer(problem, budget=20, seed=1)
+    ao.run(optimizer, simulate)
+    history = optimizer.history()
+    surrogate = history.surrogate()
+    points = history.x[:4] / 2 + history.x[4:8] / 2
+    others = ao.Optimizer(problem)
+    for point in points:
+        others.add(point, {"flow": decay(**dict(zip(problem.variables, point, strict=True)))})
+    mean, lower, upper = surrogate.predict(points)["misfit"]
+    true = others.history()["misfit"]
+    assert mean == pytest.approx(true, rel=0.1)
+    assert ((lower <= true) & (true <= upper)).all()
+    assert surrogate.accuracy()["misfit"] > 0.95
