@@ -191,7 +191,7 @@ def _inseparable(names: list[str], correlation: Floats) -> tuple[tuple[str, ...]
 
 
 def _about_correlation(residuals: Floats) -> list[str]:
-    correlation = residuals[1:] @ residuals[:-1] / max(float(residuals @ residuals), 1e-300)
+    correlation = float(residuals[1:] @ residuals[:-1]) / max(float(residuals @ residuals), 1e-300)
     if correlation < max(_CORRELATED, 2.5 / math.sqrt(len(residuals))):
         return []
     factor = math.sqrt((1 + correlation) / max(1 - correlation, 1 / len(residuals)))
