@@ -23,7 +23,6 @@ from askodemo.pickling import PlainPickle
 # Chosen by trials on the benchmarks.
 _USUAL_BETAS = 0.15, 0.5
 _BOLD_BETA = 2.0
-_BETA_FOR_LABELS = 2.5  # A usual β grows by this many times the share of unordered variables.
 _FIRST_BOLDNESS = 0.75  # The chance of a bold ask at a caution of 0,
 _LAST_BOLDNESS = 0.05  # and at 1.
 _MARGIN = 0.15  # The usual reference point is this share of the front's extent past the nadir.
@@ -62,8 +61,6 @@ class Observations:
         caution: How safe to play, from 0 to 1, or None to go by the progress. Coarse runs take
             the risks, so it is 0 for them, and above the progress for a true run beside them.
         whole_front: The front without the limits on objectives, if there are any.
-        unordered_share: The share of the variables that are a `Choice` of more than two labels.
-            No trend leads to a good label, so only trying finds it.
     """
 
     objectives: Floats
@@ -76,7 +73,6 @@ class Observations:
     expected_front: Floats | None = attrs.field(default=None, kw_only=True)
     caution: float | None = attrs.field(default=None, kw_only=True)
     whole_front: Floats | None = attrs.field(default=None, kw_only=True)
-    unordered_share: float = attrs.field(default=0.0, kw_only=True)
 
 
 @runtime_checkable
@@ -207,10 +203,7 @@ class _HypervolumeScore:
         rng = observed.rng
         # Mostly trusting the model wastes few asks, and sometimes doubting it finds what it misses.
         bold, wide = rng.random(2) < _boldness(observed)
-        self._beta = _BOLD_BETA
-        if not bold:
-            self._beta = _USUAL_BETAS[rng.integers(len(_USUAL_BETAS))]
-            self._beta *= 1 + _BETA_FOR_LABELS * observed.unordered_share
+        self._beta = _BOLD_BETA if bold else _USUAL_BETAS[rng.integers(len(_USUAL_BETAS))]
 
         whole = front if observed.expected_front is None else observed.expected_front
         ideal = whole.min(axis=0)

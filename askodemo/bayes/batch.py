@@ -100,7 +100,6 @@ class Outlook:
             expected_front=expected if self._looks_ahead and len(expected) else None,
             caution=caution,
             whole_front=data.wanted.whole_front if data.wanted else None,
-            unordered_share=float(np.mean(data.context.unordered & (data.context.levels > 2))),
         )
 
     def parents(self) -> Context:

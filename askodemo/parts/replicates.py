@@ -164,7 +164,7 @@ def _may_be_a_find(results: Evaluations, estimates: Estimates, context: Context)
     feasible = (constraint_excess(context.problem, estimates.values) <= 0).all(axis=1)
     rivals = estimates.values[feasible, : len(signs)] * signs
     is_beaten = np.any((rivals <= readings[:, None]).all(axis=2), axis=1)
-    return suspects[~is_beaten]
+    return np.asarray(suspects[~is_beaten])
 
 
 def _worth(problem: Problem, estimates: Estimates) -> Floats:

@@ -113,9 +113,9 @@ def _spanning(context: Context) -> int:
 
 
 def _promising(context: Context, level: int, count: int) -> Floats:
-    """Choose up to `count` designs of the evidence: the best of those far from earlier runs.
+    """Choose up to `count` designs of the evidence: the best first, among equals the farthest.
 
-    Runs in one valley could not show that a coarse level is tilted toward it.
+    Coarse designs must lie far apart, or no run would show that their level is tilted.
     """
     from scipy.spatial.distance import cdist
 
@@ -141,9 +141,10 @@ def _promising(context: Context, level: int, count: int) -> Floats:
         ]
     )
     room = cdist(points, taken).min(axis=1, initial=np.inf)
+    apart = 0.0 if evidence.age.any() else _APART
     picks: list[int] = []
     while len(picks) < count and (room > 1e-9).any():
-        picks.append(int(np.lexsort((-room, ranks, room < _APART * room.max()))[0]))
+        picks.append(int(np.lexsort((-room, ranks, room <= max(apart * room.max(), 1e-9)))[0]))
         room = np.minimum(room, cdist(points[picks[-1:]], points)[0])
     return points[picks]
 

@@ -97,7 +97,6 @@ ABLATIONS = {
     "no-additive-kernel": ("models.gp._FEWEST_FOR_ADDITIVE", math.inf),
     "no-bold-asks": ("bayes.acquisition._BOLD_BETA", 0.5),
     "no-floor-at-ties": ("bayes.acquisition._TIES", 1e9),
-    "no-hope-for-labels": ("bayes.acquisition._BETA_FOR_LABELS", 0.0),
     "no-early-stop": ("bayes.batch._SETTLED", -math.inf),
     "no-veto-near-results": ("bayes.batch._NEAR", 0.0),
     "no-leaps": ("parts.steps._LEAPS", 0.0),
