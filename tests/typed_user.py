@@ -1,6 +1,6 @@
 """A user's script that uses every public name. It must run, and pass `mypy --strict`."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, assert_type
@@ -117,8 +117,6 @@ def results(history: ao.Results) -> None:
     plots.effects(history, Figure().add_subplot(), output="mass", variables=["width"])
     plots.accuracy(history, Figure().add_subplot(), output="mass")
     plots.progress(history, Figure().add_subplot(), label="ε-DEMO")
-    assert_type(plots.curves(history, id=3, scenarios=["dry"]), Axes)
-    plots.scenarios(history, Figure().add_subplot(), id=3)
     ao.write_report(history, "report.html", title="Beam", explain=False)
 
 
@@ -188,7 +186,6 @@ def algorithms() -> None:
     updates += [ao.CrowdedSurvival(10), ao.PairwiseSurvival(10)]
     schedulers: list[ao.Scheduler] = [ao.Racing(), ao.EveryScenario()]
     assert ao.auto().scheduler == schedulers[0]
-    assert issubclass(ao.Uncertainty, Mapping)
     published = {"NSGA-II": ao.nsga2(size=4), "GDE3": ao.gde3(), "MOEA/D": ao.moead()}
     zdt1 = {"ZDT1": problems.PaperProblem("zdt1")}
     comparison: ao.Comparison = ao.compare(published, zdt1, budget=8, seeds=2)
@@ -277,6 +274,27 @@ def explaining() -> None:
     print(optimizer.front().standard_errors.shape)
 
 
+def curves_and_scenarios() -> None:
+    problem = ao.Problem(
+        {"k": ao.Real(0, 2)},
+        {"misfit": "min"},
+        curves={"flow": "t"},
+        data={"t": [0, 1, 2]},
+        scenarios={"dry": {"seen": [0.1, 1, 2]}, "wet": {"seen": [0, 1.1, 2]}},
+        derived={"misfit": "sum(sum((flow - seen)**2))"},
+    )
+    optimizer = ao.Optimizer(problem, ao.eps_demo(), seed=1)
+    for candidate in optimizer.ask(20):
+        optimizer.tell(candidate, {"flow": candidate.x * [0, 1, 2]})
+    history = optimizer.history()
+    assert_type(assert_type(history.uncertainty(), ao.Uncertainty)["k"].lower, float)
+    assert_type(plots.curves(history, id=3, scenarios=["dry"]), Axes)
+    cases = attrs.evolve(problem, derived={"misfit": "max(error)", "error": "rms(flow - seen)"})
+    optimizer = ao.Optimizer(cases, ao.eps_demo())
+    optimizer.tell(optimizer.ask(2), [{"flow": [0, 1, 2]}] * 2)
+    plots.scenarios(optimizer.history(), Figure().add_subplot())
+
+
 if __name__ == "__main__":
     results(own_loop())
     sweep()
@@ -287,3 +305,4 @@ if __name__ == "__main__":
     framework()
     batch_queue()
     explaining()
+    curves_and_scenarios()

@@ -113,6 +113,8 @@ def _ending(study: Study, history: ao.Results, budget: int | None) -> str:
         return "every design has been run"
     if budget is None and {*history.origin} <= {"planned", "enqueued", "added"}:
         return "the plan is complete. With a budget, a search goes on from it"
+    if left >= 1:
+        return f"what is left of the budget of {history.budget} cannot complete another design"
     return f"the budget of {history.budget} is spent"
 
 

@@ -5,11 +5,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from askodemo.arrays import Bools, Texts
+from askodemo.arrays import Bools, Floats, Texts
 from askodemo.runs.table import Runs
+from askodemo.runs.trials import Curves
 from askodemo.space.constants import as_plain
 from askodemo.space.problem import Problem
 from askodemo.study.curves import ToldCurve, Unusable, on_axis
+
+_STEPS = "steps as told."
+_VALUES = "values as told."
 
 
 def differences(old: Problem, new: Problem) -> Iterator[str]:
@@ -44,26 +48,35 @@ def in_changed_scenarios(runs: Runs, problem: Problem) -> Bools:
 
 
 def curves(runs: Runs, problem: Problem) -> Texts:
-    """Return each row's curves on the new axes. One that does not reach gets another name."""
+    """Return each row's curves on the new axes. One that does not reach is left out.
+
+    A curve that moves is also kept as it was told. Every later move starts from that, so errors of
+    interpolation never add up, and a place that returns to the axis has its own value again.
+    """
     old = runs.problem
     places = {name: place for place, name in enumerate(problem.constants.scenarios)}
     revised = runs.curves[: len(runs)].copy()
     for id in np.flatnonzero(revised.astype(bool)):
         held = revised[id] = dict(revised[id])
         scenario = places.get(runs.scenario[id], None if old.scenarios else 0)
-        if runs.case[id] < 0 or scenario is None:
+        if scenario is None:
             continue
-        for name in held.keys() & old.curves.keys():
-            values = held.pop(name)
+        for name in held.keys() & old.curves.keys() if runs.case[id] >= 0 else ():
             steps = old.constants.axis_of(name, runs.case[id])
-            axis = (
-                problem.constants.axis_of(name, scenario) if name in problem.curves else steps[:0]
-            )
-            if np.array_equal(axis, steps):
-                held[name] = values
+            axis = problem.constants.axis_of(name, scenario) if name in problem.curves else []
+            if np.array_equal(steps, axis):
                 continue
-            held[f"before change {len(runs.log) + 1}.{name}"] = values
-            with contextlib.suppress(Unusable):
-                if len(axis):
-                    held[name] = on_axis(ToldCurve(steps, values), name, problem.curves[name], axis)
+            current = ToldCurve(steps, held.pop(name))
+            if not np.array_equal(_moved(held, name, steps), current.values):
+                held[_STEPS + name], held[_VALUES + name] = current
+        for name in problem.curves.keys() - held.keys():
+            if len(values := _moved(held, name, problem.constants.axis_of(name, scenario))):
+                held[name] = values
     return revised
+
+
+def _moved(held: Curves, name: str, axis: Floats) -> Floats:
+    """Return a kept curve on an axis. Empty if none is kept, or if it does not reach."""
+    with contextlib.suppress(KeyError, Unusable):
+        return on_axis(ToldCurve(held[_STEPS + name], held[_VALUES + name]), name, "", axis)
+    return axis[:0]

@@ -212,9 +212,12 @@ def _log(before: Runs, after: Runs, reason: str, removed: Mapping[str, list[Any]
     if after.problem.scenarios:
         unfinished = np.isin(after.trial[lost], OpenTrials(after).ids)
         again += _front_among(before, lost[unfinished])
+    is_dropped = after.case[lost] < 0
     effects = {
         f"lack {_lacking(after, lost[after.partial[lost]])}": after.partial[lost],
-        "lie outside the bounds or break a rule": aside[lost] & (OUTSIDE | BREAKS_RULE),
+        "are of a removed scenario": is_dropped,
+        "lie outside the bounds or break a rule": aside[lost]
+        & (OUTSIDE | BREAKS_RULE) * ~is_dropped,
         "are of a coarse level": aside[lost] & COARSE,
         "had another value of a removed variable": outdated[lost] & ~unfinished,
         "fail in a formula": after.status[lost] == FAILED,

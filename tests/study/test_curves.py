@@ -204,3 +204,12 @@ def test_a_misfit_is_predicted_through_its_curve():
     assert mean == pytest.approx(true, rel=0.1)
     assert ((lower <= true) & (true <= upper)).all()
     assert surrogate.accuracy()["misfit"] > 0.95
+
+
+def test_a_place_that_returns_to_the_axis_has_its_own_value_again(path):
+    with ao.Optimizer(fit(), storage=path) as optimizer:
+        optimizer.add({"k": 0.3, "area": 4}, {"flow": decay(4, 0.3)})
+    for t in T[::3], np.append(T, 6), T[1::4], T:
+        ao.revise(path, fit(t=t))
+        assert ao.load(path).counting[0] == (t[-1] < 6)
+    assert ao.load(path)["misfit"] == 0
