@@ -141,10 +141,10 @@ def _promising(context: Context, level: int, count: int) -> Floats:
         ]
     )
     room = cdist(points, taken).min(axis=1, initial=np.inf)
-    apart = 0.0 if evidence.age.any() else _APART
     picks: list[int] = []
     while len(picks) < count and (room > 1e-9).any():
-        picks.append(int(np.lexsort((-room, ranks, room <= max(apart * room.max(), 1e-9)))[0]))
+        is_near = room <= 1e-9 if evidence.age.any() else room < _APART * room.max()
+        picks.append(int(np.lexsort((-room, ranks, is_near))[0]))
         room = np.minimum(room, cdist(points[picks[-1:]], points)[0])
     return points[picks]
 
