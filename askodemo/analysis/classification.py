@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from askodemo import checks
-from askodemo.analysis.results import Results, with_estimates
+from askodemo.analysis.results import Results, outside_bounds, with_estimates
 from askodemo.arrays import Bools
 from askodemo.models.estimates import depends_on_noise
 from askodemo.space.problem import Problem
@@ -34,7 +34,10 @@ def check_results(results: object) -> None:
 
 
 def standings(results: Results) -> dict[str, Bools]:
-    """A mask for each standing, best first. Every row has exactly one."""
+    """A mask for each standing, best first. Every row has exactly one.
+
+    Only a table of runs can have "one scenario", for a run that does not complete its design.
+    """
     results = with_estimates(results)
     front = np.isin(results.ids, results.nondominated().ids)
     others = results.feasible & results.counting & ~front
@@ -47,10 +50,13 @@ def standings(results: Results) -> dict[str, Bools]:
         "infeasible": results.counting & ~results.feasible,
     }
     left = (results.status == "done") & ~results.counting
-    causes = results.outdated > 0, results.coarse, results.partial, results.breaks_rule, left
+    outside = outside_bounds(results)
+    causes = results.outdated > 0, results.coarse, results.partial, results.breaks_rule, outside
     for standing, cause in zip(SET_ASIDE, causes, strict=True):
         masks[standing] = left & cause
         left = left & ~cause
+    if left.any():
+        masks["one scenario"] = left
     return masks | {
         "withdrawn": (results.status == "failed") & results.withdrawn,
         "failed": (results.status == "failed") & ~results.withdrawn,

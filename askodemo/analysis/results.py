@@ -527,7 +527,7 @@ class Results(PlainPickle):
             )
         if done.any():
             causes = {
-                "lie outside the bounds": ~self._inside & ~self.breaks_rule,
+                "lie outside the bounds": outside_bounds(self),
                 "break a rule": self.breaks_rule,
                 "are outdated": self.outdated > 0,
                 "lack an output": self.partial,
@@ -566,6 +566,11 @@ def by_design(results: _Table) -> _Table:
     kept = ~results.counting
     kept[rows[first]] = True
     return with_estimates(results)[kept]
+
+
+def outside_bounds(results: Results) -> Bools:
+    """Which rows keep the rules, but have a value beyond its variable's range."""
+    return ~results._inside & ~results.breaks_rule
 
 
 def findings_of(results: Results) -> Findings | None:

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import askodemo as ao
 from askodemo import plots
 from askodemo.analysis.classification import standings
 from tests.plots import studies
@@ -19,6 +20,23 @@ def test_every_row_has_its_one_standing(eventful):
     masks = standings(eventful)
     found = [[name for name, rows in masks.items() if rows[id]] for id in eventful.ids]
     assert found == [[event] for event in studies.EVENTS]
+
+
+def test_a_run_that_completes_no_design_is_not_out_of_bounds():
+    problem = ao.Problem(
+        {"x": ao.Real(0, 1)},
+        {"worst": "min"},
+        scenarios={"dry": {"rain": 1}, "wet": {"rain": 2}},
+        derived={"worst": "max(spill)"},
+    )
+    optimizer = ao.Optimizer(problem, ao.eps_demo())
+    optimizer.tell(optimizer.ask(), {"spill": 1})
+    (message,) = plots.progress(optimizer.history()).texts
+    assert "No design has a result in every scenario" in message.get_text()
+    optimizer.tell(optimizer.ask(), {"spill": 2})
+    masks = standings(optimizer.history())
+    found = {name: rows.tolist() for name, rows in masks.items() if rows.any()}
+    assert found == {"one scenario": [True, False], "front": [False, True]}
 
 
 def test_they_are_hollow_and_named(eventful):
