@@ -29,6 +29,12 @@ def unit_and_aim(problem: Problem, name: str) -> str:
     return ", ".join(filter(None, [unit, aim]))
 
 
+def finite_limits(problem: Problem, name: str) -> list[float]:
+    """Return where a chart draws this output's limits: nowhere, if it is no constraint."""
+    limit = problem.constraints.get(name)
+    return list(filter(math.isfinite, limit.interval)) if limit else []
+
+
 def limit_text(limit: Constraint) -> str:
     match limit:
         case AtMost():

@@ -15,6 +15,7 @@ from askodemo.space.problem import objective_signs
 from askodemo.space.variables import Choice, label_text
 
 _MOST_RELIEFS = 8
+_NEXT_TO_NOTHING = 0.001  # The least gain that a percentage with one decimal can show.
 
 
 class Finding(NamedTuple):
@@ -48,8 +49,10 @@ class Findings:
     def on_the_problem(self) -> list[Finding]:
         """What holds the front back, and the labels that most of it shares."""
         if self.reliefs is None:
+            if self.outlook.verdict == "early":
+                return self._labels()
             unjudged = Finding("Bounds and limits were not judged.", "No model fits these results.")
-            return [unjudged] * (self.outlook.verdict != "early") + self._labels()
+            return [unjudged, *self._labels()]
         found = [self._relief(each) for each in self.reliefs[:_MOST_RELIEFS]]
         if rest := self.reliefs[_MOST_RELIEFS:]:
             found.append(Finding(f"Less is to be gained from {joined([*map(self._wall, rest)])}."))
@@ -86,8 +89,8 @@ class Findings:
             runs = f"The latest runs, at the cost of {cost} true ones,"
         if gain == np.inf:
             return f"{runs} found the first feasible design."
-        if gain < 0.001:
-            return f"{runs} brought {'next to ' * bool(gain)}no gain."
+        if gain < _NEXT_TO_NOTHING:
+            return f"{runs} brought {'next to no' if gain else 'no'} gain."
         if len(problem.objectives) > 1:
             return f"{runs} improved it by {gain:.1%}."
         name = problem.quantities[0]
@@ -111,14 +114,14 @@ class Findings:
         if kind != "rule":
             moved = in_unit(problem, name, f"{value + outward * relief.step:.10g}")
             change = f"{'Raising' if outward > 0 else 'Lowering'} it to {moved}"
-        gains = [
-            f"{'lower' if sign > 0 else 'raise'} {'the best ' * relief.extends}{aim} by about "
-            + in_unit(problem, aim, f"{rounded(gain):g}")
-            for aim, sign, gain in zip(
-                problem.objectives, objective_signs(problem), relief.gains, strict=True
-            )
-            if gain
-        ]
+        gains = []
+        signs = objective_signs(problem)
+        for aim, sign, gain in zip(problem.objectives, signs, relief.gains, strict=True):
+            if gain:
+                verb = "lower" if sign > 0 else "raise"
+                subject = f"the best {aim}" if relief.extends else aim
+                amount = in_unit(problem, aim, f"{rounded(gain):g}")
+                gains.append(f"{verb} {subject} by about {amount}")
         return Finding(f"{wall[0].upper()}{wall[1:]} {effect}.", f"{change} would {joined(gains)}.")
 
     def _labels(self) -> list[Finding]:
@@ -131,15 +134,14 @@ class Findings:
             problem.variables.items(), x.T, problem.definitions.inactive(x).T, strict=True
         )
         for (name, variable), values, inactive in columns:
-            if (
-                isinstance(variable, Choice)
-                and len(variable.labels) > 1
-                and name != problem.fidelity
-            ):
-                counts = np.bincount(values[~inactive].astype(np.int64), minlength=1)
-                if 2 * (most := counts.max()) > len(x):
-                    label = label_text(variable.decode(int(counts.argmax())))
-                    share = "all" if most == len(x) else f"{most:,} of the"
-                    claim = f"{name} is {label} in {share} {len(x):,} designs on the front."
-                    found.append(Finding(claim))
+            is_choice = isinstance(variable, Choice) and len(variable.labels) > 1
+            if not is_choice or name == problem.fidelity:
+                continue
+            counts = np.bincount(values[~inactive].astype(np.int64), minlength=1)
+            most = counts.max()
+            if 2 * most > len(x):
+                label = label_text(variable.decode(int(counts.argmax())))
+                share = "all" if most == len(x) else f"{most:,} of the"
+                claim = f"{name} is {label} in {share} {len(x):,} designs on the front."
+                found.append(Finding(claim))
         return found

@@ -111,7 +111,7 @@ class ArrayPredictions:
             shape = problem.definitions.symbols[name].shape
             if any(shape) and name not in problem.constraints.keys() - problem.curves.keys():
                 band = _tuned(self._inputs[near], table).band(inputs, COVERAGE)
-                band += 0 * table[0].ravel()
+                band += self._blanks[name].ravel()
                 kept = np.compress([shape.by_scenario, bool(shape.lengths)], table.shape[1:])
                 bands[name] = band.reshape(3, len(x), *kept)
         return bands

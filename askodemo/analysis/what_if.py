@@ -328,7 +328,8 @@ def _widened(variable: Variable) -> Variable:
         below, above = (a * a / b if levels[0] > 0 else 2 * a - b for a, b in ends)
         return Ordinal([rounded(below, 6), *levels, rounded(above, 6)])
     assert isinstance(variable, Real | Integer)
-    lower, upper = variable.lower, variable.upper
+    lower = variable.lower
+    upper = variable.upper
     below = above = STEP * (upper - lower)
     if variable.log:
         factor = (upper / lower) ** STEP
@@ -339,9 +340,12 @@ def _widened(variable: Variable) -> Variable:
     above = min(above, -upper / 2) if upper < 0 else above
     if level := variable.step or isinstance(variable, Integer):
         below, above = (level * max(round(each / level), 1) for each in (below, above))
-        below *= lower > below or lower <= 0
+        if 0 < lower <= below:
+            below = 0
     else:
-        below, above = rounded(below, 1), rounded(above, 1)
-        below = below if lower > below or lower <= 0 else lower / 2
+        below = rounded(below, 1)
+        above = rounded(above, 1)
+        if 0 < lower <= below:
+            below = lower / 2
     wider: dict[str, Any] = {"lower": lower - below, "upper": upper + above}
     return attrs.evolve(variable, when=None, **wider)

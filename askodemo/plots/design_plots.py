@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from askodemo import checks
+from askodemo.analysis.axis_labels import finite_limits
 from askodemo.analysis.classification import check_results
 from askodemo.analysis.design_views import (
     CurveView,
@@ -176,6 +177,5 @@ def _draw_scenarios(panel: "Axes", problem: Problem, view: ScenarioView) -> None
 
 
 def _draw_limits(panel: "Axes", problem: Problem, name: str) -> None:
-    if name in problem.constraints:
-        for limit in filter(math.isfinite, problem.constraints[name].interval):
-            panel.axhline(limit, color=_RED, linewidth=1, linestyle="--")
+    for limit in finite_limits(problem, name):
+        panel.axhline(limit, color=_RED, linewidth=1, linestyle="--")

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from askodemo.analysis.axis_labels import aim_text, unit_and_aim
+from askodemo.analysis.axis_labels import aim_text, finite_limits, unit_and_aim
 from askodemo.analysis.baselines import Baseline
 from askodemo.analysis.classification import COUNTING
 from askodemo.analysis.outlook import Outlook
@@ -80,7 +80,7 @@ def _column(problem: Problem, name: str, values: list[Any]) -> dict[str, Any]:
         column["levels"] = variable.levels
     column["whole"] = isinstance(variable, Integer)
     if name in problem.constraints:
-        column["limits"] = list(filter(math.isfinite, problem.constraints[name].interval))
+        column["limits"] = finite_limits(problem, name)
     role = _role(problem, name, "labels" in column)
     return column | {
         "role": role,

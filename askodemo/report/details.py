@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from askodemo.analysis.axis_labels import finite_limits
 from askodemo.analysis.baselines import Baseline
 from askodemo.analysis.design_views import CurveView, curve_views, idle_text, scenario_views
 from askodemo.analysis.results import Results
@@ -42,7 +43,7 @@ def details(
                 "label": with_unit(problem, name),
                 "values": numbers(values),
                 "deciding": deciding.tolist(),
-                "limits": _limits(problem, name),
+                "limits": finite_limits(problem, name),
             }
             for name, values, deciding in outputs
         ]
@@ -81,7 +82,7 @@ def _curve(problem: Problem, view: CurveView) -> dict[str, Any]:
         "y": numbers(view.values[kept]),
         "counterparts": [[name, numbers(y[kept])] for name, y in view.counterparts.items()],
         "residuals": residuals is not None and [label, numbers(residuals[kept])],
-        "limits": _limits(problem, view.name),
+        "limits": finite_limits(problem, view.name),
         "isThinned": len(kept) < len(view.places),
     }
 
@@ -101,11 +102,6 @@ def _outline(lines: list[Floats]) -> Ints:
         for sign in (1, -1)
     ]
     return np.unique(np.concatenate([*peaks, [0, length - 1]]))
-
-
-def _limits(problem: Problem, name: str) -> list[float]:
-    limit = problem.constraints.get(name)
-    return [*filter(math.isfinite, limit.interval)] if limit else []
 
 
 def deciding_scenarios(history: Results, front: Results) -> str:

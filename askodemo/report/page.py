@@ -75,6 +75,7 @@ def page_text(results: Results, title: str, explain: bool) -> Callable[[Live | N
     designs = by_design(results)
     masks = standings(designs) if results.problem.noise or results.problem.scenarios else run_masks
     tally = masks | {name: run_masks[name] for name in ("withdrawn", "failed", "pending")}
+    front = designs[masks["front"]]
     starts = baselines(results)
     found = findings_of(results)
     explained = explanation(results) if explain else Explanation()
@@ -89,8 +90,8 @@ def page_text(results: Results, title: str, explain: bool) -> Callable[[Live | N
         "verdict": summary.verdict(designs, tally),
         "counts": summary.counts(results, tally),
         "findings": summary.findings(found),
-        "answers": summary.answers(designs[masks["front"]], starts, found),
-        "deciding": details.deciding_scenarios(results, designs[masks["front"]]),
+        "answers": summary.answers(front, starts, found),
+        "deciding": details.deciding_scenarios(results, front),
         "uncertainty": details.uncertainty(results, found is not None),
         "explanation": explained.markup,
         "failures": summary.failures(results),

@@ -123,9 +123,9 @@ def _changes(start: Baseline, design: Results) -> str:
         start.objectives.items(), objective_signs(problem), strict=True
     ):
         after = float(design[name][0])
-        origin = in_unit(problem, name, f"{before:.4g}") + ", worse" * bool(
-            sign * (after - before) > 0
-        )
+        origin = in_unit(problem, name, f"{before:.4g}")
+        if sign * (after - before) > 0:
+            origin += ", worse"
         change = f"{bold(change_text(before, after))} from {html.escape(origin)}"
         lines.append(f"<dt>{html.escape(name)}</dt><dd>{change}</dd>")
     return f"<dl>{''.join(lines)}</dl>"
@@ -147,9 +147,10 @@ def counts(runs: Results, masks: dict[str, Bools]) -> str:
     if runs.budget is not None:
         spent += f" <small>of {runs.budget:,}</small>"
     cards = {"Cost in true runs" if runs.problem.fidelity else "Evaluations": spent}
-    repeats = runs.counting.sum() - sum(masks[name].sum() for name in COUNTING)
+    designs = sum(masks[name].sum() for name in COUNTING)
+    repeats = runs.counting.sum() - designs
     if runs.problem.scenarios:
-        cards["Designs run in every scenario"] = f"{runs.counting.sum() - repeats:,}"
+        cards["Designs run in every scenario"] = f"{designs:,}"
     for name, count in ("From earlier work", added.sum()), ("Repeat runs", repeats):
         if count:
             cards[name] = f"{count:,}"
