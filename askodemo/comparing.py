@@ -231,12 +231,14 @@ def _mapped(
     from askodemo.running.workers import WorkerProcesses
 
     processes = WorkerProcesses(run, None)
-    threads = ThreadPoolExecutor(workers)
+    numbers = iter(range(workers))
+    own = threading.local()
+    threads = ThreadPoolExecutor(workers, initializer=lambda: setattr(own, "number", next(numbers)))
     ended = threading.Event()
 
     def run_apart(job: Any) -> object:
         with cancelled_by(ended):
-            return processes(job)
+            return processes.answer(job, own.number)
 
     try:
         for job, outcome in zip(jobs, threads.map(run_apart, jobs), strict=True):

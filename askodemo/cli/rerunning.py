@@ -49,7 +49,9 @@ def rerun(options: Namespace) -> None:
     curves = {} if answer.failure else on_their_axes(study.problem, answer.curves, place)
     for name in (name for name in curves if name in row.problem.curves):
         old, new = _widest_apart(row[name][0], curves[name])
-        names, stored, now = (*names, name), [*stored, old], [*now, new]
+        names += (name,)
+        stored.append(old)
+        now.append(new)
     write(table_lines({"output": names, "stored": stored, "now": now}, options.format))
     case = f" in the scenario {scenario!r}" * bool(scenario)
     say(f"The files of design {options.id}{case} are in {options.output}. The study is unchanged.")

@@ -72,7 +72,8 @@ def _overtaken(history: Results) -> Bools:
     is_current = (history.outdated == 0) & ~history.coarse & ~history.partial
     # A design that lacks some scenario has no value yet, and may still reach the front.
     waits = np.isnan(history.objectives).any(axis=1)
-    finished = {point.tobytes() for point in history.x[~waits | (history.status == "failed")]}
+    is_settled = is_current & (~waits | (history.status == "failed"))
+    finished = {point.tobytes() for point in history.x[is_settled]}
     is_open = np.array([point.tobytes() not in finished for point in history.x], dtype=bool)
     kept = (on_front | is_open) & is_current
     return np.asarray((history.status == "done") & ~kept & bool(designs))

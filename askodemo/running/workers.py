@@ -51,23 +51,27 @@ class WorkerProcesses:
         self._by_number: dict[int, _Worker] = {}
 
     def __call__(self, candidate: Candidate) -> object:
-        worker = self._by_number.pop(candidate.worker, None)
+        return self.answer(candidate, candidate.worker)
+
+    def answer(self, task: object, number: int) -> object:
+        """Evaluate in the process with this number, which no other thread may be using."""
+        worker = self._by_number.pop(number, None)
         if worker is not None and not worker.alive():
             worker.end()
             worker = None
         try:
             if worker is None:
-                worker = _Worker(candidate.worker)
+                worker = _Worker(number)
                 # Start-up and imports do not count against the timeout.
                 if isinstance(failure := worker.answer(self._pickled, None), Failure):
                     worker.end()
                     return failure
-            outcome = worker.answer(pickle.dumps(candidate), self._timeout)
+            outcome = worker.answer(pickle.dumps(task), self._timeout)
         except BaseException:
             if worker is not None:
                 worker.end()
             raise
-        self._by_number[candidate.worker] = worker
+        self._by_number[number] = worker
         return outcome
 
     def close(self) -> None:

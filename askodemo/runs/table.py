@@ -48,12 +48,12 @@ STORED: dict[str, Any] = {
     "lineage": "",
     "cost": None,  # What a coarse run took of the budget, as a fraction such as "1/10".
     "scenario": "",
-    "trial": np.int64(-1),  # With scenarios, the id of the trial's first run.
+    "trial": np.int32(-1),  # With scenarios, the id of the trial's first run.
     "curves": None,  # Read-only arrays by name, which snapshots share.
 }
 # The columns that follow from those, from the point and from the problem.
 _DERIVED: dict[str, Any] = {"design": np.uint64(0), "aside": np.int8(0), "askable": True}
-_DERIVED |= {"case": np.int32(0), "closes": True}
+_DERIVED |= {"case": np.int16(0), "closes": True}
 _REDUCED = "reduced", "own"
 _MOST_NUMBERS_AT_ONCE = 2**18  # In one array of a formula. It bounds the memory.
 _MOST_ABANDONMENTS = 3
@@ -568,7 +568,7 @@ class Runs:
         """Take so many blank rows into the table."""
         rows = slice(self._length, self._length + count)
         if rows.stop > len(self.x):
-            size = rows.stop + rows.stop // 4 + 16
+            size = rows.stop + rows.stop // 8 + 16
             for name, column in self.notes.items():
                 self.notes[name] = _lengthened(column, np.full(column.shape[1:], math.nan), size)
             self._answers = _lengthened(self._answers, 0, size)

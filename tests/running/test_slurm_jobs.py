@@ -247,7 +247,8 @@ def test_a_full_queue_and_a_silent_controller_are_waited_out(cluster, caplog, mo
 
 def test_a_job_whose_answer_was_lost_is_not_submitted_again(cluster):
     cluster.plan(
-        "(sleep 0.3; run; sed -i s/PENDING/COMPLETED/ queue) & list PENDING; refuse 'timed out'"
+        "list PENDING; (sleep 0.3; sed -i s/PENDING/RUNNING/ queue; run; "
+        "sed -i s/RUNNING/COMPLETED/ queue) & refuse 'timed out'"
     )
     ao.run(optimizer := study(1), cluster.command())
     assert (statuses(optimizer), len(cluster.lines("submitted"))) == (["done"], 1)

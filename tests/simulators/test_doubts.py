@@ -4,7 +4,7 @@ import sys
 import warnings
 
 import askodemo as ao
-from askodemo.cli.study_status import status_lines
+from askodemo.cli import main
 
 PROBLEM = ao.Problem({"x": ao.Real(0, 1)}, {"mass": "min"})
 
@@ -18,13 +18,14 @@ def warnings_of_a_run(path, budget, printed, **options):
     return [str(each.message) for each in caught]
 
 
-def test_it_is_said_once_and_shown_until_an_entry_settles_it(path, tmp_path):
+def test_it_is_said_once_and_shown_until_an_entry_settles_it(path, tmp_path, capsys):
     printed = repr("mass = 2\nwing mass = 1")
     (said,) = warnings_of_a_run(path, 3, printed)
     assert "line 1: mass = 2" in said
     assert 'mass = { row = "wing mass" }' in said
     assert warnings_of_a_run(path, 5, printed) == []
-    assert "wing mass = 1" in "".join(status_lines(ao.load(path), "table"))
+    main(["status", str(path)])
+    assert "wing mass = 1" in capsys.readouterr().out
     ao.write_report(ao.load(path), tmp_path / "page.html")
     assert "wing mass = 1" in (tmp_path / "page.html").read_text("utf-8")
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import askodemo as ao
+from askodemo.running.study_folders import _overtaken
 from tests.study.examples import BRISK, finish, table
 
 RAIN = {"dry": {"rain": 0}, "wet": {"rain": 30}, "storm": {"rain": 80}}
@@ -214,3 +215,15 @@ def test_another_order_of_the_scenarios_is_a_revision(path):
         ao.Optimizer(backwards, storage=path)
     ao.revise(path, backwards)
     assert ao.load(path)["worst"][-1] == storm
+
+
+def test_a_design_that_waits_for_a_scenario_keeps_its_folders_also_after_outdate():
+    optimizer = ao.Optimizer(PROBLEM)
+    for pipe, runs in (2, 3), (0, 0), (1.9, 3), (2, 1):
+        if not runs:
+            optimizer.outdate("new mesh")
+            continue
+        optimizer.enqueue(POINT | {"pipe": pipe})
+        batch = optimizer.ask(runs)
+        optimizer.tell(batch, list(map(sewer, batch)))
+    assert _overtaken(optimizer.history())[:7].tolist() == [True] * 3 + [False] * 4
