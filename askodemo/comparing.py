@@ -112,10 +112,8 @@ class Comparison:
         headings = "problem", "algorithm", "median", "25%", "75%", "p", "than the first"
         lines = table_lines(dict(zip(headings, zip(*rows, strict=True), strict=True)), "table")
         footer = f"Hypervolume after {self.evaluations[-1]} evaluations, over {len(values)} seeds."
-        # Even seeds that do not overlap at all can give no smaller p than this.
-        least = _p_value(np.arange(len(values)), np.arange(len(values)) + len(values))
-        if least * len(self.p_value) >= _LEVEL:
-            footer += " That is too few to show any difference; use more seeds."
+        if len(values) < (fewest := _fewest_seeds(len(self.p_value))):
+            footer += f" That is too few to show any difference; use more seeds, at least {fewest}."
         return "".join(lines) + "\n".join([footer, *self._remarks()])
 
     def _remarks(self) -> Iterator[str]:
@@ -181,8 +179,15 @@ def compare(
     cells = [(algorithm, problem) for problem in posed for algorithm in algorithms]
     jobs = [(*cell, seed) for cell in cells for seed in range(seeds)]
     run = functools.partial(_run, dict(algorithms), posed, evaluations, batch)
-    with contextlib.closing(_mapped(run, jobs, workers)) as outcomes:
-        finished = list(tqdm(outcomes, total=len(jobs), unit="run", disable=not someone_watches()))
+    finished = []
+    with (
+        contextlib.closing(_mapped(run, jobs, workers)) as outcomes,
+        tqdm(total=len(jobs), unit="run", disable=not someone_watches()) as bar,
+    ):
+        # If tqdm drove the loop, a run's warnings would point at tqdm's code.
+        for outcome in outcomes:
+            finished.append(outcome)
+            bar.update()
     runs = {cell: finished[at * seeds : (at + 1) * seeds] for at, cell in enumerate(cells)}
 
     corners = {name: _corner([runs[each, name] for each in algorithms]) for name in posed}
@@ -226,7 +231,12 @@ def _mapped(
     run: Callable[[Any], _Run], jobs: list[Any], workers: int
 ) -> Generator[_Run, None, None]:
     if workers == 1:
-        yield from map(run, jobs)
+        for job in jobs:
+            try:
+                yield run(job)
+            except Exception as error:
+                error.add_note("in the run of {!r} on {!r} with seed {}".format(*job))
+                raise
         return
     from askodemo.running.workers import WorkerProcesses
 
@@ -307,6 +317,14 @@ def _p_value(these: Floats | Ints, those: Floats | Ints) -> float:
     ranks -= ranks.mean()
     sums = np.abs(np.sum(list(itertools.combinations(ranks, len(these))), axis=1))
     return float(np.mean(sums >= sums[0]))
+
+
+def _fewest_seeds(tests: int) -> int:
+    """With fewer, even results that do not overlap at all are not significant."""
+    seeds = 1
+    while _p_value(np.arange(seeds), np.arange(seeds) + seeds) * tests >= _LEVEL:
+        seeds += 1
+    return seeds
 
 
 def _corrected_p_values(volumes: Mapping[Cell, Floats], first: str) -> dict[Cell, float]:

@@ -125,3 +125,24 @@ def test_an_error_ends_the_runs_that_are_under_way(tmp_path):
     with pytest.raises(ao.EvaluationFailed, match="broken"):
         ao.compare({"a": SMALL}, problems, budget=1, seeds=1, workers=2)
     assert not (tmp_path / "waited").exists()
+
+
+def test_an_error_in_a_part_names_its_run():
+    class Faulty:
+        def breed(self, context, count):
+            return context.population.x[99]
+
+    algorithms = {"sound": SMALL, "faulty": attrs.evolve(SMALL, variation=Faulty())}
+    with pytest.raises(IndexError, match="'faulty' on 'plane' with seed 0"):
+        ao.compare(algorithms, {"plane": (PLANE, plane)}, budget=12, seeds=1)
+
+
+def test_a_warning_in_a_run_points_at_the_call():
+    with pytest.warns(UserWarning, match="inside the initial design") as caught:
+        ao.compare({"large": ao.nsga2()}, {"plane": (PLANE, plane)}, budget=5, seeds=1)
+    assert caught[0].filename == __file__
+
+
+def test_the_table_says_how_many_seeds_could_show_a_difference():
+    found = ao.compare({"a": SMALL, "b": SMALL}, {"plane": (PLANE, plane)}, budget=12, seeds=3)
+    assert "use more seeds, at least 4." in str(found)

@@ -137,7 +137,7 @@ def _numbers(names: Sequence[str], values: Any) -> Answer:
     else:
         values = counted(values, names, "the result")
     outputs = [
-        value if type(value) is float else checks.number(value, f"output {name!r}")
+        value if type(value) is float else _output(value, name)
         for name, value in zip(names, values, strict=True)
     ]
     if all(map(math.isfinite, outputs)):
@@ -147,6 +147,11 @@ def _numbers(names: Sequence[str], values: Any) -> Answer:
     return Answer(
         [value if math.isfinite(value) else math.nan for value in outputs], extras, failure
     )
+
+
+def _output(value: object, name: str) -> float:
+    is_missing = type(value).__name__ == "NAType"  # pandas.NA, without importing pandas.
+    return math.nan if is_missing else checks.number(value, f"output {name!r}")
 
 
 def with_derived_checked(
@@ -166,14 +171,9 @@ def with_derived_checked(
 
 
 def read_answers(problem: Problem, rows: Any, count: int) -> list[Answer]:
-    if hasattr(rows, "columns") and hasattr(rows, "to_dict"):
-        named = any(isinstance(name, str) for name in rows.columns)
-        # `groupby` and `set_index` move the columns that identify a row into the index.
-        keys = {folded(name) for name in ("id", *problem.variables)}
-        for level in getattr(getattr(rows, "index", None), "names", ()) if named else ():
-            if isinstance(level, str) and folded(level) in keys and level not in rows.columns:
-                rows = rows.reset_index(level)
-        rows = rows.to_dict("records") if named else rows.to_numpy()
+    keys = _index_keys(problem, rows)
+    if _is_frame(rows):
+        rows = _frame_rows(problem, rows)
     rows = rows.tolist() if type(rows) is np.ndarray and rows.ndim else checks.listed(rows, "rows")
     if len(rows) != count:
         raise WrongLength(
@@ -185,7 +185,56 @@ def read_answers(problem: Problem, rows: Any, count: int) -> list[Answer]:
             answers.append(read_answer(problem, row))
         except InvalidInput as error:
             raise type(error)(f"row {number}: {error}") from None
-    return answers
+    return list(map(_with_extras, answers, keys)) if keys else answers
+
+
+def looks_reordered(problem: Problem, candidates: object, ids: list[int], rows: Any) -> bool:
+    """Whether a pandas table was sorted or shuffled, and nothing says whose each row is.
+
+    Its index cannot be trusted instead: row numbers may equal the ids by chance.
+    """
+    # Ids that come from pandas too were probably sorted along with the rows.
+    if hasattr(candidates, "to_numpy") or not hasattr(rows, "iloc"):
+        return False
+    if rows.index.is_monotonic_increasing or rows.index.tolist() == ids:
+        return False
+    first = by_name(rows.iloc[0], problem.outputs) or {}
+    return not _identifying(problem, [*rows.index.names, *first])
+
+
+def require_no_frame(params: object, advice: str) -> None:
+    if _is_frame(params):
+        raise WrongType(f"params must be one point, not a data frame; {advice}")
+
+
+def _is_frame(value: object) -> bool:
+    return hasattr(value, "columns") and hasattr(value, "to_dict")
+
+
+def _frame_rows(problem: Problem, frame: Any) -> Any:
+    if not any(isinstance(name, str) for name in frame.columns):
+        return frame.to_numpy()
+    rows = frame.to_dict("records")
+    for row in rows:
+        # A column that allows missing values gives None where another has NaN.
+        row |= {name: math.nan for name in problem.outputs if row.get(name, 0) is None}
+    return rows
+
+
+def _identifying(problem: Problem, names: Iterable[object]) -> list[str]:
+    keys = {folded(name) for name in ("id", *problem.variables)}
+    return [name for name in names if isinstance(name, str) and folded(name) in keys]
+
+
+def _index_keys(problem: Problem, rows: Any) -> list[dict[str, Any]]:
+    """Return the ids and variables that `groupby` or `set_index` moved into a pandas index."""
+    if not hasattr(rows, "iloc") or not (names := _identifying(problem, rows.index.names)):
+        return []
+    return list(rows.index.to_frame()[names].to_dict("records"))
+
+
+def _with_extras(answer: Answer, extras: dict[str, Any]) -> Answer:
+    return answer._replace(extras=json.dumps(_plain(extras) | json.loads(answer.extras or "{}")))
 
 
 def read_reason(reason: object) -> str:
@@ -220,7 +269,7 @@ def _finite_floats(values: Iterable[object]) -> bool:
 
 def _plain(value: Any, depth: int = 0) -> Any:
     """What JSON can hold. An odd extra becomes text: it must never cost the result."""
-    if hasattr(value, "columns") and hasattr(value, "to_dict"):
+    if _is_frame(value):
         value = {name: value[name] for name in value.columns}
     elif hasattr(value, "__array__"):
         # Also a pandas Series or a tensor, whose printout would leave values out.

@@ -320,6 +320,7 @@ class Optimizer:
         Returns:
             Its id. With `scenarios`, it is queued in each, and this is the first id.
         """
+        inputs.require_no_frame(params, "to queue its rows, use plan(frame)")
         params = scenarios.split_scenario(self.problem, params)[0]
         x = read_point(self.problem, at_truth(self.problem, params))
         with self._ledger.writing() as runs:
@@ -384,6 +385,9 @@ class Optimizer:
         Returns:
             The row's id.
         """
+        inputs.require_no_frame(
+            params, "use frame.to_csv(path, index=False) and ao.tell_csv(optimizer, path)"
+        )
         params, said = scenarios.split_scenario(self.problem, params)
         x = read_point(self.problem, params)
         answer = inputs.read_answer(self.problem, values)
@@ -591,6 +595,11 @@ def _tell(runs: Runs, candidates: Any, values: object) -> None:
             runs.finish(np.array(ids, dtype=np.int64), table)
             return
         rows = inputs.read_answers(problem, values, len(ids))
+        if inputs.looks_reordered(problem, candidates, ids, values):
+            warn(
+                "the rows' index is out of order, but they have no id and no variable, so they are "
+                "taken as they stand; if that is wrong, withdraw them, and name the index 'id'"
+            )
     attempts = [getattr(candidate, "attempt", math.inf) for candidate in candidates]
     answers.record_answers(runs, ids, matched(runs, ids, rows), attempts)
 

@@ -136,3 +136,49 @@ def test_a_forked_copy_warns_once_and_names_storage(optimizer):
     child.join()
     assert "storage=" in message
     optimizer.ask()
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda frame: frame.set_index("id").a,
+        lambda frame: frame.set_index("x").a,
+        lambda frame: frame.set_index("id")[["a"]].apply(dict, axis=1),
+        lambda frame: frame.set_index("id")[["a"]].set_axis([0], axis=1),
+    ],
+    ids=["series", "series by variable", "series of dicts", "unnamed columns"],
+)
+def test_an_index_identifies_the_rows_of_any_pandas_table(optimizer, change):
+    optimizer = ao.Optimizer(ao.Problem(optimizer.problem.variables, {"a": "min"}), seed=1)
+    batch = optimizer.ask(6)
+    optimizer.tell(batch, change(sorted_results(batch)))
+    assert optimizer.history()["a"].tolist() == batch.x[:, 0].tolist()
+
+
+def test_a_sorted_frame_that_cannot_be_matched_gets_a_warning(optimizer):
+    batch = optimizer.ask(6)
+    with pytest.warns(UserWarning, match="index is out of order"):
+        optimizer.tell(batch, sorted_results(batch)[["a", "b"]])
+
+
+def test_ids_that_were_sorted_with_their_frame_get_no_warning(optimizer):
+    optimizer.ask(2)
+    batch = optimizer.ask(6)
+    frame = sorted_results(batch)
+    optimizer.tell(frame.id, frame[["a", "b"]])
+    assert optimizer.history()["a"][2:].tolist() == batch.x[:, 0].tolist()
+
+
+def test_a_missing_value_of_pandas_is_a_failure_like_nan(optimizer):
+    frame = pd.DataFrame({"a": [0.5, None], "b": [1.5, 2.5]}).convert_dtypes()
+    optimizer.tell(optimizer.ask(2), frame)
+    optimizer.tell(optimizer.ask(), frame.iloc[1])
+    assert optimizer.history().status.tolist() == ["done", "failed", "failed"]
+
+
+def test_a_frame_in_place_of_one_point_is_shown_the_way(optimizer):
+    frame = pd.DataFrame({"x": [0.1, 0.2], "alloy": "al", "a": 1.0, "b": 2.0})
+    with pytest.raises(ao.WrongType, match="tell_csv"):
+        optimizer.add(frame[["x", "alloy"]], frame[["a", "b"]])
+    with pytest.raises(ao.WrongType, match=r"plan\(frame\)"):
+        optimizer.enqueue(frame)
