@@ -22,6 +22,7 @@ INTERRUPTED = Unreadable("rows go on after other text; use a pattern")
 _SHIFTED = Unreadable("a row has an empty cell, which shifts those after it; name the column")
 _PHRASE = re.compile(r"\S+(?: \S+)*")
 _WORD = re.compile(r"\S+(?: [(\[][^()\[\]]*[)\]])?")
+_NAME_WITH_UNIT_OR_WORD = re.compile(rf"\w+ [(\[][^()\[\]]*[)\]]|[^\s{SEPARATORS}]+")
 _MOST_LINES_OF_A_HEADING = 3  # Guessed: a title, the headings and their units.
 _LONGEST_QUOTED_ROW = 2**17  # The csv module refuses a longer cell.
 
@@ -307,7 +308,8 @@ def _heads(upper: str, lower: str, row: str) -> bool:
 
 def _gives_units(line: str) -> bool:
     """Say whether a line below the headings holds their units, as `(s) (kg)` or `DEG DB` does."""
-    words = line.translate(str.maketrans(SEPARATORS, " " * len(SEPARATORS))).split()
+    # `T [K]` is one heading with its unit, although T could be a unit too.
+    words = _NAME_WITH_UNIT_OR_WORD.findall(line)
     units = [each for each in words if each[0] in "([-$€£" or UNIT_IN_WORDS.fullmatch(each)]
     # Single letters are as likely to be the headings themselves.
     return 3 * len(units) >= 2 * len(words) and any(

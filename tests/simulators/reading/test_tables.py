@@ -14,6 +14,10 @@ TABLES = [
     "title\n\n  time   mass\n  ----  -----\n 0.0  3.0\n 1.0  8D0\n 2.0  1.0\n\nall done in 3 s",
     "Time (s)  Mass (kg)  Peak stress\n0 3 5\n1 8 5\n2 1 5",
     "time mass\n(s) (kg)\n0 3\n1 8\n2 1",
+    "Stirred reactor\n\n  t [s]  T [K]  mass [kg]\n    0.0  300.0        3.0\n"
+    "    1.0  310.0        8.0\n    2.0  320.0        1.0",
+    "time,mass\ns,(kg)\n0,3\n1,8\n2,1",
+    "A stirred reactor\nt (s)  T (K)  mass (kg)\n0 300 3\n1 310 8\n2 320 1",
     "| part | mass |\n|---|---|\n| wing | 3 |\n| tail | 8 |\n| nose | 1 |",
     "time,mass\ns,kg\n0,3\n1,8\n2,1",
     "ANGLE MASS SENSE X\nDEGREES KG M\n 0  3  LEFT 1\n 1  8       1\n 2  1  LEFT 1",
