@@ -10,6 +10,7 @@ import numpy as np
 import askodemo as ao
 from askodemo.analysis.swings import Swings, one_at_a_time
 from askodemo.analysis.uncertainty import fitted_objectives
+from askodemo.analysis.wording import listed
 from askodemo.cli.console import say, write
 from askodemo.cli.named_values import named_params
 from askodemo.cli.viewing import read_history
@@ -20,6 +21,7 @@ from askodemo.plots.surrogate_plots import overview
 from askodemo.space.problem import with_unit
 
 _PICTURES = ".png", ".svg", ".pdf"
+_MOST_GAPS_NAMED = 8
 
 
 def predict(options: Namespace) -> None:
@@ -48,6 +50,7 @@ def explain(options: Namespace) -> None:
     history = read_history(options.study, picture)
     if (varied := one_at_a_time(history)) is not None:
         _show_swings(*varied, history.problem, options.format)
+        _name_the_gaps(history, varied[0])
     else:
         fits = {name: history.uncertainty(name) for name in fitted_objectives(history.problem)}
         _show_importance(surrogate := history.surrogate(), fits, options.format)
@@ -77,6 +80,18 @@ def _show_swings(centre: int, swings: Swings, problem: ao.Problem, format: str) 
             columns[f"highest {name}"] = [high for _, high in spans.values()]
     write(table_lines(columns, format))
     say(f"A row gives what each output came to, as that variable alone moved from design {centre}.")
+
+
+def _name_the_gaps(history: ao.Results, centre: int) -> None:
+    """A range looks harmless if the run at its far end has failed, or is still to come."""
+    usual = history[centre].params[0]
+    lacking = history[(history.origin == "planned") & (history.status != "done")]
+    gaps = []
+    for id, params in zip(lacking.ids, lacking.params, strict=True):
+        moved = [f"{name} = {value}" for name, value in params.items() if value != usual[name]]
+        gaps.append(f"design {id} ({', '.join(moved) or 'the centre'})")
+    if gaps:
+        say(f"The ranges leave out what has no result: {listed(gaps, _MOST_GAPS_NAMED)}.")
 
 
 def _show_importance(surrogate: ao.Surrogate, fits: dict[str, ao.Uncertainty], format: str) -> None:

@@ -55,6 +55,19 @@ def test_one_at_a_time_is_explained_without_a_model(cli, sweep, edit):
     assert cli("explain", sweep, "--format", "csv").rows[1]["highest cost"] == "0.25"
 
 
+def test_one_at_a_time_names_the_runs_that_its_ranges_lack(cli, sweep, edit):
+    edit(sweep, '"grid"', '"one-at-a-time"')
+    edit(sweep, "[algorithm]", '[[start]]\nx = 0.25\nkind = "a"\n[algorithm]')
+    cli("run", sweep)
+    assert "no result" not in cli("explain", sweep).err
+    history = ao.load("study.db")
+    [id] = history.ids[history["x"] == 1]
+    cli("withdraw", sweep, id, "--reason", "it diverged")
+    explained = cli("explain", sweep, "--format", "json")
+    assert explained.json["swings"]["cost"]["x"] == [0, 0.5]
+    assert f"no result: design {id} (x = 1.0)." in explained.err
+
+
 def test_with_objectives_and_no_budget_the_run_ends_with_the_plan(cli, study, edit):
     edit(study, "budget = 6", "")
     edit(study, OBJECTIVES, OBJECTIVES + '[plan]\nfile = "designs.csv"\n')
