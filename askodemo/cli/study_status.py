@@ -4,7 +4,7 @@ import math
 import sys
 import time
 from argparse import Namespace
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import timedelta
 from pathlib import Path
 
@@ -25,6 +25,7 @@ from askodemo.study.snapshot import read_runs
 
 _MOST_IDS_SHOWN, _LONGEST_CHANGE = 8, 100
 _CLEAR_SCREEN = "\x1b[H\x1b[2J"
+_Rows = Sequence[Mapping[str, object]]
 
 
 def status(options: Namespace) -> None:
@@ -152,26 +153,44 @@ def _status_lines(history: ao.Results, activity: _Activity, format: str) -> Iter
         return [as_json(counts | lists), "\n"]
     rows: list[dict[str, object]] = [{"item": key, "count": count} for key, count in counts.items()]
     rows += [{"item": "failure", **each} for each in failures]
-    for change, each in zip(history.changes, changes, strict=True):
-        reason = change.reason
-        if format == "table" and len(reason) > _LONGEST_CHANGE:
-            reason = f"{reason[:_LONGEST_CHANGE]} …"
-        rows.append({"item": change.kind, **each, "reason": reason})
-    if format == "csv":
-        rows += [{"item": "warning", "reason": text} for text in history.warnings]
-        rows += [
-            {"item": "running", "count": 1, "reason": each.last_line or "", "ids": [each.id]}
-            for each in activity.running
+    if format == "table":
+        return _tables(rows, changes, activity, history.warnings)
+    rows += [{"item": each["kind"], **each} for each in changes]
+    rows += [{"item": "warning", "reason": text} for text in history.warnings]
+    rows += [
+        {"item": "running", "count": 1, "reason": each.last_line or "", "ids": [each.id]}
+        for each in activity.running
+    ]
+    rows += [{"item": "driver", "count": 0}] * (activity.driver is False)
+    names = ["item", "count", "reason", "ids"] + ["time"] * bool(changes)
+    return table_lines(_columns(rows, names, len(history)), format)
+
+
+def _tables(
+    rows: _Rows, changes: _Rows, activity: _Activity, warnings: Iterable[str]
+) -> Iterator[str]:
+    """The changes stand apart, since their long reasons would push the failures' ids off screen."""
+    has_failures = any("reason" in row for row in rows)
+    names = ["item", "count"] + ["reason", "ids"] * has_failures
+    yield from table_lines(_columns(rows, names, _MOST_IDS_SHOWN), "table")
+    if changes:
+        changes = [
+            {**each, "change": each["kind"], "reason": _clipped(str(each["reason"]))}
+            for each in changes
         ]
-        rows += [{"item": "driver", "count": 0}] * (activity.driver is False)
-    most = _MOST_IDS_SHOWN if format == "table" else len(history)
-    names = ["item", "count"]
-    names += ["reason", "ids"] if failures or changes or format == "csv" else []
-    names += ["time"] if changes else []
-    columns = {key: [_cell(row.get(key, ""), most) for row in rows] for key in names}
-    warnings = [f"\nWarning: {text}\n" for text in history.warnings if format == "table"]
-    now = _activity_lines(activity) if format == "table" else ()
-    return [*table_lines(columns, format), *now, *warnings]
+        names = ["change", "time", "count", "ids", "reason"]
+        yield "\n"
+        yield from table_lines(_columns(changes, names, _MOST_IDS_SHOWN), "table")
+    yield from _activity_lines(activity)
+    yield from (f"\nWarning: {text}\n" for text in warnings)
+
+
+def _columns(rows: _Rows, names: list[str], most_ids: int) -> dict[str, list[object]]:
+    return {name: [_cell(row.get(name, ""), most_ids) for row in rows] for name in names}
+
+
+def _clipped(reason: str) -> str:
+    return reason[:_LONGEST_CHANGE] + " …" * (len(reason) > _LONGEST_CHANGE)
 
 
 def _counts(history: ao.Results) -> dict[str, object]:

@@ -30,7 +30,10 @@ def test_withdraw_and_outdate_show_in_status(cli, told):
     assert [status[key] for key in ("withdrawn", "outdated", "feasible", "left")] == [1, 2, 0, 3]
     listed = [(each["kind"], each["reason"], each["ids"]) for each in status["changes"]]
     assert listed == [("withdraw", "=1+1", [0, 2]), ("outdate", "finer mesh", [0, 1])]
-    assert status["changes"][1]["time"] in cli("status", "study.toml").out
+    counts, changes = cli("status", "study.toml").out.split("\n\n")[:2]
+    assert counts.splitlines()[0].split() == ["item", "count", "reason", "ids"]
+    when = status["changes"][1]["time"]
+    assert changes.splitlines()[2].split() == ["outdate", when, "2", "0", "1", "finer", "mesh"]
     assert cli("status", "study.toml", "--format", "csv").rows[-2]["reason"] == "'=1+1"
 
 
