@@ -186,7 +186,7 @@ def test_with_scenarios_every_run_counts_and_the_winner_keeps_each_folder(cli, s
     assert [row["scenario"] for row in swept.rows] == ["dry", "wet"] * 6
     edit(study, "[plan]", '[objectives]\nworst = "min"\n[plan]')
     cli("revise", study)
-    assert "the budget of 15 is spent" in cli("run", study, "--budget", 15).err
+    assert "of 15 cannot complete another design" in cli("run", study, "--budget", 15).err
     assert "No driver" not in cli("status", study).out
     assert "Its files are in runs/000000-1, runs/000001-1." in cli("pick", study).err
     assert "design 1 in the scenario 'wet'" in cli("rerun", study, 1, "-o", "wet").err
