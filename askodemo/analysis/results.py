@@ -247,6 +247,11 @@ class Results(PlainPickle):
     def __getitem__(self, key: str | _Rows) -> NDArray[Any] | Self:
         if isinstance(key, str):
             return self._column(key)
+        index = getattr(key, "index", None)
+        if not getattr(index, "is_monotonic_increasing", True) and np.asarray(key).dtype == bool:
+            raise InvalidInput(
+                "a mask selects by position, and this one is sorted; use sort_index()"
+            )
         try:
             rows = np.arange(len(self))[key].reshape(-1)
         except (IndexError, TypeError, ValueError) as error:

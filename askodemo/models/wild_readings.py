@@ -39,6 +39,10 @@ def robust_regression(
 @memoized(256)
 def _tuned(x: Floats, y: Floats, deviation: float | None) -> tuple[Hyperparameters, Bools]:
     wild = none = np.zeros(len(y), dtype=bool)
+    # Among few runs, a model that is tuned with a huge reading bends to explain it.
+    if (apart := _far_from_all(y)).any():
+        fair = tune(x[~apart], y[~apart], deviation, True)
+        wild = _without_wild(fair, x, y, none, least_yardstick=1.0)[1]
     for _ in range(_MOST_TUNINGS):
         hyperparameters = tune(x[~wild], y[~wild], deviation, True)
         before = wild
@@ -49,6 +53,13 @@ def _tuned(x: Floats, y: Floats, deviation: float | None) -> tuple[Hyperparamete
         # Those that a fair model does not find wild were only suspected by a bent one.
         wild = _without_wild(hyperparameters, x, y, none, least_yardstick=1.0)[1]
     return hyperparameters, wild
+
+
+def _far_from_all(y: Floats) -> Bools:
+    """Mark the few readings that lie far outside the range of all the others."""
+    distances = np.abs(y - np.median(y))
+    usual = np.sort(distances)[-1 - int(_MOST_WILD_SHARE * len(y))]
+    return np.asarray((distances > _WILD * usual) & (usual > 0))
 
 
 def _without_wild(

@@ -182,3 +182,14 @@ def test_a_frame_in_place_of_one_point_is_shown_the_way(optimizer):
         optimizer.add(frame[["x", "alloy"]], frame[["a", "b"]])
     with pytest.raises(ao.WrongType, match=r"plan\(frame\)"):
         optimizer.enqueue(frame)
+
+
+def test_a_sorted_mask_is_refused():
+    optimizer = ao.Optimizer(ao.Problem.from_bounds([0], [1], objectives=1), seed=1)
+    batch = optimizer.ask(6)
+    optimizer.tell(batch, batch.x)
+    history = optimizer.history()
+    mask = history.to_pandas().sort_values("f0")["f0"] > 0.5
+    with pytest.raises(ao.InvalidInput, match="sort_index"):
+        history[mask]
+    assert history[mask.sort_index()]["f0"].min() > 0.5

@@ -316,3 +316,16 @@ def test_a_narrow_optimum_that_looks_wild_is_run_again_and_believed():
         candidate = optimizer.ask()
         optimizer.tell(candidate, [loss(candidate.x[0])])
     assert optimizer.front()["f"] == pytest.approx([-3.5], abs=0.1)
+
+
+@pytest.mark.parametrize("runs", [20, 30])
+@pytest.mark.parametrize("noise", [["y"], {"y": 1}])
+def test_a_huge_reading_stays_off_the_front_of_a_small_study(runs, noise):
+    variables = {"a": ao.Real(0, 1), "b": ao.Real(0, 1)}
+    optimizer = ao.Optimizer(ao.Problem(variables, {"y": "max", "c": "min"}, noise=noise))
+    rng = np.random.default_rng(0)
+    for a, b in rng.random((runs, 2)):
+        optimizer.add([a, b], [60 * a + 30 * b + rng.normal(), a])
+    optimizer.add([0.5, 0.5], [900, 0.5])
+    with pytest.warns(UserWarning, match=f"withdraw STUDY {runs} --"):
+        assert optimizer.front()["y"].max() < 95
