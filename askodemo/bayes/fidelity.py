@@ -143,11 +143,13 @@ def coarse_counts(model: Model | Regressor, data: TrainingData, count: int) -> l
 
 def caution_at(level: int, model: Model | Regressor, data: TrainingData) -> float | None:
     """Return `Observations.caution`. Coarse runs take the risks, so that true runs need not."""
-    progress = data.context.progress
+    context = data.context
     if level >= 0:
         return 0.0
-    if progress is None or not data.evidence:
+    if context.progress is None or not data.evidence:
         return None
+    # After a change the front must be found anew, however much of the budget went before.
+    progress = min(float(runs_so_far(context) @ data.evidence.costs) / budget_of_era(context), 1.0)
     chains = _chains(model, data, data.objective_targets())
     weights = [link.weight if (link := _coarse_link(chain)) else 0.0 for chain in chains]
     return progress + (1 - progress) * float(np.mean(weights or [0.0]))

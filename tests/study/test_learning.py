@@ -124,3 +124,21 @@ def test_resuming_is_exact_beside_the_other_features(tmp_path, noise):
     assert asked == study(tmp_path / "pieces.db", 6)
     assert all(params["b"] + params["c"] <= 1.5 for params in asked)
     assert {params["mesh"] for params in asked} == {"coarse", "medium", "fine"}
+
+
+def test_after_a_late_change_the_search_is_as_bold_as_a_new_one():
+    seen = []
+
+    class Watching:
+        def build(self, observed):
+            seen.append((observed.progress, observed.caution))
+            return ao.ExpectedHypervolume().build(observed)
+
+    problem = ao.Problem.from_bounds([0, 0], [1, 1])
+    optimizer = ao.Optimizer(problem, ao.auto(acquisition=Watching()), budget=60, seed=1)
+    optimizer.tell(batch := optimizer.ask(40), batch.x)
+    optimizer.outdate("a new mesh")
+    for _ in range(2):
+        optimizer.tell(batch := optimizer.ask(3), batch.x + 1)
+    progress, caution = seen[-1]
+    assert caution < 0.3 < 0.7 < progress
