@@ -17,7 +17,7 @@ from askodemo import gest, indicators, operators, plots, problems, testing
 
 Floats = NDArray[np.float64]
 
-VARIABLES = {"width": ao.Real(1, 5, log=True), "depth": ao.Real(1, 2)}
+VARIABLES = {"width": ao.Real(1, 5, log=True), "depth": ao.Real(1, 2, periodic=False)}
 PROBLEM = ao.Problem(
     variables={
         **VARIABLES,
