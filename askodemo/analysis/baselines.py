@@ -53,7 +53,7 @@ def comparisons(design: Results, history: Results) -> list[str]:
             f"{name} {change_text(before, float(design[name][0]))}"
             for name, before in baseline.objectives.items()
         )
-        remark = "" if baseline.feasible else ", which is not feasible"
+        remark = "" if baseline.feasible else f" ({baseline.name} is not feasible)"
         same = (history.x[history.ids == baseline.id] == design.x).all()
         lines.append(
             f"it is {baseline.name}" if same else f"{changes} against {baseline.name}{remark}"

@@ -122,7 +122,8 @@ class Findings:
                 subject = f"the best {aim}" if relief.extends else aim
                 amount = in_unit(problem, aim, f"{rounded(gain):g}")
                 gains.append(f"{verb} {subject} by about {amount}")
-        return Finding(f"{wall[0].upper()}{wall[1:]} {effect}.", f"{change} would {joined(gains)}.")
+        promise = f"{change} and searching on would {joined(gains)}."
+        return Finding(f"{wall[0].upper()}{wall[1:]} {effect}.", promise)
 
     def _labels(self) -> list[Finding]:
         problem = self._problem

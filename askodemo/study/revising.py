@@ -316,11 +316,14 @@ def _changed_functions(before: Runs, after: Runs) -> list[str]:
 
 def _differences(old: Problem, new: Problem) -> list[str]:
     """Return a phrase for each difference. Python functions are compared by name."""
+    # One that has become an objective or a constraint is not removed.
+    promoted = set(new.judged) - {*old.judged, *listed_outputs(new)}
+    former_outputs = [name for name in listed_outputs(old) if name not in promoted]
     phrases = [
         *_of_named("variable", old.variables, new.variables),
         *_of_named("objective", old.objectives, new.objectives),
         *_of_named("constraint", old.constraints, new.constraints),
-        *_of_named("output", *(dict.fromkeys(listed_outputs(each)) for each in (old, new))),
+        *_of_named("output", dict.fromkeys(former_outputs), dict.fromkeys(listed_outputs(new))),
         *_of_named("derived", *({k: _text(v) for k, v in p.derived.items()} for p in (old, new))),
         *_of_named("noise in", old.noise, new.noise),
         *_of_named("unit of", old.units, new.units),

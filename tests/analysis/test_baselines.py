@@ -23,7 +23,9 @@ def test_changes_are_shares_of_the_start_whatever_its_sign():
 
 def test_a_start_of_zero_or_an_infeasible_one_is_said_so():
     _, lines = compared([0, 1000, 11], [-2, 1004, 0])
-    assert lines == ["mass −2 from 0, lift +0.4% against start design 0, which is not feasible"]
+    assert lines == [
+        "mass −2 from 0, lift +0.4% against start design 0 (start design 0 is not feasible)"
+    ]
 
 
 def test_an_outdated_or_failed_start_is_no_baseline():

@@ -32,7 +32,7 @@ def test_a_limit_that_ends_the_front_is_named_and_a_slack_one_is_not():
     results = searched(problem, lambda x, y: [x + (y - 0.5) ** 2, x, 20 + 80 * x, y])
     assert results.findings()[:-1] == [
         "The upper limit of 60 on heat ends the front. "
-        "Raising it to 68 would raise the best g by about 0.1."
+        "Raising it to 68 and searching on would raise the best g by about 0.1."
     ]
 
 
@@ -59,7 +59,7 @@ def test_a_bound_is_named_with_what_a_wider_one_would_bring():
 
     assert searched(problem, simulate).findings()[:-1] == [
         "The upper bound of 20 mm on pipe holds the front back. "
-        "Raising it to 40 mm would lower f by about 0.2 and lower g by about 0.2."
+        "Raising it to 40 mm and searching on would lower f by about 0.2 and lower g by about 0.2."
     ]
 
 
@@ -76,7 +76,7 @@ def test_a_mixture_moves_along_its_equation():
     bound, _ = searched(problem, lambda a, b, c: [3 * a + b + c - (b - c) ** 2]).findings()
     assert bound == (
         "The upper bound of 0.5 on a holds the best design back. "
-        "Raising it to 0.55 would raise f by about 0.1."
+        "Raising it to 0.55 and searching on would raise f by about 0.1."
     )
 
 

@@ -178,3 +178,10 @@ def test_a_wrong_plan_says_why_and_changes_nothing(arguments, message):
     with pytest.raises(ao.InvalidInput, match=message):
         optimizer.plan(*arguments)
     assert len(optimizer.history()) == len(optimizer.facts) == 0
+
+
+def test_an_output_that_becomes_an_objective_is_not_called_removed(path):
+    variables = {"x": ao.Real(0, 1)}
+    ao.Optimizer(ao.Problem(variables, outputs=["f", "g"]), storage=path).close()
+    change = ao.revise(path, ao.Problem(variables, {"f": "min"}))
+    assert change.reason == "added objective 'f'; removed output 'g'"
