@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import askodemo as ao
+from askodemo.indicators import hypervolume
 
 LINE = {"x": ao.Real(0, 1), "y": ao.Real(0, 1)}
 PLAIN = ao.Problem(LINE, {"cost": "min", "gain": "max"})
@@ -298,7 +299,7 @@ def test_stand_ins_of_different_sizes_do_as_little_harm_as_one(noise):
             y[batch.x[:, column] > 0.8] = stand_in
         optimizer.tell(batch, y)
     front = optimizer.front()
-    assert ao.indicators.hypervolume(truth(front.x), [0.55, 0.55]) > 0.22
+    assert hypervolume(truth(front.x), [0.55, 0.55]) > 0.22
     assert front.standard_errors.max() < 0.03
     assert front.standard_errors.all() == bool(noise)
 
