@@ -167,7 +167,7 @@ class AcrossScenarios:
 
 
 def _fitted(context: Context, model: Any, name: str, x: Floats, y: Floats) -> Predictor:
-    """Fit a model to the runs. It is tuned again only when they have grown by a fifth."""
+    """Fit a model to the runs. It is tuned again only at the checkpoints."""
 
     def sample(count: int, most: int) -> tuple[Floats, Floats]:
         # The latest runs lie where the search is, and earlier ones show the rest.

@@ -63,7 +63,9 @@ def curves(runs: Runs, problem: Problem) -> Texts:
             continue
         for name in held.keys() & old.curves.keys() if runs.case[id] >= 0 else ():
             steps = old.constants.axis_of(name, runs.case[id])
-            axis = problem.constants.axis_of(name, scenario) if name in problem.curves else []
+            axis = (
+                problem.constants.axis_of(name, scenario) if name in problem.curves else steps[:0]
+            )
             if np.array_equal(steps, axis):
                 continue
             current = ToldCurve(steps, held.pop(name))
