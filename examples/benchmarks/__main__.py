@@ -19,7 +19,8 @@ def main() -> None:
             print(arguments, file=sys.stderr)
             print(f"\n$ python {arguments}", file=tables, flush=True)
             command = [sys.executable, *shlex.split(arguments)]
-            subprocess.run(command, cwd=ROOT, stdout=tables, check=True)
+            if status := subprocess.call(command, cwd=ROOT, stdout=tables):
+                print(f"It ended with status {status}.", file=sys.stderr)
 
 
 if __name__ == "__main__":

@@ -17,9 +17,10 @@ from typing import NamedTuple
 
 import attrs
 import numpy as np
-from jobs import positive
 
 import askodemo as ao
+
+from .jobs import positive
 
 VARIABLES = 30
 EPSILON = 0.0075
