@@ -12,12 +12,14 @@ import askodemo as ao
 class ParEGO:
     def build(self, observed: ao.Observations):
         objectives, rng = observed.front.shape[1], observed.rng
-        lowest, extent = observed.objectives.min(axis=0), np.ptp(observed.objectives, axis=0)
+        extent = np.ptp(observed.objectives, axis=0)
+        # Measured from the best values so far, no weights would lead past the front's ends.
+        utopia = observed.objectives.min(axis=0) - 0.1 * extent
         weights = rng.dirichlet(np.ones(objectives)) / np.where(extent > 0, extent, 1)
         draws = rng.standard_normal((64, 1, objectives))
 
         def chebyshev(values):
-            weighted = weights * (values - lowest)
+            weighted = weights * (values - utopia)
             return weighted.max(axis=-1) + 0.05 * weighted.sum(axis=-1)
 
         best = chebyshev(observed.front).min()

@@ -13,4 +13,4 @@ def test_it_finds_the_line_between_the_two_optima():
     # On that line the two distances sum to 1.
     on_line = np.sqrt(front.objectives).sum(axis=1) < 1.02
     assert on_line.sum() >= 15
-    assert np.ptp(front.objectives[on_line, 0]) > 0.4
+    assert np.ptp(front.objectives[on_line, 0]) > 0.8
