@@ -30,6 +30,7 @@ def test_the_typed_script_passes_mypy(tmp_path):
     assert finished.returncode == 0, finished.stdout + finished.stderr
 
 
+@pytest.mark.slow
 def test_the_typed_script_runs(tmp_path):
     command = [sys.executable, TYPED_USER]
     finished = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)

@@ -114,5 +114,6 @@ def test_a_study_reopened_inside_a_plan_goes_on_exactly(tmp_path):
     assert list(unbroken.origin).count("screened(2)") > 20
 
 
+@pytest.mark.slow
 def test_it_keeps_the_contract():
     check_variation(ao.Screening(ao.RandomSteps(), rounds=2))

@@ -131,6 +131,7 @@ sys.exit(any(process.exitcode for process in processes))
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="forks")
+@pytest.mark.slow
 def test_fifty_tells_at_once_lose_nothing(cli, study, edit, shell_env):
     edit(study, "budget = 6", "budget = 50")
     cli("ask", study, "-n", 50)

@@ -1,9 +1,11 @@
 import numpy as np
+import pytest
 
 from askodemo.testing import check_acquisition
 from examples.parego import ParEGO, optimize
 
 
+@pytest.mark.slow
 def test_it_keeps_the_contract():
     check_acquisition(ParEGO())
 

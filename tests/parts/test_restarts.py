@@ -1,5 +1,6 @@
 import attrs
 import numpy as np
+import pytest
 
 import askodemo as ao
 from askodemo.testing import check_variation
@@ -28,6 +29,7 @@ def test_nothing_is_spent_while_the_front_moves():
     )
 
 
+@pytest.mark.slow
 def test_restarts_fade_when_they_keep_finding_the_same_front():
     def line(x):
         return np.array([x.x[0], 1 - x.x[0]])

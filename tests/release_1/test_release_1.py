@@ -95,6 +95,7 @@ def test_a_pickle_loads_before_the_package_is_imported(name):
     subprocess.run([sys.executable, "-c", program, WRITTEN / f"{name}.pickle"], check=True)
 
 
+@pytest.mark.slow
 def test_the_users_script_runs(tmp_path):
     subprocess.run([sys.executable, WRITTEN.with_name("user_script.py")], cwd=tmp_path, check=True)
 

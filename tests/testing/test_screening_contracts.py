@@ -22,6 +22,7 @@ class Giving:
     build = fit
 
 
+@pytest.mark.slow
 def test_sound_parts_pass():
     check_model(BayesianRidge())
     check_acquisition(ao.ExpectedHypervolume())
