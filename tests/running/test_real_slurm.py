@@ -234,7 +234,7 @@ def test_a_job_that_is_requeued_for_its_node_counts_as_having_lost_it(slurm, stu
 @pytest.mark.parametrize("command", ["check", "run"])
 def test_a_job_that_can_never_start_ends_the_wait(slurm, study, command):
     study.finishes(study.start(1, ["-p", "short", "--time=60"], command=command), code=2)
-    study.hears("(PartitionTimeLimit); in slurm, lower --time")
+    study.hears("); in slurm, lower --time")
     assert not slurm.call("squeue", "-h")
 
 

@@ -36,7 +36,9 @@ _REQUEUED_STATES = "PENDING", "REQUEUED", "REQUEUE_HOLD", "REQUEUE_FED", "SPECIA
 # The reasons for a wait that no other job's end can lift, after squeue(1), with what to change.
 _HOPELESS = {
     r"PartitionTimeLimit|\w*MaxWallDurationPerJob\w*": "lower --time, or choose another partition",
-    r"PartitionConfig|BadConstraints|MaxMemPerLimit|\w*Max\w+Per(Job|Node)\w*|QOSMin\w+": (
+    # SLURM 22.05 also gives this reason, at times, for a --time above the partition's limit.
+    r"PartitionConfig": "lower --time, or ask for resources that the partition allows",
+    r"BadConstraints|MaxMemPerLimit|\w*Max\w+Per(Job|Node)\w*|QOSMin\w+": (
         "ask for resources that the partition and your account allow"
     ),
     r"DependencyNeverSatisfied": "leave out --dependency",
