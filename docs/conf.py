@@ -28,10 +28,10 @@ toc_object_entries_show_parents = "hide"
 # The reference's sections, each with the folders whose names under `ao` it holds.
 SECTIONS = {
     "Problems": ["space"],
-    "Studies": ["study", "storage"],
+    "Studies": ["study", "runs", "storage"],
     "Results": ["analysis", "formats", "report"],
     "Running simulators": ["running", "simulators"],
-    "Algorithms and their parts": ["parts"],
+    "Algorithms and their parts": ["parts", "comparing"],
     "Models and acquisition functions": ["models", "bayes"],
     "Errors": ["errors"],
 }
@@ -56,7 +56,7 @@ def reference():
     title_of = {folder: title for title, folders in SECTIONS.items() for folder in folders}
     entries = {title: [] for title in SECTIONS}
     for name in askodemo.__all__:
-        folder = getattr(askodemo, name).__module__.split(".")[1]
+        folder = getattr(askodemo, name).__module__.removeprefix("askodemo.").partition(".")[0]
         entries[title_of[folder]].append(entry(askodemo, name))
     for title, name in MODULES.items():
         module = importlib.import_module(f"askodemo.{name}")
